@@ -1,0 +1,50 @@
+"""What a model tells the set-packing engine."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fog_env.jit import Array
+
+
+class Offers(NamedTuple):
+    """For each block, the best column that pricing found."""
+
+    choices: Array  # int32 [blocks, items]: 0 for an item left out, else a code of how it is taken
+    costs: Array  # [blocks]: the column's cost
+    bounds: Array  # [blocks]: no column's prizes less its cost exceed this
+
+
+#: `price(prizes, effort)`. `prizes` is [blocks, items], with minus infinity where the item is barred.
+#: Each block seeks the column whose prizes most exceed its cost, in about `effort` search steps at most.
+#: A search that finishes returns that excess as its bound; one that is cut short, any valid bound.
+Pricer = Callable[[Array, int], Offers]
+
+
+@dataclass(frozen=True)
+class Packing:
+    """Choose one column for each block (a node, say) at least cost, taking each item (a task) at most once."""
+
+    #: [items]: the cost of an item that no block takes. Infinite if one must.
+    leave_costs: Array
+    #: [blocks, items]: the least that the item adds to a column's cost. Infinite if the block cannot take it.
+    least_costs: Array
+    price: Pricer
+    #: No solution costs more than this.
+    ceiling: float
+    #: Equal labels mark items, or blocks, that can be swapped in any solution at no cost.
+    item_classes: Array
+    block_classes: Array
+    #: If positive, every solution's cost is a multiple of it.
+    cost_step: float = 0.0
+
+
+@dataclass(frozen=True)
+class Packed:
+    """The engine's result. With no `choices`, `proved` means that there is no solution."""
+
+    choices: Array | None  # [blocks, items]
+    cost: float
+    bound: float
+    proved: bool
+    work: dict[str, int]

@@ -1,0 +1,94 @@
+"""Policies as solvers, solvers' answers as episodes, and the rules that every model has."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from baselines.solution import Answer, Job, Solution, SolverError, run
+from fog_env.env import OffloadEnv
+from fog_env.instance import Instance
+from fog_env.jit import Array
+from fog_env.registry import InstanceSource, env_class, load_instance
+
+Policy = Callable[[Array, dict[str, Any]], Any]
+Rule = Callable[[Any], Any]
+
+
+class Transition(NamedTuple):
+    action: int
+    observation: Array
+    reward: float
+    info: dict[str, Any]
+
+
+def transitions(
+    env: gym.Env[Array, Any], policy: Policy, start: tuple[Array, dict[str, Any]]
+) -> Iterator[Transition]:
+    """Play one episode from what `env.reset()` returned."""
+    (observation, info), ended = start, False
+    while not ended:
+        action = policy(observation, info)
+        observation, reward, ended, _, info = env.step(action)
+        yield Transition(int(action), observation, float(reward), info)
+
+
+def following(placement: Sequence[int]) -> Policy:
+    """The policy that takes each task's action from a placement in file order."""
+    return lambda _, info: placement[info["task"]]
+
+
+def replay(env: gym.Env[Array, Any], placement: Sequence[int]) -> float:
+    """Play a placement on the environment's current instance from its start, and return the total reward."""
+    instance = env.get_wrapper_attr("instance")
+    if len(placement) != instance.task_count:
+        raise SolverError(f"the placement has {len(placement)} actions for {instance.task_count} tasks")
+    total = 0.0
+    for step in transitions(env, following(placement), env.reset(options={"instance": instance})):
+        if step.info["illegal_action"]:
+            raise SolverError(f"the placement breaks a limit: action {step.action} is illegal for its task")
+        total += step.reward
+    return total
+
+
+def _play(env: OffloadEnv[Any], policy: Policy, job: Job) -> Answer:
+    """Tasks that the time limit leaves unplaced take action 0."""
+    illegal = 0
+    for step in transitions(env, policy, env.reset(seed=job.seed)):
+        illegal += step.info["illegal_action"]
+        if job.expired:
+            break
+    return Answer(np.maximum(env.placement, 0), work={"illegal_actions": illegal} if illegal else {})
+
+
+def follow_rule(instance: Instance, job: Job, rule: Rule) -> Answer:
+    """Place each task by a rule that is handed the environment."""
+    env = env_class(job.env_id)(instance)
+    return _play(env, lambda *_: rule(env), job)
+
+
+def solve_with_policy(
+    instance: InstanceSource, policy: Policy, time_limit: float | None = None, *, env_id: str | None = None
+) -> Solution:
+    """Run `policy(observation, info) -> action` for one episode, as a solver."""
+
+    def solver(problem: Instance, job: Job) -> Answer:
+        return _play(env_class(job.env_id)(problem), policy, job)
+
+    return run(solver, load_instance(instance), time_limit, env_id=env_id)
+
+
+def greedy(instance: Instance, job: Job) -> Answer:
+    """The cheapest legal action, in the environment's task order."""
+    return follow_rule(instance, job, lambda env: env.action_costs().argmin())
+
+
+def random(instance: Instance, job: Job) -> Answer:
+    """A legal action, uniformly at random."""
+    return follow_rule(instance, job, lambda env: job.rng.choice(np.flatnonzero(env.action_masks())))
+
+
+def fallback(instance: Instance, job: Job) -> Answer:
+    """Action 0 throughout."""
+    return Answer([0] * instance.task_count)

@@ -1,0 +1,154 @@
+"""What a solver is given, what it answers, and the scoring that turns an answer into a solution."""
+
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numba.core import event
+
+from fog_env.fields import POSITIVE, Integer
+from fog_env.instance import Allocation, Instance
+from fog_env.jit import Array
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown", "invalid"]
+SOLUTION_FORMAT = 1
+
+
+class SolverError(ValueError):
+    """A solver is unknown, or cannot do what it was asked."""
+
+
+class Job:
+    """One run of a solver. Its clock stands still while numba compiles."""
+
+    def __init__(self, time_limit: float | None, seed: int, env_id: str) -> None:
+        unlimited = time_limit is None or time_limit == math.inf
+        self.time_limit = math.inf if unlimited else POSITIVE.check(time_limit, "time_limit")
+        self.seed = Integer(high=2**63 - 1).check(seed, "seed")
+        self.rng = np.random.default_rng(self.seed)
+        #: The environment whose task order a policy follows.
+        self.env_id = env_id
+        self._start = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def remaining(self) -> float:
+        return max(self.time_limit - self.seconds, 0.0)
+
+    @property
+    def expired(self) -> bool:
+        return self.seconds >= self.time_limit
+
+    def discount(self, seconds: float) -> None:
+        self._start += seconds
+
+
+class _CompileTimer(event.Listener):
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._starts: list[float] = []
+
+    def on_start(self, _: event.Event) -> None:
+        self._starts.append(time.perf_counter())
+
+    def on_end(self, _: event.Event) -> None:
+        start = self._starts.pop() if self._starts else time.perf_counter()
+        if not self._starts:
+            self._job.discount(time.perf_counter() - start)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A solver's claim, before it is scored."""
+
+    placement: Sequence[int] | Array | None = None
+    #: A valid bound on the optimum: from below, or from above if the objective is maximised.
+    bound: float | None = None
+    #: The placement is optimal or, if there is none, the instance is infeasible.
+    proved: bool = False
+    #: Only from a solver that chooses its own resources. Otherwise the best allocation is computed.
+    allocation: Allocation | None = None
+    work: Mapping[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A solver's answer, scored by the model's evaluator.
+
+    `status` is "optimal" or "infeasible" only when that is proved, "feasible" for a placement that keeps
+    every limit, "invalid" for one that does not (see `violations`), and "unknown" if nothing was found.
+    """
+
+    status: Status
+    objective: float | None = None
+    bound: float | None = None
+    placement: list[int] | None = None
+    allocation: Allocation | None = None
+    seconds: float = 0.0
+    missed: int = 0
+    violations: tuple[str, ...] = ()
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    #: Counts of what the solver did: tree nodes, rounds, cuts, subproblems.
+    work: Mapping[str, int] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values, with null for a number that is not finite."""
+        return _finite({"format": SOLUTION_FORMAT, **asdict(self)})
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _finite(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(entry) for entry in value]
+    if isinstance(value, np.generic):
+        return _finite(value.item())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def run(
+    solver: Callable[[Any, Job], Answer],
+    instance: Instance,
+    time_limit: float | None = None,
+    seed: int = 0,
+    env_id: str | None = None,
+) -> Solution:
+    """Time a solver, and score its answer."""
+    job = Job(time_limit, seed, env_id or instance.env_id)
+    with event.install_listener("numba:compiler_lock", _CompileTimer(job)):
+        answer = solver(instance, job)
+        work = {name: int(count) for name, count in answer.work.items()}
+        bound = float(answer.bound) if answer.bound is not None and math.isfinite(answer.bound) else None
+        if answer.placement is None:
+            return Solution(
+                "infeasible" if answer.proved else "unknown", None, bound, seconds=job.seconds, work=work
+            )
+        score = instance.evaluate(answer.placement, answer.allocation)
+    placement = [int(action) for action in answer.placement]
+    violations = score.violations + tuple(
+        f"task {task} is not placed" for task, a in enumerate(placement) if a < 0
+    )
+    status: Status = "invalid" if violations else "optimal" if answer.proved else "feasible"
+    if not violations and (answer.proved or bound is not None):
+        # Rounding may carry a bound a hair past the objective, but no further.
+        bound = score.objective if bound is None else bound
+        if math.isclose(bound, score.objective, rel_tol=1e-9):
+            bound = score.objective
+    return Solution(
+        status,
+        float(score.objective),
+        bound,
+        placement,
+        score.allocation,
+        job.seconds,
+        score.missed,
+        violations,
+        score.metrics,
+        work,
+    )

@@ -1,0 +1,1 @@
+"""Command line, comparison, reports and reproductions of the papers."""

@@ -1,0 +1,1 @@
+"""The `network` model: devices, fog nodes and a cloud, under an energy or a fairness objective."""

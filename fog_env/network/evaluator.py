@@ -1,0 +1,115 @@
+"""The score of a placement in the `network` model."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fog_env.instance import TOLERANCE, UNPLACED, Allocation, Evaluation
+from fog_env.jit import Array
+from fog_env.network.allocator import Allocator, closed_form
+from fog_env.network.load import BACKHAUL, CPU, RESOURCES
+from fog_env.network.physics import BENEFIT_FLOOR_J, fixed_delay_s
+
+if TYPE_CHECKING:
+    from fog_env.network.instance import NetworkInstance
+
+RATES = ("uplink_mbps", "downlink_mbps", "cpu_ghz", "backhaul_mbps")
+_CAPACITIES = ["uplink_mbps", "downlink_mbps", "cpu_ghz", "backhaul_shared_mbps"]
+_LIMIT = 1.0 + TOLERANCE + 1e-11  # the mask's tolerance, and room for the shares' rounding
+
+
+def evaluate(
+    instance: "NetworkInstance",
+    placement: list[int],
+    allocation: Allocation | None = None,
+    allocator: Allocator = closed_form,
+) -> Evaluation:
+    """Each task's entry has its four `RATES` (0 where unused), `delay_s`, `deadline_s` and `energy_j`."""
+    network, options = instance.network, instance.options
+    actions = np.array(placement)
+    placed = np.flatnonzero(actions != UNPLACED)
+    places = np.where(actions > 0, options.action_nodes[actions], -1)
+    rates = np.zeros((instance.task_count, RESOURCES))
+    violations, loads = [], []
+    for node, name in enumerate(instance.node_names):
+        tasks = np.flatnonzero(places == node)
+        capacity = np.array(network.nodes[_CAPACITIES][node].item())
+        load, shares = allocator(options.demands[tasks, actions[tasks]])
+        loads.append((name, load))
+        if allocation is None:
+            rates[tasks] = shares * capacity
+        elif len(tasks):
+            rates[tasks] = [[allocation[task].get(key, 0.0) for key in RATES] for task in tasks]
+            excess = rates[tasks].sum(axis=0) > capacity * _LIMIT
+            excess[BACKHAUL] &= capacity[BACKHAUL] > 0
+            violations += [f"{name} gives out more {RATES[k]} than it has" for k in np.flatnonzero(excess)]
+
+    entries: list[dict[str, float]] = [{} for _ in placement]
+    missed = late_on_device = 0
+    for task in placed.tolist():
+        action = placement[task]
+        entries[task] = entry = _entry(instance, task, action, rates[task])
+        if action == 0:
+            late = bool(options.profiles["late"][task])
+            late_on_device += late
+        else:
+            late = entry["delay_s"] > entry["deadline_s"] * _LIMIT
+        missed += late
+        if late and (action > 0 or instance.miss_penalty is None):
+            violations.append(f"task {task} misses its deadline at {instance.action_names[action]}")
+        elif not options.allowed[task, action]:
+            violations.append(f"task {task} may not run at {instance.action_names[action]}")
+
+    penalty = late_on_device * (instance.miss_penalty or 0.0)
+    energy = float(options.energy_j[placed, actions[placed]].sum())
+    objective, metrics = energy + penalty, {}
+    if instance.maximise:
+        benefits = device_benefits_j(instance, actions)
+        objective = float(network.devices["weight"] @ np.log(benefits + BENEFIT_FLOOR_J)) - penalty
+        metrics = fairness_indices(benefits)
+    return Evaluation(objective, entries, missed, tuple(violations), tuple(loads), metrics)
+
+
+def _entry(instance: "NetworkInstance", index: int, action: int, rates: Array) -> dict[str, float]:
+    network = instance.network
+    device, _, _, input_mbit, output_mbit, gcycles, deadline_s = network.tasks[index].item()
+    given = rates.tolist()
+    if action == 0:
+        given[CPU] = float(network.devices["cpu_ghz"][device])
+        delay_s = gcycles / given[CPU]
+    else:
+        node, forwarded = int(instance.options.action_nodes[action]), action > len(network.nodes)
+        shares_backhaul = forwarded and network.nodes["backhaul_shared_mbps"][node] > 0
+        needs = (
+            input_mbit,
+            output_mbit,
+            gcycles * (not forwarded),
+            (input_mbit + output_mbit) * shares_backhaul,
+        )
+        delay_s = fixed_delay_s(network, index, node, forwarded)
+        for need, rate in zip(needs, given, strict=True):
+            if need > 0:
+                delay_s += float(need / rate) if rate > 0 else math.inf
+        if forwarded:
+            given[CPU] = float(network.cloud["cpu_per_task_ghz"][0])
+            given[BACKHAUL] = float(network.nodes["backhaul_per_task_mbps"][node]) or given[BACKHAUL]
+    energy_j = float(instance.options.energy_j[index, action])
+    return dict(zip(RATES, given, strict=True), delay_s=delay_s, deadline_s=deadline_s, energy_j=energy_j)
+
+
+def device_benefits_j(instance: "NetworkInstance", actions: Array) -> Array:
+    """The energy that offloading saves each device."""
+    profiles, tasks = instance.options.profiles, np.flatnonzero(actions > 0)
+    saved = np.maximum(profiles["base_j"][tasks] - instance.options.energy_j[tasks, actions[tasks]], 0.0)
+    return np.bincount(profiles["device"][tasks], saved, len(instance.network.devices)).astype(float)
+
+
+def fairness_indices(benefits: Array) -> dict[str, float]:
+    """Jain's index, and the least benefit over the greatest. Both are 1 when nobody gains."""
+    if not benefits.any():
+        return {"jain_index": 1.0, "min_max_ratio": 1.0}
+    return {
+        "jain_index": float(benefits.sum() ** 2 / (len(benefits) * (benefits @ benefits))),
+        "min_max_ratio": float(benefits.min() / benefits.max()),
+    }

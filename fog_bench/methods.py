@@ -1,0 +1,116 @@
+"""A method's name, as typed on the command line, turned into something that solves instances."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Literal
+
+import baselines
+from baselines import Solution, SolverError
+from fog_bench import plugins
+from fog_env.fields import suggestion
+from fog_env.files import read_bytes
+from fog_env.instance import Instance
+from fog_env.registry import env_class
+
+SHIPPED_AGENT = "agent"
+_AGENT_FILES = ("agent.json", "agent.npz")
+
+Solve = Callable[[Instance, float | None, int], Solution]
+
+
+@dataclass(frozen=True)
+class Method:
+    """A recipe that can be sent to another process. Users' code is loaded when it first solves."""
+
+    name: str
+    env_id: str
+    kind: Literal["solver", "agent", "code", "model"]
+    #: A solver's name, an environment's id, a module's name, or an absolute path.
+    source: str
+    attribute: str = ""
+    samples: int = 1
+    #: Where users' modules are imported from.
+    folder: str = ""
+    #: A hash of the file of code or weights, so that results from before an edit are not taken for new ones.
+    digest: str = ""
+
+    def solve(self, instance: Instance, time_limit: float | None = None, seed: int = 0) -> Solution:
+        return self.load()(instance, time_limit, seed)
+
+    def load(self) -> Solve:
+        return _load(self)
+
+
+def find_method(name: str, env_id: str, trust: bool = False) -> Method:
+    """Resolve a name without running any of the user's code.
+
+    It is a solver's name, `agent`, a run's folder (either with `@N` for the best of N sampled passes),
+    `module:name`, `file.py:name`, or a Stable-Baselines3 `.zip` if `trust` is given.
+    """
+    solvers = baselines.solver_names(env_id)
+    if name in solvers:
+        return Method(name, env_id, "solver", name)
+    sampled = re.fullmatch(r"(.+)@(\d{1,9})", name)
+    stem, samples = (sampled[1], int(sampled[2])) if sampled and not Path(name).is_dir() else (name, 1)
+    if stem == SHIPPED_AGENT or (stem and Path(stem).is_dir()):
+        return _find_agent(name, env_id, stem, samples)
+    here = str(Path.cwd())
+    if name.lower().endswith(".zip"):
+        digest = _digest(Path(name))
+        if not trust:
+            raise SolverError(f"{name}: loading this model runs any code in it; add --trust if you trust it")
+        return Method(name, env_id, "model", str(Path(name).resolve()), folder=here, digest=digest)
+    source, _, attribute = name.rpartition(":")
+    if source and attribute:
+        file = plugins.locate(source, here)
+        source = str(file) if source.endswith(".py") else source
+        return Method(name, env_id, "code", source, attribute, folder=here, digest=_digest(file))
+    if name.endswith(".py"):
+        raise SolverError(f"{name}: say which function to run, as in {name}:solve")
+    raise SolverError(
+        f"{name!r} is not a solver of {env_id}, a run's folder, module:name or file.py:name; "
+        + suggestion(name, [*solvers, SHIPPED_AGENT])
+    )
+
+
+def _find_agent(name: str, env_id: str, stem: str, samples: int) -> Method:
+    import agents
+
+    if samples < 1:
+        raise SolverError(f"{name}: the number of samples must be at least 1")
+    shipped = stem == SHIPPED_AGENT
+    source = env_id if shipped else str(Path(stem).resolve())
+    trained_on = agents.load(source).env_id
+    if env_class(trained_on).plays != env_class(env_id).plays:
+        raise SolverError(f"{name}: this agent plays {trained_on}, not {env_id}; choose it with --env")
+    digest = "" if shipped else "".join(_digest(Path(source, file)) for file in _AGENT_FILES)
+    return Method(name, env_id, "agent", source, samples=samples, digest=digest)
+
+
+def _digest(path: Path | None) -> str:
+    return hashlib.sha256(read_bytes(path)).hexdigest()[:16] if path else ""
+
+
+@cache
+def _load(method: Method) -> Solve:
+    if method.kind == "solver":
+        return lambda instance, time_limit, seed: baselines.solve(
+            instance, method.source, time_limit, seed=seed, env_id=method.env_id
+        )
+    if method.kind == "agent":
+        import agents
+
+        agent = agents.load(method.source)
+        return lambda instance, time_limit, seed: agent.solve(
+            instance, samples=method.samples, seed=seed, time_limit=time_limit
+        )
+    with plugins.blaming(method.name):
+        if method.kind == "model":
+            function = plugins.load_model(method.source, method.folder)
+        else:
+            function = plugins.load_code(method.source, method.attribute, method.folder)
+        return plugins.as_solver(function, method.name, method.env_id)

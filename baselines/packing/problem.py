@@ -17,7 +17,8 @@ class Offers(NamedTuple):
 
 #: `price(prizes, effort)`. `prizes` is [blocks, items], with minus infinity where the item is barred.
 #: Each block seeks the column whose prizes most exceed its cost, in about `effort` search steps at most.
-#: A search that finishes returns that excess as its bound; one that is cut short, any valid bound.
+#: A search that finishes returns that excess as its bound (minus infinity if the block has no column at all);
+#: one that is cut short, any valid bound.
 Pricer = Callable[[Array, int], Offers]
 
 
@@ -37,6 +38,8 @@ class Packing:
     block_classes: Array
     #: If positive, every solution's cost is a multiple of it.
     cost_step: float = 0.0
+    #: [items]: those whose leaving is dear. How many of them are left is branched on first. Default: all.
+    counted: Array | None = None
 
 
 @dataclass(frozen=True)

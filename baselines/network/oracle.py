@@ -1,0 +1,43 @@
+"""The exact solver of the `network` model."""
+
+from functools import partial
+
+import numpy as np
+
+from baselines.network.fair_packing import FairPacking
+from baselines.network.pricing import labels, node_options, price_nodes
+from baselines.packing import Packing, pack
+from baselines.solution import Answer, Job
+from fog_env.network.instance import NetworkInstance
+
+
+def energy_packing(instance: NetworkInstance) -> Packing:
+    """Tasks are the items and nodes the blocks. A task that no node takes stays on its device."""
+    energy, late = instance.options.energy_j, instance.options.profiles["late"] > 0
+    penalty = np.inf if instance.miss_penalty is None else instance.miss_penalty
+    local, options = energy[:, 0] + np.where(late, penalty, 0.0), node_options(instance)
+    costs = np.ascontiguousarray(energy[:, 1 : len(options.actions) + 1].T)
+    costs = np.where(options.actions.any(axis=2) & (costs < local), costs, np.inf)
+    dearest = np.where(np.isfinite(local), local, np.nan_to_num(costs, posinf=0.0).max(axis=0, initial=0.0))
+    by_node = np.concatenate([options.demands, options.actions[..., None] > 0], axis=3)
+    return Packing(
+        leave_costs=local,
+        least_costs=costs,
+        price=partial(price_nodes, options, costs),
+        ceiling=float(dearest.sum()),
+        item_classes=labels(np.vstack([costs, local, late, options.shapes]).T),
+        block_classes=labels(by_node) * len(costs) + labels(costs),
+        counted=late,
+    )
+
+
+def oracle(instance: NetworkInstance, job: Job) -> Answer:
+    """Branch and price over each node's feasible sets of tasks. Optimal means within a relative 1e-8."""
+    if instance.maximise:
+        fair = FairPacking(instance)
+        packed = pack(fair.packing, job)
+        placement = None if packed.choices is None else fair.placement(packed.choices)
+        return Answer(placement, -packed.bound, packed.proved, work=packed.work)
+    packed = pack(energy_packing(instance), job)
+    placement = None if packed.choices is None else packed.choices.sum(axis=0)
+    return Answer(placement, packed.bound, packed.proved, work=packed.work)

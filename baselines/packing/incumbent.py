@@ -1,0 +1,65 @@
+"""The best solution so far, and the completion of partial ones."""
+
+import math
+
+import numpy as np
+
+from baselines.packing.problem import Offers, Packing
+from fog_env.jit import Array
+
+RELATIVE_GAP = 1e-8  # a bound this near the best cost proves it optimal
+_EFFORT = 2_000
+
+
+class Incumbent:
+    def __init__(self, problem: Packing, unit: float) -> None:
+        self._problem, self._unit = problem, unit
+        self.choices: Array | None = None
+        self.cost = math.inf
+        #: A region whose bound reaches this holds nothing better.
+        self.cutoff = problem.ceiling + 1e-6 * max(abs(problem.ceiling), unit)
+
+    def offer(self, choices: Array, costs: Array) -> None:
+        """Consider one column for each block. They must be disjoint."""
+        cost = float(costs.sum() + self._problem.leave_costs[~choices.any(axis=0)].sum())
+        rounding = RELATIVE_GAP * max(abs(cost), self._unit)
+        if cost < self.cost - 0.01 * rounding:
+            self.choices, self.cost = choices.copy(), cost
+            self.cutoff = cost - max(rounding, self._problem.cost_step * (1 - 1e-6) - rounding)
+
+    def complete(self, partial: Offers, prices: Array) -> None:
+        """Fill the blocks that have no column yet, and then let each block take up what is left."""
+        problem = self._problem
+        choices, costs, done = partial.choices, partial.costs, partial.bounds > -np.inf
+        takeable = np.isfinite(problem.least_costs)
+        urgent = prices + 10 * (np.abs(prices).max() + self._unit)
+        worth = np.minimum(problem.leave_costs, urgent)
+        while not done.all():
+            free = takeable & ~choices.any(axis=0) & ~done[:, None]
+            # An item that one block alone can still take is worth all that leaving it would cost.
+            prizes = np.where(free.sum(axis=0) > 1, prices + 0.05 * (worth - prices), worth)
+            offers = problem.price(np.where(free, prizes, -np.inf), _EFFORT)
+            accepted = self._accept(offers, np.where(done, -np.inf, offers.bounds), choices, costs)
+            if not accepted.any():
+                return
+            done |= accepted
+        for _ in range(3):
+            reachable = (takeable & ~choices.any(axis=0)) | (choices != 0)
+            offers = problem.price(np.where(reachable, worth, -np.inf), _EFFORT)
+            change = (offers.choices != 0).astype(float) - (choices != 0)
+            gains = change @ worth - (offers.costs - costs)
+            worthwhile = (gains > 1e-9 * self._unit) & (offers.bounds > -np.inf)
+            if not self._accept(offers, np.where(worthwhile, gains, -np.inf), choices, costs).any():
+                break
+        self.offer(choices, costs)
+
+    @staticmethod
+    def _accept(offers: Offers, merits: Array, choices: Array, costs: Array) -> Array:
+        """Take offers by falling merit, skipping those that want an item just taken."""
+        accepted, taken = np.zeros(len(costs), bool), np.zeros(choices.shape[1], bool)
+        for block in np.argsort(-merits)[: np.count_nonzero(merits > -np.inf)]:
+            wanted = offers.choices[block] != 0
+            if not (taken & wanted).any():
+                choices[block], costs[block], accepted[block] = offers.choices[block], offers.costs[block], True
+                taken |= wanted
+        return accepted

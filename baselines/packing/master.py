@@ -1,0 +1,206 @@
+"""The master program: a pool of columns, mixed so that each item is used once and each block has one.
+
+Rows: the items, the blocks, "the counted items left, less the count chosen", and "one count is chosen".
+Columns: an artificial one per row; a surplus per item; a leave per item; one per count; then the pool.
+The items' artificial and surplus columns keep their prices in a box, which stops them from swinging.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.packing.problem import Offers
+from baselines.packing.region import LEAVE, Region
+from baselines.packing.simplex import Program, optimise, reduced_costs
+from fog_env.jit import Array, compiled
+
+_POOL_PER_ROW = 12
+
+
+class Pool(NamedTuple):
+    """What the program does not know of its columns. A pool column's first entry is its block's row."""
+
+    true_costs: Array
+    codes: Array  # per entry: how the item is taken
+    sizes: Array  # items, blocks, the first pool column, and the number of columns
+
+
+class Master:
+    def __init__(self, leave_costs: Array, counted: Array, blocks: int) -> None:
+        items = len(leave_costs)
+        size = items + blocks + 2
+        columns = [[(row, 1.0)] for row in range(size)] + [[(item, -1.0)] for item in range(items)]
+        columns += [[(item, 1.0), (size - 2, float(counted[item]))] for item in range(items)]
+        columns += [[(size - 2, -float(count)), (size - 1, 1.0)] for count in range(counted.sum() + 1)]
+        self._first = len(columns)
+        capacity = self._first + 2 * _POOL_PER_ROW * size
+        entries = capacity * (2 + min(items, 8 + 3 * items // max(blocks, 1))) + size * (items + 1)
+        self.program = program = Program(
+            starts=np.zeros(capacity + 1, np.uint32),
+            rows=np.zeros(entries, np.uint32),
+            values=np.ones(entries),
+            costs=np.zeros(capacity),
+            usable=np.ones(capacity, bool),
+            rhs=(np.arange(size) != size - 2).astype(float),
+            basis=np.arange(size),
+            inverse=np.eye(size),
+            levels=np.zeros(size),
+            duals=np.zeros(size),
+        )
+        program.starts[1 : self._first + 1] = np.cumsum([len(column) for column in columns])
+        rows, values = zip(*(entry for column in columns for entry in column), strict=True)
+        program.rows[: len(rows)], program.values[: len(rows)] = rows, values
+        sizes = np.array([items, blocks, self._first, self._first])
+        self.pool = Pool(np.zeros(capacity), np.zeros(entries, np.int32), sizes)
+        self.pool.true_costs[size + items : size + 2 * items] = np.nan_to_num(leave_costs, posinf=0.0)
+        self._max_pivots = 50 + 200_000_000 // size**2  # a tenth of a second or so
+        self._room = (capacity - blocks, entries - blocks * (items + 1))
+        self.prices = program.duals[:items]
+        self.pivots = 0
+
+    def restrict(self, region: Region, sole: Array) -> None:
+        _restrict(self.program, self.pool, region, sole)
+
+    def add(self, offers: Offers, sole: Array, tolerance: float) -> int:
+        """Add the offers whose reduced cost is below `-tolerance`, and return how many."""
+        count = self.pool.sizes[3]
+        if count >= self._room[0] or self.program.starts[count] >= self._room[1]:
+            self._forget()
+        return _add(self.program, self.pool, offers, sole, tolerance)
+
+    def solve(self, centre: Array, radius: float, tolerance: float) -> tuple[float, float, bool]:
+        """Return the value, how much of the solution is artificial, and whether it is optimal."""
+        _set_costs(self.program, self.pool, centre, radius)
+        pivots = optimise(self.program, self.pool.sizes[3], tolerance, self._max_pivots)
+        self.pivots += pivots
+        return *_summary(self.program, self.pool), pivots < self._max_pivots
+
+    def solution(self) -> tuple[Array, Offers]:
+        """The fractional solution as [blocks + 1, items]; and disjoint columns, taken by falling level.
+
+        A block without one has a bound of minus infinity.
+        """
+        fractions, choices, costs, levels = _solution(self.program, self.pool, np.argsort(-self.program.levels))
+        return fractions, Offers(choices, costs, levels)
+
+    def _forget(self) -> None:
+        """Keep the basis, and the half of the pool that is nearest to entering it."""
+        columns = np.arange(self._first, self.pool.sizes[3])
+        reduced = np.empty(len(columns))
+        reduced_costs(self.program._replace(costs=self.pool.true_costs), columns, reduced)
+        ranked = columns[np.argsort(np.abs(reduced), kind="stable")]
+        lengths = self.program.starts[ranked + 1] - self.program.starts[ranked]
+        keep = np.zeros(self.pool.sizes[3], bool)
+        keep[ranked[np.cumsum(lengths) <= lengths.sum() // 2]] = True
+        keep[self.program.basis] = True
+        _compact(self.program, self.pool, keep)
+
+
+@compiled
+def _restrict(program: Program, pool: Pool, region: Region, sole: Array) -> None:
+    items, blocks, first, count = pool.sizes
+    first_leave = len(program.basis) + items
+    required = np.zeros(blocks, np.int64)
+    for item in range(items):
+        program.usable[first_leave + item] = region.allowed[LEAVE, item]
+        if sole[item] >= 0:
+            required[sole[item]] += 1
+    for left in range(first - first_leave - items):
+        program.usable[first_leave + items + left] = region.fewest <= left <= region.most
+    for column in range(first, count):
+        block = program.rows[program.starts[column]] - items
+        usable, missing = True, required[block]
+        for entry in range(program.starts[column] + 1, program.starts[column + 1]):
+            usable &= region.allowed[block, program.rows[entry]]
+            missing -= sole[program.rows[entry]] == block
+        program.usable[column] = usable and missing == 0
+
+
+@compiled
+def _add(program: Program, pool: Pool, offers: Offers, sole: Array, tolerance: float) -> int:
+    items, blocks, _, before = pool.sizes
+    for block in range(blocks):
+        column, complete = pool.sizes[3], offers.bounds[block] > -np.inf
+        entry, reduced = np.int64(program.starts[column]), offers.costs[block] - program.duals[items + block]
+        program.rows[entry] = items + block
+        for item in range(items):
+            if offers.choices[block, item]:
+                entry, reduced = entry + 1, reduced - program.duals[item]
+                program.rows[entry], pool.codes[entry] = item, offers.choices[block, item]
+            elif sole[item] == block:
+                complete = False
+        if complete and reduced < -tolerance:
+            program.starts[column + 1], program.usable[column] = entry + 1, True
+            pool.true_costs[column], pool.sizes[3] = offers.costs[block], column + 1
+    return pool.sizes[3] - before
+
+
+@compiled
+def _set_costs(program: Program, pool: Pool, centre: Array, radius: float) -> None:
+    """Columns that the region bars are not removed but made dear, so that the last basis stays feasible."""
+    items, _, first, count = pool.sizes
+    size, dear = len(program.basis), 0.0
+    for column in range(first, count):
+        dear = max(dear, abs(pool.true_costs[column]))
+    for item in range(items):
+        program.costs[item], program.costs[size + item] = centre[item] + radius, radius - centre[item]
+        dear += abs(centre[item]) + radius
+    for column in range(items, size):
+        program.costs[column] = 4.0 * dear
+    for column in range(size + items, count):
+        program.costs[column] = pool.true_costs[column] + (0.0 if program.usable[column] else 4.0 * dear)
+
+
+@compiled
+def _summary(program: Program, pool: Pool) -> tuple[float, float]:
+    value = artificial = 0.0
+    for position in range(len(program.basis)):
+        column, level = program.basis[position], program.levels[position]
+        value += program.costs[column] * level
+        if column < len(program.basis) + pool.sizes[0] or not program.usable[column]:
+            artificial += level
+    return value, artificial
+
+
+@compiled
+def _solution(program: Program, pool: Pool, positions: Array) -> tuple[Array, Array, Array, Array]:
+    items, blocks, first, _ = pool.sizes
+    fractions, choices = np.zeros((blocks + 1, items)), np.zeros((blocks, items), np.int32)
+    costs, levels, taken = np.zeros(blocks), np.full(blocks, -np.inf), np.zeros(items, np.bool_)
+    for position in positions:
+        column, level = program.basis[position], program.levels[position]
+        start, end = np.int64(program.starts[column]), np.int64(program.starts[column + 1])
+        if not program.usable[column]:
+            continue
+        if 0 <= column - len(positions) - items < items:
+            fractions[LEAVE, program.rows[start]] += level
+        elif column >= first:
+            block = program.rows[start] - items
+            disjoint = levels[block] == -np.inf
+            for entry in range(start + 1, end):
+                fractions[block, program.rows[entry]] += level
+                disjoint &= not taken[program.rows[entry]]
+            if disjoint:
+                costs[block], levels[block] = pool.true_costs[column], level
+                for entry in range(start + 1, end):
+                    choices[block, program.rows[entry]], taken[program.rows[entry]] = pool.codes[entry], True
+    return fractions, choices, costs, levels
+
+
+@compiled
+def _compact(program: Program, pool: Pool, keep: Array) -> None:
+    first, count = pool.sizes[2], pool.sizes[3]
+    renumbered, kept, start = np.arange(count), first, np.int64(program.starts[first])
+    for column in range(first, count):
+        end = np.int64(program.starts[column + 1])
+        if keep[column]:
+            shift = start - np.int64(program.starts[kept])
+            for entry in range(start, end):
+                program.rows[entry - shift], pool.codes[entry - shift] = program.rows[entry], pool.codes[entry]
+            program.starts[kept + 1], program.usable[kept] = end - shift, program.usable[column]
+            pool.true_costs[kept], renumbered[column] = pool.true_costs[column], kept
+            kept += 1
+        start = end
+    for position in range(len(program.basis)):
+        program.basis[position] = renumbered[program.basis[position]]
+    pool.sizes[3] = kept

@@ -2,6 +2,39 @@
 
 from fog_env.network.generator import NetworkScenario
 
+# Table I of paper 1.
+_PAPER_1 = NetworkScenario(
+    miss_penalty=None,
+    tasks=10,
+    deadline_s=(10.0, 10.0),
+    joules_per_gcycle=1000 / 730,
+    fog_j_per_mbit=(0.142, 0.142),
+    fog_share=(1.0, 1.0),
+    backhaul_mbps=(5.0, 5.0),
+)
+# Table II of paper 2, with the cloud barred. Each of the three nodes holds four tasks.
+_PAPER_2 = NetworkScenario(
+    objective="fairness",
+    miss_penalty=None,
+    tasks=24,
+    devices=4,
+    fog_nodes=3,
+    input_mb=(1.0, 1.0),
+    output_mb=(0.1, 0.1),
+    gcycles_per_mb=(5.0, 5.0),
+    deadline_s=(5.0, 5.0),
+    device_cpu_ghz=1.0,
+    joules_per_gcycle=1.0,
+    fog_j_per_mbit=(0.071, 0.071),
+    fog_uplink_mbps=36.0,
+    fog_downlink_mbps=36.0,
+    fog_cpu_ghz=5.0,
+    fog_share=(1.0, 1.0),
+    cloud_link=False,
+    forwarding=False,
+    access_delay_s=0.02,
+)
+
 ENERGY_PRESETS = {
     "default": NetworkScenario(),
     "rich": NetworkScenario(
@@ -13,7 +46,20 @@ ENERGY_PRESETS = {
         security_levels=3,
         apps=5,
     ),
+    "paper1-complexity": _PAPER_1.replace(gcycles_per_mb=(0.5, 1.4)),
+    "paper1-deadline": _PAPER_1.replace(gcycles_per_mb=(0.1, 6.0)),
 }
 FAIRNESS_PRESETS = {
     "default": NetworkScenario(objective="fairness", tasks=16, devices=6, fog_nodes=3, weight=(0.5, 1.5)),
+    "paper2-alike": _PAPER_2,
+    # The paper's third node has the capacities and the 3G link of the direct cloud link.
+    "paper2-balance": _PAPER_2.replace(
+        tasks=16,
+        devices=2,
+        fog_nodes=2,
+        fog_uplink_mbps=108.0,
+        fog_downlink_mbps=108.0,
+        fog_cpu_ghz=15.0,
+        cloud_link=True,
+    ),
 }

@@ -8,6 +8,7 @@ import numpy as np
 
 from fog_env.instance import UNPLACED, Evaluation, Instance
 from fog_env.jit import Array
+from fog_env.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,11 +71,6 @@ def draw_placement(
     _legend(places, [Patch(color=colour, label=kind) for kind, colour in palette.items()])
     score = _summary(instance, placement, evaluation)
     figure.suptitle(f"{printable(title)}: {score}" if title else score, fontsize=11, parse_math=False)
-
-
-def printable(text: str) -> str:
-    """A user's text without the control characters that a terminal would obey."""
-    return "".join(character if character.isprintable() else "?" for character in text)
 
 
 def is_late(entry: Mapping[str, float]) -> bool:

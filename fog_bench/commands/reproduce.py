@@ -1,0 +1,58 @@
+"""`fog-offload reproduce`."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from fog_bench.reproduce import PAPERS, reproduce_paper
+from fog_bench.reproduce.findings import Reproduction
+
+_FORMAT = 1
+
+
+def reproduce(
+    paper: Annotated[int, Argument(metavar="PAPER", min=1, max=len(PAPERS), help="The paper's number.")],
+    quick: Annotated[bool, Option("--quick", help="Fewer points and draws: seconds, not minutes.")] = False,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FOLDER", help="Where the figure and its data go.")
+    ] = Path("results"),
+) -> None:
+    """Redraw a paper's main figures, and set its claims beside what is measured here.
+
+    The papers: 1, energy under deadlines; 2, fairness; 3, data compression; 4, min-max cost;
+    5, multi-period allocation. Writes paperN.png and paperN.json (paperN-quick with --quick).
+    """
+    from tqdm import tqdm
+
+    from fog_bench.reproduce.drawing import draw_reproduction
+    from fog_env import __version__
+    from fog_env.files import replacing, write_json
+
+    output.mkdir(parents=True, exist_ok=True)  # a bad folder is refused before the work, not after it
+    found = reproduce_paper(paper, quick, lambda items, label: tqdm(items, label, leave=False, disable=None))
+    _print_claims(found, quick)
+    stem = output / f"paper{paper}{'-quick' * quick}"
+    # A point that is left out is NaN, which JSON spells null.
+    text = json.dumps(asdict(found), default=lambda array: array.tolist())
+    data = json.loads(text, parse_constant=lambda _: None)
+    about = {"format": _FORMAT, "version": __version__, "paper": paper, "quick": quick}
+    write_json(stem.with_suffix(".json"), about | data)
+    with replacing(stem.with_suffix(".png")) as scratch:
+        draw_reproduction(found).savefig(scratch)
+    print(f"Wrote {stem}.png and {stem}.json")
+
+
+def _print_claims(found: Reproduction, quick: bool) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    headings = ("Claim", "The paper", "Measured, in a quick run" if quick else "Measured")
+    columns = (Column(heading, overflow="fold") for heading in headings)
+    table = Table(*columns, title=found.title, box=box.HORIZONTALS, show_lines=True)
+    for claim in found.claims:
+        table.add_row(claim.what, claim.paper, claim.measured)
+    Console(markup=False, emoji=False, highlight=False).print(table)

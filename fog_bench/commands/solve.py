@@ -1,0 +1,158 @@
+"""`fog-offload solve`."""
+
+import contextlib
+import dataclasses
+import inspect
+import json
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, BadParameter, Option
+
+from fog_bench.commands import options
+
+if TYPE_CHECKING:
+    from baselines import Solution
+    from fog_env import Evaluation, Instance
+
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_MEANINGS = {
+    "optimal": "proved",
+    "feasible": "not proved optimal",
+    "infeasible": "proved: no placement meets every deadline; a miss_penalty in the file allows misses",
+    "unknown": "no placement was found",
+    "invalid": "the placement breaks a limit",
+}
+
+
+def solve(
+    file: Annotated[Path, Argument(metavar="FILE", help="An instance, from `generate` or `import`.")],
+    solver: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="A solver (`fog-offload presets` lists them), `agent`, a run's folder, module:name, "
+            "file.py:name, or a Stable-Baselines3 .zip.",
+        ),
+    ] = "oracle",
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="An option of the solver. May be repeated."),
+    ] = None,
+    samples: Annotated[
+        int | None, Option(metavar="N", min=1, help="For an agent: keep the best of N sampled passes.")
+    ] = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="S", help="Stop after S seconds with the best placement and bound.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", min=0, help="For solvers that draw at random.")] = 0,
+    env: Annotated[
+        str | None,
+        Option(metavar="ID", help="Play another environment than the file's own: FogOffloadOnline-v0."),
+    ] = None,
+    trust: options.Trust = False,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")] = False,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the placement, loads and delays: .png, .svg or .pdf.")
+    ] = None,
+) -> None:
+    """Solve one instance, and show each task's place, rates, delay and energy."""
+    import baselines
+    from fog_bench.methods import find_method
+    from fog_env import load_instance
+    from fog_env.registry import env_class
+
+    if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
+        raise BadParameter(f"expected a name ending in {', '.join(_PLOT_SUFFIXES)}", param_hint="--plot")
+    instance = load_instance(file)
+    if env and env_class(env).plays != instance.env_id:
+        raise baselines.SolverError(f"{file}: {env} cannot play an instance of {instance.env_id}")
+    with _stdout_to_stderr():
+        method = find_method(solver, env or instance.env_id, trust)
+        if samples and method.kind != "agent":
+            raise baselines.SolverError(f"--samples: {solver} is not an agent; try --solver agent")
+        if settings and method.kind != "solver":
+            raise baselines.SolverError(f"--set: only the built-in solvers take options, not {solver}")
+        if settings:
+            chosen = dict(map(options._parse_setting, settings))
+            if taken := chosen.keys() & inspect.signature(baselines.solve).parameters.keys():
+                raise baselines.SolverError(f"--set: {min(taken)} is not a solver's own option; see --help")
+            solution = baselines.solve(instance, solver, time_limit, seed=seed, env_id=env, **chosen)
+        else:
+            method = dataclasses.replace(method, samples=samples or method.samples)
+            solution = method.solve(instance, time_limit, seed)
+
+    print(json.dumps(solution.to_dict()) if as_json else _describe(instance, solver, solution))
+    if plot:
+        _plot(instance, solution, f"{file.name}, {solver} ({solution.status})", plot)
+
+
+@contextlib.contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Keep standard output for the result, even from a user's solver or a library that prints from C."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _describe(instance: "Instance", solver: str, solution: "Solution") -> str:
+    from fog_env.text import printable
+
+    facts = {"solver": solver, "status": f"{solution.status} ({_MEANINGS[solution.status]})"}
+    numbers = {"objective": solution.objective, "bound": solution.bound, **solution.metrics}
+    facts |= {name: f"{value:.8g}" for name, value in numbers.items() if value is not None}
+    lines = []
+    if solution.placement is not None:
+        score = instance.evaluate(solution.placement, solution.allocation)
+        lines = [*_task_table(instance, solution.placement, score), ""]
+        if any("deadline_s" in entry for entry in score.allocation):
+            facts["missed"] = f"{solution.missed} of {instance.task_count} deadlines"
+        if score.loads:
+            facts["loads"] = ", ".join(f"{name} {load:.0%}" for name, load in score.loads)
+    facts["seconds"] = f"{solution.seconds:.3g}"
+    if solution.work:
+        facts["work"] = ", ".join(f"{name} {count}" for name, count in solution.work.items())
+    width = max(map(len, facts))
+    lines += [f"{name:{width}}  {text}" for name, text in facts.items()]
+    lines += [f"{'broken':{width}}  {violation}" for violation in solution.violations]
+    return "\n".join(map(printable, lines))
+
+
+def _task_table(instance: "Instance", placement: list[int], score: "Evaluation") -> list[str]:
+    from fog_env.pictures import is_late
+
+    keys = list(dict.fromkeys(key for entry in score.allocation for key in entry))
+    rows = [["task", "runs at", *keys, ""]]
+    for task, (action, entry) in enumerate(zip(placement, score.allocation, strict=True)):
+        cells = [f"{entry[key]:.4g}" if entry.get(key) else "-" for key in keys]
+        place = instance.action_names[action] if action >= 0 else "-"
+        rows.append([str(task), place, *cells, "late" if is_late(entry) else ""])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    layout = "  ".join(f"{{:{'<' if index == 1 else '>'}{width or 1}}}" for index, width in enumerate(widths))
+    return [layout.format(*row).rstrip() for row in rows]
+
+
+def _plot(instance: "Instance", solution: "Solution", title: str, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from fog_env.files import replacing
+    from fog_env.pictures import FIGURE_INCHES, draw_placement
+
+    if solution.placement is None:
+        print(f"There is no placement to draw, so {path} was not written", file=sys.stderr)
+        return
+    figure = Figure(FIGURE_INCHES, dpi=150, layout="constrained")
+    score = instance.evaluate(solution.placement, solution.allocation)
+    draw_placement(instance, solution.placement, score, figure, title)
+    with replacing(path) as scratch:
+        figure.savefig(scratch)
+    print(f"Wrote {path}", file=sys.stderr)

@@ -1,0 +1,67 @@
+"""Numbers as spreadsheets write them, with either decimal mark and with separators between thousands."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from decimal import Decimal
+
+MARKS = {".": ",", ",": "."}  # each decimal mark, and what then separates thousands
+_EXPONENT = r"(?:[eE][+-]?\d{1,3})?"
+_FORMS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}",
+        re.ASCII,
+    )
+    for mark, other in MARKS.items()
+}
+_TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{RIGHT SINGLE QUOTATION MARK}", "-'")
+
+
+def _readings(cell: str) -> dict[str, Decimal]:
+    """The cell's value under each decimal mark that makes it a number."""
+    if re.search("[⁰¹²³⁴-⁹]", cell):  # normalising would turn a power into further digits
+        return {}
+    text = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY)
+    return {
+        mark: Decimal(re.sub(f"[{MARKS[mark]} ']", "", text).replace(mark, "."))
+        for mark, form in _FORMS.items()
+        if form.fullmatch(text)
+    }
+
+
+class Numerals:
+    """Reads `1,234` and `1.234` only where the rest of the file shows which number is meant."""
+
+    def __init__(self, cells: Iterable[str], separator: str, decimal: str | None) -> None:
+        self._decimal = decimal
+        self._separator = separator
+        self._marks: set[str] = set()
+        self._groupers: set[str] = set()
+        for cell in cells:
+            if len(found := _readings(cell)) == 1:
+                (mark,) = found
+                self._marks.add(mark)
+                self._groupers.update({MARKS[mark]} & set(cell))
+
+    def read(self, cell: str) -> Decimal:
+        """Raises a ValueError that says why the cell cannot be read."""
+        found = _readings(cell)
+        if self._decimal in found:
+            return found[self._decimal]
+        if self._decimal or not found:
+            mark = f" with the decimal mark {self._decimal!r}" if found else ""
+            hint = "; a unit belongs in the header" if re.fullmatch(r"[\d.,]+ ?[A-Za-z/]+", cell) else ""
+            raise ValueError(f"expected a number{mark}, got {cell[:40]!r}{hint}")
+        if len(set(found.values())) == 1:
+            return next(iter(found.values()))
+        used = "," if "," in unicodedata.normalize("NFKC", cell) else "."
+        # Files with semicolons come from places where a point may separate thousands.
+        usual = {"."} if self._separator != ";" else set()
+        if (self._marks or usual) == {used}:
+            return found[used]
+        if self._marks == {MARKS[used]} and used in self._groupers:
+            return found[MARKS[used]]
+        raise ValueError(
+            f"{cell!r} is ambiguous: {found[used]} or {found[MARKS[used]]}; "
+            "name the decimal mark with --decimal . or --decimal ,"
+        )

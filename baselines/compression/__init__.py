@@ -1,0 +1,5 @@
+"""Solvers of the `compression` model."""
+
+SOLVERS = {
+    "oracle": "baselines.worst_cost.oracle:oracle",
+}

@@ -1,0 +1,1 @@
+"""The exact search that the `compression` and `minmax` models share."""

@@ -1,0 +1,105 @@
+"""The exact solver of the `compression` and `minmax` models.
+
+A placement reaches a level of worst cost exactly when its users' priced demands sum to at most 1 at every
+price (see `fog_env.worst_cost.allocator`). Each price is thus a knapsack that every such placement obeys.
+The search packs a few of them, and adds the price at which a packing fails, until one holds or none is
+left. Bisection on the level does the rest, once for each number of missed deadlines that could pay.
+"""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from baselines.solution import Answer, Job
+from baselines.worst_cost.knapsack import OutOfTime, pack
+from fog_env.fields import Number
+from fog_env.jit import Array
+from fog_env.worst_cost.allocator import (
+    FULL,
+    GREATEST_LEVEL,
+    LEAST_LEVEL,
+    PRICE_LIMIT,
+    ROUGH_PRICE,
+    least_level,
+    load,
+)
+from fog_env.worst_cost.instance import WorstCostInstance
+
+_PRICES = np.array([-PRICE_LIMIT, -3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0, PRICE_LIMIT])
+
+
+def oracle(instance: WorstCostInstance, job: Job, tolerance: float = 1e-7) -> Answer:
+    """The optimum, proved to a relative `tolerance`."""
+    search = _Search(instance, job, Number(1e-9, 1e-4).check(tolerance, "tolerance"))
+    try:
+        search.run()
+    except OutOfTime:
+        return Answer(search.best, search.bound(), work=search.work)
+    return Answer(search.best, search.bound(), proved=True, work=search.work)
+
+
+class _Search:
+    def __init__(self, instance: WorstCostInstance, job: Job, tolerance: float) -> None:
+        self._instance, self._job, self._tolerance = instance, job, tolerance
+        self._penalty = instance.miss_penalty or 0.0
+        self.work: Counter[str] = Counter()
+        self.best: Array | None = None
+        self._objective = math.inf
+        most_misses = 0 if instance.miss_penalty is None else int(instance.late.sum())
+        #: By the number of misses: a proved floor under the worst cost.
+        self._floors = np.full(most_misses + 1, instance.lone_costs.min(axis=1).max())
+        if most_misses == instance.late.sum():
+            self._keep(np.zeros(instance.task_count, np.int64))
+
+    def run(self) -> None:
+        for misses in range(len(self._floors)):
+            self._bisect(misses)
+
+    def bound(self) -> float:
+        return min(self._objective, (self._floors + self._penalty * np.arange(len(self._floors))).min())
+
+    def _bisect(self, misses: int) -> None:
+        halve = False
+        while True:
+            floor = self._floors[misses]
+            # The highest level that would still improve on the best placement.
+            top = self._objective * (1 - self._tolerance) - self._penalty * misses
+            if floor >= top or top <= LEAST_LEVEL:
+                return
+            level = math.sqrt(max(floor, 1e-6 * top) * top) if halve else top
+            placement = self._reach(min(level, GREATEST_LEVEL), misses)
+            if placement is None:
+                self._floors[misses] = level
+            else:
+                self._keep(placement)
+            # After a failure the best placement may be optimal already, and one more failure proves it.
+            halve = placement is not None
+
+    def _reach(self, level: float, misses: int) -> Array | None:
+        """A placement whose worst cost is at most `level`, or None if there is none."""
+        instance = self._instance
+        self.work["levels"] += 1
+        weights = instance.weights(level, _PRICES)
+        price = 0.0
+        while True:
+            placement, nodes = pack(weights, instance.late, misses, self._job)
+            self.work["nodes"] += nodes
+            if placement is None:
+                return None
+            used, price = load(instance.users, placement, level, price, ROUGH_PRICE)
+            if used <= FULL:
+                return placement
+            cut = instance.weights(level, np.array([price]))
+            chosen = (0, np.arange(len(placement)), placement)
+            if cut[chosen].sum() <= FULL + 1e-12:  # too close to call: bar just this placement
+                cut[:] = 0.0
+                cut[chosen] = 1 / (len(placement) - 0.5)
+            weights = np.concatenate([cut, weights])
+            self.work["cuts"] += 1
+
+    def _keep(self, placement: Array) -> None:
+        instance, stays = self._instance, placement == 0
+        floor = float(instance.lone_costs[np.arange(len(placement)), placement].max())
+        worst = least_level(instance.users, placement, floor, floor)
+        self.best, self._objective = placement, worst + self._penalty * instance.late[stays].sum()

@@ -1,0 +1,1 @@
+"""The `compression` model of paper 3."""

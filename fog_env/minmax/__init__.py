@@ -1,0 +1,1 @@
+"""The `minmax` model of paper 4."""

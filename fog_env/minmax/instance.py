@@ -1,0 +1,84 @@
+"""The `minmax` file format and its equations."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fog_env.fields import NON_NEGATIVE, POSITIVE, ListOf, Record
+from fog_env.instance import MISS_PENALTY, file_format, frozen
+from fog_env.minmax.allocator import FOG, USER, demand
+from fog_env.worst_cost.allocator import NEGLIGIBLE
+from fog_env.worst_cost.instance import (
+    LIMIT,
+    MAX_USERS,
+    MEGA,
+    USER_FIELDS,
+    Entry,
+    WorstCostInstance,
+    duration,
+    product,
+    records,
+)
+
+_USER = Record(
+    USER_FIELDS
+    | dict.fromkeys(("gcycles", "local_power_w", "idle_power_w"), NON_NEGATIVE)
+    | dict.fromkeys(("cpu_ghz", "channel_gain", "backhaul_mbps", "cloud_cpu_ghz"), POSITIVE)
+)
+
+
+class MinMaxInstance(WorstCostInstance):
+    """Paper 4. Actions: 0 on the device, 1 at the fog node, 2 in the cloud."""
+
+    FIELDS = file_format(
+        "minmax",
+        {
+            **dict.fromkeys(("bandwidth_hz", "noise_w_per_hz", "fog_cpu_ghz"), POSITIVE),
+            "users": ListOf(_USER, 1, MAX_USERS),
+        },
+        {"miss_penalty": MISS_PENALTY},
+    )
+    RESOURCES = {"fog_cpu_ghz": "fog CPU", "bandwidth_hz": "bandwidth"}  # noqa: RUF012
+    SETTINGS = ("power_w",)
+
+    env_id = "FogOffloadMinMax-v0"
+    action_names = action_kinds = ("local", "fog", "cloud")
+    draws_on = ((False, False), (True, True), (False, True))
+    _demand = staticmethod(demand)
+
+    def _read(self, data: dict[str, Any]) -> None:
+        self.task_count = len(data["users"])
+        given = {key: np.array([user[key] for user in data["users"]]) for key in _USER.required}
+        nats = np.maximum(given["input_mbit"] * MEGA, NEGLIGIBLE) * math.log(2)
+        columns = {
+            "band_s": nats / data["bandwidth_hz"],
+            "least_upload_j": nats * data["noise_w_per_hz"] / given["channel_gain"],
+            "fog_s": np.maximum(given["gcycles"], NEGLIGIBLE) / data["fog_cpu_ghz"],
+            "cloud_s": _cloud_s(given),
+            "waiting_weight": given["energy_weight"] * given["idle_power_w"] + given["delay_weight"],
+            "mixed_action": FOG,
+        }
+        columns |= {key: column for key, column in given.items() if key in (USER.names or ())}
+        self.users = frozen(records(USER, self.task_count, columns))
+        self.late = frozen(given["gcycles"] / given["cpu_ghz"] > given["deadline_s"] * LIMIT)
+
+    def _default_settings(self, index: int, action: int) -> Entry:
+        return {"power_w": self._data["users"][index]["power_max_w"] if action > 0 else 0.0}
+
+    def _outcome(self, index: int, action: int, given: Entry) -> tuple[float, float, list[str]]:
+        """Equations (2) to (8)."""
+        user = self._data["users"][index]
+        if action == 0:
+            delay_s = user["gcycles"] / user["cpu_ghz"]
+            return delay_s, user["local_power_w"] * delay_s, []
+        power_w, hertz = given["power_w"], given["bandwidth_hz"]
+        snr = duration(power_w * user["channel_gain"], hertz * self._data["noise_w_per_hz"])
+        send_s = duration(user["input_mbit"] * MEGA, product(hertz, math.log1p(snr) / math.log(2)))
+        wait_s = duration(user["gcycles"], given["fog_cpu_ghz"]) if action == FOG else _cloud_s(user)
+        energy_j = product(power_w, send_s) + product(user["idle_power_w"], wait_s)
+        return send_s + wait_s, energy_j, ["power_w"] if power_w > user["power_max_w"] * LIMIT else []
+
+
+def _cloud_s(user: dict[str, Any]) -> Any:
+    return user["input_mbit"] / user["backhaul_mbps"] + user["gcycles"] / user["cloud_cpu_ghz"]

@@ -4,6 +4,7 @@ import difflib
 import math
 import numbers
 import reprlib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -90,7 +91,9 @@ class Label:
     """A name that is either text or a whole number."""
 
     def check(self, value: Any, path: str) -> str | int:
-        return Text().check(value, path) if isinstance(value, str) else Integer().check(value, path)
+        if isinstance(value, str):  # systems differ in how they store an accent
+            return unicodedata.normalize("NFC", Text().check(value, path))
+        return Integer().check(value, path)
 
     def schema(self) -> dict[str, Any]:
         return {"anyOf": [Text().schema(), Integer().schema()]}

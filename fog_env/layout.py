@@ -86,3 +86,10 @@ class Layout:
     def mask(self, observation: Any) -> Any:
         """The action mask that an observation holds."""
         return self.split(observation).pairs[..., 0, :, LEGAL] > 0
+
+    def pad(self, observation: Array, larger: "Layout") -> Array:
+        """The observation in a layout with more rows or actions. The added actions are illegal."""
+        padded = larger.blank()
+        for block, target in zip(self.split(observation), larger.split(padded), strict=True):
+            target[tuple(map(slice, block.shape))] = block
+        return padded

@@ -21,18 +21,30 @@ def instance_key(split: str, seed: int) -> int:
 
 
 def parameter(default: Any, rule: Field, meaning: str) -> Any:
-    """Declare a generator's parameter."""
+    """Declare a field of `Parameters`."""
     return dataclasses.field(default=default, metadata={"rule": rule, "meaning": meaning})
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scenario(ABC):
-    """A distribution over instances of one size. Its fields are declared with `parameter`."""
+class Parameters:
+    """Checked settings, whose fields are declared with `parameter`."""
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             checked = field.metadata["rule"].check(getattr(self, field.name), field.name)
             object.__setattr__(self, field.name, checked)
+
+    def replace(self, **changes: Any) -> Self:
+        known = [field.name for field in dataclasses.fields(self)]
+        for name in changes:
+            if name not in known:
+                raise InstanceError(f"{name}: unknown parameter; {suggestion(name, known)}")
+        return dataclasses.replace(self, **changes)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario(Parameters, ABC):
+    """A distribution over instances of one size."""
 
     @abstractmethod
     def draw(self, key: int) -> Instance:
@@ -41,10 +53,3 @@ class Scenario(ABC):
     def generate(self, seed: int, split: str = "test") -> Instance:
         """Instance number `seed` of the "train", "validation" or "test" stream."""
         return self.draw(instance_key(split, seed))
-
-    def replace(self, **changes: Any) -> Self:
-        known = [field.name for field in dataclasses.fields(self)]
-        for name in changes:
-            if name not in known:
-                raise InstanceError(f"{name}: unknown parameter; {suggestion(name, known)}")
-        return dataclasses.replace(self, **changes)

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from baselines.network.fair_packing import FairPacking
-from baselines.network.pricing import labels, node_options, price_nodes
-from baselines.packing import Packing, pack
+from baselines.network.pricing import node_options, price_nodes
+from baselines.packing import Packing, labels, pack
 from baselines.solution import Answer, Job
 from fog_env.network.instance import NetworkInstance
 

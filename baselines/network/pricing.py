@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.packing import Offers
+from baselines.packing import Offers, labels
 from fog_env.jit import Array, compiled
 from fog_env.network.instance import NetworkInstance
 from fog_env.network.load import (
@@ -33,12 +33,6 @@ class NodeOptions(NamedTuple):
     actions: Array  # [nodes, tasks, WAYS]: 0 where the task could not go that way even alone
     demands: Array  # [nodes, tasks, WAYS, 4]
     shapes: Array  # [tasks]: equal labels for tasks with equal demands
-
-
-def labels(rows: Array) -> Array:
-    """A number per row, equal for equal rows."""
-    seen: dict[bytes, int] = {}
-    return np.array([seen.setdefault(row.tobytes(), len(seen)) for row in rows], np.int64)
 
 
 def node_options(instance: NetworkInstance) -> NodeOptions:

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from fog_env.jit import Array
 
 
@@ -51,3 +53,9 @@ class Packed:
     bound: float
     proved: bool
     work: dict[str, int]
+
+
+def labels(rows: Array) -> Array:
+    """A number per row, equal for equal rows."""
+    seen: dict[bytes, int] = {}
+    return np.array([seen.setdefault(row.tobytes(), len(seen)) for row in rows], np.int64)

@@ -38,6 +38,7 @@ class NetworkScenario(Scenario):
     joules_per_gcycle: float = parameter(1.3699, NON_NEGATIVE, "a device's energy for local work")
     weight: Bounds = parameter((1.0, 1.0), _SOME, "a device's weight in the fairness objective")
     fog_j_per_mbit: Bounds = parameter((0.071, 0.213), _SOME, "energy of a link to a fog node, both ways")
+    fog_j_per_mbit_step: float = parameter(0.0, NON_NEGATIVE, "added to those links for each further device")
     link_probability: float = parameter(1.0, FRACTION, "chance that a fog node is in a device's range")
     fog_uplink_mbps: float = parameter(72.0, POSITIVE, "a fog node's nominal uplink")
     fog_downlink_mbps: float = parameter(72.0, POSITIVE, "a fog node's nominal downlink")
@@ -175,7 +176,7 @@ def draw_network(numbers: Array, key: int, network: Network) -> None:
         for place in range(fog_nodes):
             in_range = given.link_probability == 1 or _unit(stream, 1 + 2 * place) < given.link_probability
             energy = _uniform(stream, 2 + 2 * place, given.fog_j_per_mbit) if in_range else math.inf
-            links[place, 0] = links[place, 1] = energy
+            links[place, 0] = links[place, 1] = energy + index * given.fog_j_per_mbit_step
         if given.cloud_link:
             links[fog_nodes, 0] = given.cloud_uplink_j_per_mbit
             links[fog_nodes, 1] = given.cloud_downlink_j_per_mbit

@@ -2,9 +2,14 @@
 
 import multiprocessing
 import os
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+import signal
+import sys
+import threading
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError as Cancelled
 from contextlib import contextmanager
+from multiprocessing.connection import Connection
 from typing import TypeVar
 
 from tqdm import tqdm
@@ -15,29 +20,79 @@ from fog_env.fields import Integer
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 MAX_WORKERS = 1024
-
-
-def _use_one_thread() -> None:
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ[variable] = "1"
+#: The environment of a worker. Libraries read it as they load, so it is set before the process starts.
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 
 
 @contextmanager
-def _executor(workers: int, scheduler: str | None) -> Iterator[Executor]:
-    if scheduler is None:
-        # HiGHS can hang after a fork.
-        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _use_one_thread)
+def _environment(changes: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ[name] for name in changes if name in os.environ}
+    os.environ.update(changes)
+    try:
+        yield
+    finally:
+        for name in changes:
+            del os.environ[name]
+        os.environ.update(before)
+
+
+def _live_as_long_as(lifeline: Connection) -> None:
+    """End this worker, even in mid-task, once its parent closes the pipe or dies."""
+
+    def watch() -> None:
+        lifeline.poll(None)
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _processes(workers: int) -> Iterator[Executor]:
+    context = multiprocessing.get_context("spawn")  # HiGHS can hang after a fork
+    lifeline, held = context.Pipe(duplex=False)
+    with lifeline, held, ProcessPoolExecutor(workers, context, _live_as_long_as, (lifeline,)) as pool:
         try:
             yield pool
-        finally:
-            pool.shutdown(cancel_futures=True)
-        return
+        except BaseException as error:
+            held.close()
+            if isinstance(error, BrokenExecutor):
+                raise SolverError(
+                    "a worker process died: it crashed, ran out of memory, or was started by a script "
+                    'that lacks `if __name__ == "__main__":`'
+                ) from error
+            raise
+
+
+@contextmanager
+def _threads(workers: int) -> Iterator[Executor]:
+    pool = ThreadPoolExecutor(workers)
     try:
-        from distributed import Client
+        yield pool
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def _cluster(scheduler: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client, KilledWorker
     except ImportError as error:
         raise SolverError("a scheduler needs Dask: install fog-offload with its `cluster` extra") from error
-    with Client(scheduler, timeout=10, set_as_default=False) as client:
-        yield client.get_executor(pure=False)
+    try:
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise SolverError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from error
+    with client:
+        if not client.nthreads():
+            tqdm.write(f"Waiting for a worker to join {scheduler}.", sys.stderr)
+        try:
+            # Without the timeout, Dask would shuffle the tasks that are submitted close together.
+            yield client.get_executor(pure=False, fifo_timeout="0 ms")
+        except (Cancelled, KilledWorker) as error:
+            raise SolverError(
+                f"the cluster at {scheduler} lost its scheduler, or too many workers"
+            ) from error
 
 
 def map_unordered(
@@ -46,19 +101,29 @@ def map_unordered(
     workers: int = 1,
     scheduler: str | None = None,
     progress: str | None = None,
-) -> Iterator[tuple[int, Result]]:
-    """Yield each item's index and result as it finishes. `progress` labels a bar on standard error."""
-    Integer(1, MAX_WORKERS).check(workers, "workers")
+    *,
+    threads: bool = False,
+) -> Generator[tuple[int, Result], None, None]:
+    """Yield each item's index and result as it finishes. `progress` labels a bar on standard error.
+
+    With `threads` the local workers are threads, which suits a function that only waits for a process.
+    """
+    workers = min(Integer(1, MAX_WORKERS).check(workers, "workers"), len(items))
     if not items:
         return
-    with tqdm(total=len(items), desc=progress, disable=progress is None, leave=False) as bar:
-        if scheduler is None and min(workers, len(items)) == 1:
+    refresh_s = 0.1 if sys.stderr.isatty() else 10.0  # a log keeps every refresh
+    with tqdm(
+        desc=progress, total=len(items), leave=False, mininterval=refresh_s, disable=not progress
+    ) as bar:
+        if scheduler is None and workers == 1:
             for index, item in enumerate(items):
                 yield index, function(item)
                 bar.update()
             return
-        with _executor(min(workers, len(items)), scheduler) as executor:
-            futures = {executor.submit(function, item): index for index, item in enumerate(items)}
+        local = _threads if threads else _processes
+        with local(workers) if scheduler is None else _cluster(scheduler) as executor:
+            with _environment(ONE_THREAD if isinstance(executor, ProcessPoolExecutor) else {}):
+                futures = {executor.submit(function, item): index for index, item in enumerate(items)}
             for future in as_completed(futures):
-                yield futures[future], future.result()
+                yield futures.pop(future), future.result()
                 bar.update()

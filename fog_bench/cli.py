@@ -63,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _refuse(message: str) -> None:
-    from fog_bench.text import printable
+    from fog_env.text import printable
 
     print(f"Error: {printable(message)}", file=sys.stderr)
     sys.exit(BAD_INPUT)

@@ -100,7 +100,7 @@ def load_model(path: str, folder: str) -> Policy:
 
 
 def as_solver(function: Any, name: str, env_id: str) -> Callable[[Instance, float | None, int], Solution]:
-    """Wrap `solver(instance)`, which may also take `time_limit` and `seed`, or `policy(observation, info)`."""
+    """Wrap `policy(observation, info)`, or `solver(instance)` with `time_limit` and `seed` if it asks."""
     parameters = inspect.signature(function).parameters
     extras = parameters.keys() & {"time_limit", "seed"}
     required = [

@@ -1,5 +1,6 @@
 """Options that several commands share, and the scenario that they describe."""
 
+import dataclasses
 import json
 import tomllib
 from collections.abc import Sequence
@@ -71,7 +72,7 @@ def resolve_scenario(
     name = Text().check(stored.pop("preset", "default"), f"{config}: preset")
     env_id = env or env_id
     scenario = make_scenario(env_id, preset or name)
-    flags = dict(map(_parse_setting, settings or ()))
+    flags = dict(map(parse_setting, settings or ()))
     flags |= {key: size for key, size in (("tasks", tasks), ("fog_nodes", fog_nodes)) if size is not None}
     try:
         scenario = scenario.replace(**stored | flags)
@@ -84,7 +85,34 @@ def resolve_scenario(
     return env_id, scenario
 
 
-def _parse_setting(setting: str) -> tuple[str, Any]:
+def describe_scenario(env_id: str, scenario: "Scenario") -> str:
+    """A generator as its nearest preset, and the parameters that differ from it."""
+    from fog_env.registry import env_class
+
+    own = spell_settings(scenario)
+    changes = {
+        name: [setting for setting in own if setting not in spell_settings(preset)]
+        for name, preset in env_class(env_id).presets.items()
+    }
+    nearest = min(changes, key=lambda name: len(changes[name]))
+    return " ".join([f"preset {nearest}", *changes[nearest]])
+
+
+def spell_settings(scenario: "Scenario") -> dict[str, str]:
+    """Each parameter as `--set` takes it, with its meaning."""
+    return {
+        f"{field.name}={_spell(getattr(scenario, field.name))}": field.metadata["meaning"]
+        for field in dataclasses.fields(scenario)
+    }
+
+
+def _spell(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ",".join(map(_spell, value))
+    return f"{value:.10g}" if isinstance(value, float) else str(value).lower()
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
     from fog_env.fields import mismatch
 
     name, equals, text = setting.partition("=")

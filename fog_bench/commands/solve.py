@@ -77,7 +77,7 @@ def solve(
         if settings and method.kind != "solver":
             raise baselines.SolverError(f"--set: only the built-in solvers take options, not {solver}")
         if settings:
-            chosen = dict(map(options._parse_setting, settings))
+            chosen = dict(map(options.parse_setting, settings))
             if taken := chosen.keys() & inspect.signature(baselines.solve).parameters.keys():
                 raise baselines.SolverError(f"--set: {min(taken)} is not a solver's own option; see --help")
             solution = baselines.solve(instance, solver, time_limit, seed=seed, env_id=env, **chosen)

@@ -1,0 +1,1 @@
+"""Running methods on the same instances, and the statistics of their results."""

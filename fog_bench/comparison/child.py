@@ -1,0 +1,124 @@
+"""The process in which a method runs. It reads pickled trials from its parent and answers in lines of JSON.
+
+An answer is `{"allow": seconds}`, for how long the parent should wait from now, `{"loaded": true}` once
+the method is imported, or `{"outcome": ...}`.
+"""
+
+import contextlib
+import dataclasses
+import faulthandler
+import json
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+from typing import IO, Any, NoReturn
+
+from numba.core import event
+
+from baselines import SolverError
+from fog_bench.comparison.trial import SETUP_S, Outcome, Trial
+from fog_bench.methods import Method
+
+IDLE_S = 120.0  # on a cluster nobody says that the comparison is over
+_GRACE_S = 2.0  # to score an answer and send it
+_QUICK_S = 5.0
+_LONGEST_MESSAGE = 500
+
+
+class _Server(event.Listener):
+    """Runs trials, and restarts the parent's wait whenever a method imports or compiles."""
+
+    def __init__(self, replies: IO[str]) -> None:
+        self._replies = replies
+        self._lock = threading.RLock()
+        self._pid = os.getpid()
+        self._allowed_s = SETUP_S
+        self._compiling = 0
+        self._warm: set[Method] = set()
+
+    def send(self, **reply: Any) -> None:
+        if os.getpid() == self._pid:  # a method may fork
+            with self._lock:
+                print(json.dumps(reply), file=self._replies, flush=True)
+
+    def _restart_wait(self) -> None:
+        self.send(allow=SETUP_S if self._compiling else self._allowed_s)
+
+    def find_spec(self, *_: Any) -> None:
+        """As the first finder on `sys.meta_path`, hear of each import, and leave it to the others."""
+        self._restart_wait()
+
+    def on_start(self, _: event.Event) -> None:
+        self._compiling += 1
+        self._restart_wait()
+
+    def on_end(self, _: event.Event) -> None:
+        self._compiling -= 1
+        self._restart_wait()
+
+    def run(self, trial: Trial) -> Outcome:
+        self._allowed_s = SETUP_S
+        solve = trial.method.load()
+        self.send(loaded=True)
+        self._allowed_s = trial.latest_s + _GRACE_S
+        modules = len(sys.modules)
+        self._restart_wait()
+        solution = solve(trial.instance, trial.time_limit, trial.seed)
+        # A call that imported something, or a first one short enough for warming up to show, is timed again.
+        if len(sys.modules) > modules or (trial.method not in self._warm and solution.seconds < _QUICK_S):
+            self._restart_wait()
+            solution = solve(trial.instance, trial.time_limit, trial.seed)
+        self._warm.add(trial.method)
+        if solution.seconds > trial.latest_s:
+            late = f"answered after {solution.seconds:.3g} s, with a limit of {trial.time_limit:g} s"
+            return Outcome("overran", seconds=solution.seconds, message=late)
+        plain = dataclasses.replace(solution, allocation=None).to_dict()
+        plain |= {"missed": None} if solution.placement is None else {}
+        kept = {field.name: plain[field.name] for field in dataclasses.fields(Outcome) if field.name in plain}
+        return Outcome(**kept, message=next(iter(solution.violations), ""))
+
+
+def _end() -> NoReturn:
+    """End this process, and any that the method started."""
+    if sys.platform != "win32":
+        os.killpg(os.getpid(), signal.SIGKILL)
+    os._exit(0)
+
+
+def _listen(requests: IO[bytes], trials: queue.SimpleQueue[bytes]) -> None:
+    with contextlib.suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            trials.put(pickle.load(requests))
+    _end()  # the parent is gone
+
+
+def serve() -> None:
+    # The pipes move to other descriptors, out of the way of a method that prints or reads.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "w")
+    nothing = os.open(os.devnull, os.O_RDWR)
+    os.dup2(nothing, 0)
+    os.dup2(2, 1)
+    trials: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(requests, trials), daemon=True).start()
+    server = _Server(replies)
+    sys.meta_path.insert(0, server)
+    event.register("numba:compiler_lock", server)
+    while True:
+        try:
+            trial = pickle.loads(trials.get(timeout=IDLE_S))
+        except queue.Empty:
+            _end()
+        # Should the parent die while a method holds the interpreter's lock, only this timer can act.
+        faulthandler.dump_traceback_later(2 * trial.patience_s, file=nothing, exit=True)
+        try:
+            outcome = server.run(trial)
+        except Exception as error:
+            text = str(error) if isinstance(error, SolverError) else f"{type(error).__name__}: {error}"
+            outcome = Outcome(
+                "crashed", message=text.removeprefix(f"{trial.method.name}: ")[:_LONGEST_MESSAGE]
+            )
+        faulthandler.cancel_dump_traceback_later()
+        server.send(outcome=dataclasses.asdict(outcome))

@@ -1,0 +1,1 @@
+"""A comparison's results as text, CSV, JSON, LaTeX, a picture and a page."""

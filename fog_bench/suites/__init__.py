@@ -1,0 +1,39 @@
+"""Fixed suites: test instances with proved optima. A published name never changes its content."""
+
+import json
+import lzma
+from pathlib import Path
+
+from fog_bench.comparison.plan import Case
+from fog_env import InstanceError, load_instance
+from fog_env.fields import suggestion
+
+FORMAT = 1
+SUFFIX = ".json.xz"
+FOLDER = Path(__file__).parent
+#: Each suite's environment, preset, changed parameters, and how many of the test stream's first instances.
+SUITES: dict[str, tuple[str, str, dict[str, int], int]] = {
+    "network-default-v1": ("FogOffload-v0", "default", {}, 200),
+    "network-rich-v1": ("FogOffload-v0", "rich", {}, 100),
+    "network-50-v1": ("FogOffload-v0", "default", {"tasks": 50, "fog_nodes": 8}, 30),
+    "network-online-v1": ("FogOffloadOnline-v0", "default", {}, 200),
+    "network-fair-v1": ("FogOffloadFair-v0", "default", {}, 100),
+    "compression-default-v1": ("FogOffloadCompress-v0", "default", {}, 100),
+    "minmax-default-v1": ("FogOffloadMinMax-v0", "default", {}, 100),
+    "multiperiod-default-v1": ("FogOffloadMultiPeriod-v0", "default", {}, 100),
+}
+
+
+def suite_names(env_id: str) -> list[str]:
+    return [name for name, (played_in, *_) in SUITES.items() if played_in == env_id]
+
+
+def load_suite(name: str) -> tuple[str, list[Case]]:
+    """A suite's environment and cases. The instances are stored, so no change to a generator moves them."""
+    if name not in SUITES:
+        raise InstanceError(f"unknown suite {name!r}; {suggestion(name, SUITES)}")
+    stored = json.loads(lzma.decompress((FOLDER / f"{name}{SUFFIX}").read_bytes()))
+    return stored["env"], [
+        Case(case["name"], load_instance(case["instance"]), case["optimum"], case["placement"])
+        for case in stored["cases"]
+    ]

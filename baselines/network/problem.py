@@ -1,0 +1,111 @@
+"""The placement problem as the solvers of papers 1 and 2 see it: a cost and a demand per task and action."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from fog_env.jit import Array, compiled
+from fog_env.network.allocator import closed_form
+from fog_env.network.instance import NetworkInstance
+from fog_env.network.load import FULL
+from fog_env.network.physics import BENEFIT_FLOOR_J, Network, fixed_delay_s
+
+
+class Problem:
+    """Minimise energy and penalties or, if `fair`, minus the fairness objective.
+
+    A *choice* is a boolean array [tasks, actions] of the actions that are still open to each task.
+    """
+
+    def __init__(self, instance: NetworkInstance, fair: bool = False) -> None:
+        options = instance.options
+        self.instance, self.fair = instance, fair
+        self.tasks = np.arange(instance.task_count)
+        self.nodes = range(len(instance.node_names))
+        self.action_nodes, self.demands = options.action_nodes, options.demands
+        self.devices, self.late = options.profiles["device"], options.profiles["late"] > 0
+        #: [tasks, actions, 4]: the relative sizes of equation 25 in both papers, over the node's capacities.
+        self.sizes = self.demands**2
+        #: The actions that could meet the task's limits if it were alone.
+        self.eligible = options.allowed & (self.sizes.sum(axis=2) <= FULL)
+        energy_j = np.where(options.allowed, options.energy_j, 0.0)
+        self.costs = np.zeros(energy_j.shape) if fair else energy_j
+        if instance.miss_penalty is None:
+            self.eligible[self.late, 0] = False
+        else:
+            self.costs[self.late, 0] += instance.miss_penalty
+        self.benefits_j = np.maximum(options.profiles["base_j"][:, None] - energy_j, 0.0) * options.allowed
+        self.benefits_j[:, 0] = 0.0
+        self.weights = instance.network.devices["weight"]
+
+    def cost(self, placement: Array) -> float:
+        return self._total(self.costs[self.tasks, placement], self.benefits_j[self.tasks, placement])
+
+    def least_cost(self, choice: Array) -> float:
+        """A bound that ignores the nodes' capacities."""
+        costs = np.where(choice, self.costs, math.inf).min(axis=1)
+        return self._total(costs, (self.benefits_j * choice).max(axis=1))
+
+    def _total(self, costs: Array, benefits_j: Array) -> float:
+        fairness = self.weights @ np.log(self.utilities_j(benefits_j)) if self.fair else 0.0
+        return float(costs.sum() - fairness)
+
+    def utilities_j(self, benefits_j: Array) -> Array:
+        """What the logarithm of each device is taken of, given a benefit for each task."""
+        return np.bincount(self.devices, benefits_j, len(self.weights)) + BENEFIT_FLOOR_J
+
+    def tasks_at(self, placement: Array, node: int) -> Array:
+        return np.flatnonzero(self.action_nodes[placement] == node)
+
+    def fits(self, placement: Array) -> bool:
+        """Whether every node can serve its tasks, exactly."""
+        groups = (self.tasks_at(placement, node) for node in self.nodes)
+        return all(can_serve(self.demands[tasks, placement[tasks]]) for tasks in groups)
+
+    def repaired(self, placement: Array) -> Array | None:
+        """The placement with whatever does not fit sent back to its device, if that is valid."""
+        kept = np.where(self.eligible[self.tasks, placement], placement, 0)
+        for node in self.nodes:
+            served: list[int] = []
+            for task in sorted(self.tasks_at(kept, node), key=lambda task: not self.late[task]):
+                served.append(task)
+                if not can_serve(self.demands[served, kept[served]]):
+                    kept[served.pop()] = 0
+        return kept if self.eligible[self.tasks, kept].all() else None
+
+    @cached_property
+    def twins(self) -> Array:
+        """A label per task, equal for tasks that can swap places in any placement at no cost."""
+        traits = [self.costs, self.eligible, self.demands.reshape(len(self.tasks), -1)]
+        if self.fair:
+            traits += [self.benefits_j, self.devices[:, None]]
+        labels: dict[bytes, int] = {}
+        return np.array([labels.setdefault(row.tobytes(), len(labels)) for row in np.hstack(traits)])
+
+    @cached_property
+    def fixed_delays_s(self) -> Array:
+        """[tasks, actions]: the part of the delay that no allocation changes."""
+        return _fixed_delays_s(self.instance.network, self.action_nodes)
+
+
+def can_serve(demands: Array) -> bool:
+    return closed_form(demands)[0] <= FULL
+
+
+def settled(choice: Array) -> Array:
+    """The placement of the tasks that have one action left. The others count as on their devices."""
+    return np.where(choice.sum(axis=1) == 1, choice.argmax(axis=1), 0)
+
+
+@compiled
+def _fixed_delays_s(network: Network, action_nodes: Array) -> Array:
+    delays = np.zeros((len(network.tasks), len(action_nodes)))
+    for index in range(len(network.tasks)):
+        task = network.tasks[index]
+        delays[index, 0] = task.gcycles / network.devices[task.device].cpu_ghz
+        for action in range(1, len(action_nodes)):
+            delays[index, action] = fixed_delay_s(
+                network, index, action_nodes[action], action > len(network.nodes)
+            )
+    return delays

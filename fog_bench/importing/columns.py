@@ -9,7 +9,7 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any, Literal
 
-from fog_env.fields import NON_NEGATIVE, Field, Integer, Number, Record, Text
+from fog_env.fields import NON_NEGATIVE, Field, Integer, Number, Record
 from fog_env.network.instance import BACKHAULS, DEVICE_FIELDS, LINKS, NODE_FIELDS, TASK_FIELDS
 
 
@@ -100,7 +100,8 @@ def _of(record: Record, key: str, *stems: str, **details: Any) -> Column:
     return Column(key, rule, stems or (key,), **details)
 
 
-DEVICE = Column("device", Integer(high=2**63 - 1), ("device", "device_id"), kind="label")
+_ID = Integer(high=2**63 - 1)
+DEVICE = Column("device", _ID, ("device", "device_id"), kind="label")
 TASK_COLUMNS = (
     _of(TASK_FIELDS, "input_mbit", "input", "input_size", units=_MBIT),
     _of(TASK_FIELDS, "output_mbit", "output", "output_size", units=_MBIT),
@@ -124,7 +125,7 @@ NODE_COLUMNS = (
     _of(NODE_FIELDS, "apps", kind="labels", may_be_empty=True),
 )
 LINK_COLUMNS = tuple(Column(key, NON_NEGATIVE, (key,)) for key in LINKS)
-SITE_ID = Column("site_id", Text(100), ("site_id", "id"), kind="text", may_be_empty=True)
+SITE_ID = Column("site_id", _ID, ("site_id", "id"), kind="label", may_be_empty=True)
 POSITION_COLUMNS = (
     Column("latitude", Number(-90, 90), ("latitude", "lat"), _DEGREES),
     Column("longitude", Number(-180, 360), ("longitude", "lon", "lng", "long"), _DEGREES),

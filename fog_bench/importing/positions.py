@@ -112,7 +112,7 @@ def _named(sites: Table) -> Table:
     blank = [None] * len(sites)
     ids, names = (sites.values.get(key, blank) for key in (SITE_ID.key, "name"))
     chosen = [
-        f"site-{site}" if site else name or f"site-{number}"
+        f"site-{site}" if site is not None else name or f"site-{number}"
         for number, (site, name) in enumerate(zip(ids, names, strict=True), start=1)
     ]
     return dataclasses.replace(sites, values=sites.values | {"name": chosen})

@@ -80,7 +80,7 @@ def _split(lines: Iterable[str], separator: str) -> "csv._reader":
 
 
 def _trim(cells: list[str]) -> list[str]:
-    return [unicodedata.normalize("NFC", cell).strip() for cell in cells]
+    return [" ".join(unicodedata.normalize("NFC", cell).split()) for cell in cells]
 
 
 def _find_header(lines: list[str], names: Collection[str]) -> tuple[int, str, list[str]]:

@@ -83,6 +83,7 @@ def draw_around(tasks: Table, scenario: NetworkScenario, seed: int) -> tuple[dic
         task["gcycles"] *= input_mbit / MBIT_PER_MB
     for task, owner in zip(data["tasks"], owners, strict=False):
         task["device"] = owner
+    notes.append(f"what the tables do not give is filled from the generator, with seed {seed}")
     if not owners:
         dealt = f"one of {scenario.devices}, in turn" if scenario.devices else "its own"
         notes.append(f"filled each task's device: {dealt}")

@@ -8,8 +8,7 @@ import math
 import numpy as np
 
 from baselines.multiperiod.pricing import price_nodes
-from baselines.packing import pack
-from baselines.packing.problem import Offers, Packing
+from baselines.packing import Offers, Packing, labels, pack
 from baselines.solution import Answer, Job
 from fog_env.jit import Array
 from fog_env.multiperiod.instance import MultiPeriodInstance
@@ -37,16 +36,10 @@ def as_packing(instance: MultiPeriodInstance) -> Packing:
         least_costs=least_costs,
         price=price,
         ceiling=instance.task_count * instance.cloud_cost,
-        item_classes=_classes(first_costs.T, needs),
-        block_classes=_classes(first_costs, needs.swapaxes(0, 1), limits),
+        item_classes=labels(np.dstack([first_costs.T, needs])),
+        block_classes=labels(np.hstack([first_costs, *needs.T, *limits.transpose(2, 0, 1)])),
         cost_step=float(_are_whole(np.append(costs[useful], instance.cloud_cost))),
     )
-
-
-def _classes(*arrays: Array) -> Array:
-    """A label for each index of the first axis, equal where all the arrays are."""
-    rows = np.hstack([array.reshape(len(array), -1) for array in arrays])
-    return np.unique(rows, axis=0, return_inverse=True)[1].ravel()
 
 
 def _are_whole(costs: Array) -> bool:

@@ -15,7 +15,7 @@ from fog_env.jit import Array, compiled
 from fog_env.multiperiod.physics import BANDWIDTH, CPU
 
 _BLENDS = (1.0, 0.0, 0.5, 0.75, 0.25)  # bandwidth's part in the size
-_CELLS_PER_TASK, _MOST_CELLS = 16, 1024
+_CELLS_PER_TASK, _MOST_CELLS, _MOST_TABLE_ENTRIES = 16, 1024, 1_000_000
 _ROUNDING = 1e-9  # of a cell
 
 
@@ -38,7 +38,7 @@ def price_nodes(
                 count += 1
         if count == 0:
             continue
-        periods, bounds[node] = _search(gains[:count], sizes[:count], limits[node], period_cost, effort)
+        periods, bounds[node] = best_set(gains[:count], sizes[:count], limits[node], period_cost, effort)
         for index in range(count):
             if periods[index] >= 0:
                 actions[node, candidates[index]] = 1 + node * limits.shape[1] + periods[index]
@@ -54,7 +54,7 @@ def _relax(
     and the most that the tasks from each position on can gain, for each number of cells in use.
     """
     count = len(gains)
-    grid = min(_CELLS_PER_TASK * (count + 4), _MOST_CELLS)
+    grid = min(_CELLS_PER_TASK * (count + 4), _MOST_CELLS, _MOST_TABLE_ENTRIES // count)
     per_mhz, per_ghz = blend * grid / limits[-1, BANDWIDTH], (1 - blend) * grid / limits[-1, CPU]
     if blend == 1 and per_mhz > 1:
         per_mhz = np.floor(per_mhz)  # whole numbers then lose nothing to rounding
@@ -84,7 +84,7 @@ def _relax(
 
 
 @compiled
-def _search(
+def best_set(
     gains: Array, needs: Array, limits: Array, period_cost: float, effort: int
 ) -> tuple[Array, float]:
     """Each task's period, or -1 if it is left out, and a bound on the gain. Each task fits on its own."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from fog_env.fields import Number, require_length
 from fog_env.instance import TOLERANCE, UNPLACED, Allocation, Evaluation
-from fog_env.multiperiod.physics import CLOUD, RESOURCES, Options, delays_ms
+from fog_env.multiperiod.physics import CLOUD, RESOURCES, Options, delays_ms, fog_starts, resources_in_use
 
 if TYPE_CHECKING:
     from fog_env.multiperiod.instance import MultiPeriodInstance
@@ -24,8 +24,7 @@ def evaluate(
     Only `power_mw` is read from a given allocation: the instance fixes the rest.
     """
     actions = np.array(placement)
-    tasks = np.flatnonzero(actions > CLOUD)
-    nodes, periods = np.divmod(actions[tasks] - 1, instance.periods)
+    tasks, nodes, periods = fog_starts(instance, actions)
     powers = options.power_mw.copy()
     if allocation is not None:
         require_length(list(allocation), instance.task_count, "allocation", "task")
@@ -49,9 +48,7 @@ def evaluate(
         )
     ]
 
-    started = np.zeros(instance.capacities.shape)
-    np.add.at(started, (nodes, periods), given[tasks])
-    used = started.cumsum(axis=1)
+    used = resources_in_use(instance, actions)
     with np.errstate(divide="ignore"):
         shares = np.divide(used, instance.capacities, out=np.zeros(used.shape), where=used > 0)
     violations = [

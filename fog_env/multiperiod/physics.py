@@ -31,7 +31,7 @@ def best_options(instance: "MultiPeriodInstance", headroom: float) -> Options:
     snr = _best_snrs(delay_prices, instance.power_weight * instance.mw_per_snr, least_snr)
     power_mw = snr * instance.mw_per_snr
     least_power_mw = least_snr * instance.mw_per_snr
-    return Options(frozen(least_power_mw), frozen(power_mw), frozen(costs_at(instance, power_mw)))
+    return Options(frozen(least_power_mw), frozen(power_mw), frozen(_costs_at(instance, power_mw)))
 
 
 @compiled
@@ -53,7 +53,7 @@ def delays_ms(instance: "MultiPeriodInstance", power_mw: Array) -> Array:
     return instance.unsent_delay_ms + sending
 
 
-def costs_at(instance: "MultiPeriodInstance", power_mw: Array) -> Array:
+def _costs_at(instance: "MultiPeriodInstance", power_mw: Array) -> Array:
     """Each task's term of the objective (26) for each action, at these [tasks, nodes] powers."""
     costs = np.full((instance.task_count, instance.action_count), math.inf)
     costs[:, CLOUD] = instance.cloud_cost
@@ -62,6 +62,20 @@ def costs_at(instance: "MultiPeriodInstance", power_mw: Array) -> Array:
         waits = instance.period_cost * np.arange(instance.periods)
         costs[:, 1:] = (first[:, :, None] + waits).reshape(instance.task_count, -1)
     return costs
+
+
+def fog_starts(instance: "MultiPeriodInstance", actions: Array) -> tuple[Array, Array, Array]:
+    """The tasks that run at fog nodes, with their nodes and periods."""
+    tasks = np.flatnonzero(actions > CLOUD)
+    return tasks, *np.divmod(actions[tasks] - 1, instance.periods)
+
+
+def resources_in_use(instance: "MultiPeriodInstance", actions: Array) -> Array:
+    """[nodes, periods, 2]: the needs of the tasks that have started by each period."""
+    tasks, nodes, periods = fog_starts(instance, actions)
+    started = np.zeros(instance.capacities.shape)
+    np.add.at(started, (nodes, periods), instance.needs[tasks, nodes])
+    return started.cumsum(axis=1)
 
 
 @compiled

@@ -39,7 +39,7 @@ def write_dataset(
 ) -> tuple[Path, int]:
     """Record one episode for each seed of `reset`. Return the dataset's folder and how many are optimal."""
     target = _free_path(dataset_id, folder)
-    arguments = _arguments(method.env_id, scenario) | {"split": split}
+    arguments = _arguments(method.env_id, scenario, split)
     env = gym.make(method.env_id, **arguments)
     target.parent.mkdir(parents=True, exist_ok=True)
     method.load()  # code that cannot be loaded fails once, and not in every worker
@@ -73,18 +73,19 @@ def _free_path(dataset_id: str, folder: Path | None) -> Path:
     try:
         parse_dataset_id(dataset_id)
     except (ValueError, TypeError):  # the second is for an id without a version
-        raise mismatch("ID", "NAME-vN or GROUP/NAME-vN, as in fog/oracle-v0", dataset_id) from None
+        expected = "NAME-vN or GROUP/NAME-vN, as in fog/oracle-v0, with a GROUP of two letters or more"
+        raise mismatch("ID", expected, dataset_id) from None
     path = (folder or get_dataset_path()).resolve() / dataset_id  # Minari needs an absolute path
     if path.exists():
         raise InstanceError(f"{path}: this dataset exists; delete it, or raise the version in the id")
     return path
 
 
-def _arguments(env_id: str, scenario: Scenario) -> dict[str, Any]:
+def _arguments(env_id: str, scenario: Scenario, split: str) -> dict[str, Any]:
     """The generator as plain keywords, which Minari stores to make the environment again."""
     presets = env_class(env_id).presets
     preset = next(name for name, known in presets.items() if type(known) is type(scenario))
-    return {"preset": preset, **dataclasses.asdict(scenario)}
+    return {"preset": preset, "split": split, **dataclasses.asdict(scenario)}
 
 
 def _solve(

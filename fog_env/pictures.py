@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from fog_env.jit import Array
 from fog_env.text import printable
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, SubFigure
 
@@ -94,9 +95,9 @@ def _summary(instance: Instance, placement: Sequence[int], evaluation: Evaluatio
     return ", ".join(parts)
 
 
-def _legend(axes: "Axes", handles: Sequence[object]) -> None:
+def _legend(axes: "Axes", handles: Sequence["Artist"]) -> None:
     """One row, level with the title, where it can hide nothing."""
-    place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
     axes.legend(handles=handles, ncols=len(handles), frameon=False, fontsize=8, **place)
 
 
@@ -138,7 +139,7 @@ def _draw_delays(
         for left, height in zip(x - 0.4, heights, strict=True)
     ]
     axes.add_collection(PolyCollection(bars, facecolors=colours, lw=0), autolim=False)
-    handles: list[object] = []
+    handles: list[Artist] = []
     if np.isfinite(deadlines).any():
         handles.append(axes.hlines(deadlines, x - 0.5, x + 0.5, "black", lw=1.4, label="deadline"))
     if late.any():

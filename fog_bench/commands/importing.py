@@ -62,7 +62,7 @@ def import_(
     from fog_bench.importing import import_positions, import_tasks
     from fog_env.text import printable
 
-    area = {"max_sites": max_sites, "max_users": max_users, "range_m": range_m}
+    area: dict[str, Any] = {"max_sites": max_sites, "max_users": max_users, "range_m": range_m}
     area = {name: value for name, value in area.items() if value is not None}
     for source in (tasks, nodes, sites, users, config):
         if source and source.resolve() == output.resolve():

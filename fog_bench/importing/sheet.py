@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from fog_bench.importing.columns import header_name
 from fog_env.fields import InstanceError
@@ -72,7 +73,7 @@ def _decode(path: PathLike, encoding: str | None) -> tuple[str, bool]:
     return content.decode(marked, "surrogateescape").translate(_STRAY_BYTES), True
 
 
-def _split(lines: Iterable[str], separator: str) -> "csv._reader":
+def _split(lines: Iterable[str], separator: str) -> Any:
     # Strict, or an unclosed quote would swallow the rows after it. Spaces after a closing one are harmless.
     padding = re.compile(f'" +(?=[{separator}]|$)')
     trimmed = (padding.sub('"', line.translate(_INVISIBLE)) for line in lines)

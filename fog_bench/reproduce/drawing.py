@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -47,11 +48,11 @@ def _draw_panel(axes: Axes, panel: Panel, styles: dict[str, int]) -> None:
         if bars:
             axes.bar(groups - 0.4 + (position + 0.5) * width, values, width, color=colour, label=name)
         else:
-            line = {"marker": _MARKERS[style % len(_MARKERS)], "ls": _DASHES[style % len(_DASHES)]}
-            axes.plot(panel.x, values, color=colour, mfc="none", ms=5, lw=1.3, label=name, **line)
+            line = _MARKERS[style % len(_MARKERS)] + _DASHES[style % len(_DASHES)]
+            axes.plot(panel.x, values, line, color=colour, mfc="none", ms=5, lw=1.3, label=name)
     if bars:
         crowded = len(panel.x) * max(len(str(name)) for name in panel.x) > 55
-        slant = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        slant: dict[str, Any] = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
         axes.set_xticks(groups, [str(name) for name in panel.x], **slant)
     elif all(float(x).is_integer() for x in panel.x):
         axes.locator_params(axis="x", integer=True)

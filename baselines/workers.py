@@ -87,8 +87,7 @@ def _cluster(scheduler: str) -> Iterator[Executor]:
         if not client.nthreads():
             tqdm.write(f"Waiting for a worker to join {scheduler}.", sys.stderr)
         try:
-            # Without the timeout, Dask would shuffle the tasks that are submitted close together.
-            yield client.get_executor(pure=False, fifo_timeout="0 ms")
+            yield client.get_executor(pure=False)
         except (Cancelled, KilledWorker) as error:
             raise SolverError(
                 f"the cluster at {scheduler} lost its scheduler, or too many workers"

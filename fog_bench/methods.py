@@ -8,10 +8,13 @@ from functools import cache
 from pathlib import Path
 from typing import Literal
 
+import agents
 import baselines
+from agents.agent import MAX_SAMPLES, SHIPPED, locate
+from agents.storage import read_agent
 from baselines import Solution, SolverError
 from fog_bench import plugins
-from fog_env.fields import suggestion
+from fog_env.fields import Integer, suggestion
 from fog_env.files import read_bytes
 from fog_env.instance import Instance
 from fog_env.registry import env_class
@@ -78,17 +81,22 @@ def find_method(name: str, env_id: str, trust: bool = False) -> Method:
 
 
 def _find_agent(name: str, env_id: str, stem: str, samples: int) -> Method:
-    import agents
-
-    if samples < 1:
-        raise SolverError(f"{name}: the number of samples must be at least 1")
+    Integer(1, MAX_SAMPLES).check(samples, f"{name}: the number of samples")
     shipped = stem == SHIPPED_AGENT
-    source = env_id if shipped else str(Path(stem).resolve())
-    trained_on = agents.load(source).env_id
-    if env_class(trained_on).plays != env_class(env_id).plays:
+    if shipped and not has_shipped_agent(env_id):
+        raise SolverError(f"no agent is shipped for {env_id}: train one, and name its folder")
+    folder = locate(env_id if shipped else stem)
+    trained_on = read_agent(folder)[0].env_id
+    # An agent keeps its own environment, so one that sees the whole batch may not pass for an online one.
+    if env_id not in (trained_on, env_class(trained_on).plays):
         raise SolverError(f"{name}: this agent plays {trained_on}, not {env_id}; choose it with --env")
-    digest = "" if shipped else "".join(_digest(Path(source, file)) for file in _AGENT_FILES)
+    digest = "".join(_digest(folder / file) for file in _AGENT_FILES)
+    source = env_id if shipped else str(folder.resolve())
     return Method(name, env_id, "agent", source, samples=samples, digest=digest)
+
+
+def has_shipped_agent(env_id: str) -> bool:
+    return (SHIPPED / env_id).is_dir()
 
 
 def _digest(path: Path | None) -> str:
@@ -102,8 +110,6 @@ def _load(method: Method) -> Solve:
             instance, method.source, time_limit, seed=seed, env_id=method.env_id
         )
     if method.kind == "agent":
-        import agents
-
         agent = agents.load(method.source)
         return lambda instance, time_limit, seed: agent.solve(
             instance, samples=method.samples, seed=seed, time_limit=time_limit

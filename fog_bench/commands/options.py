@@ -109,7 +109,7 @@ def spell_settings(scenario: "Scenario") -> dict[str, str]:
 def _spell(value: Any) -> str:
     if isinstance(value, list | tuple):
         return ",".join(map(_spell, value))
-    return f"{value:.10g}" if isinstance(value, float) else str(value).lower()
+    return str(value).lower().removesuffix(".0")
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:

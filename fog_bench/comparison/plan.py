@@ -9,7 +9,7 @@ from typing import Any
 import fog_env
 from baselines import solver_names
 from fog_bench.comparison.trial import Trial
-from fog_bench.methods import SHIPPED_AGENT, Method, find_method
+from fog_bench.methods import SHIPPED_AGENT, Method, find_method, has_shipped_agent
 from fog_env import Instance, InstanceError, load_instance
 from fog_env.fields import Integer
 from fog_env.registry import env_class
@@ -18,7 +18,7 @@ from fog_env.scenario import Scenario
 ORACLE = "oracle"
 MAX_INSTANCES = 100_000  # also the distance between two seeds' first instances
 MAX_TOTAL_PAIRS = 50_000_000  # tasks times actions, over all instances
-_RULES = ("priced-greedy", "greedy", "random", "fallback")
+_RULES = ("priced-greedy", "cheapest", "greedy", "random", "fallback")
 
 
 @dataclass(frozen=True)
@@ -97,18 +97,8 @@ def choose_methods(names: Sequence[str], env_id: str, cases: Sequence[Case], tru
     chosen = [each for name in names for each in (solvers if name == "all" else [name])]
     if not names:
         chosen = [ORACLE, *(rule for rule in _RULES if rule in solvers)]
-    if (not names or "all" in names) and _has_agent(env_id):
+    if (not names or "all" in names) and has_shipped_agent(env_id):
         chosen.append(SHIPPED_AGENT)
     if any(case.optimum is None for case in cases):
         chosen.insert(0, ORACLE)
     return [find_method(name, env_id, trust) for name in dict.fromkeys(chosen)]
-
-
-def _has_agent(env_id: str) -> bool:
-    import agents
-
-    try:
-        agents.load(env_id)
-    except agents.AgentError:
-        return False
-    return True

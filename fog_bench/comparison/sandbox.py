@@ -13,12 +13,12 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Hashable
 from typing import Any
 
 from baselines.workers import ONE_THREAD
 from fog_bench.comparison.child import IDLE_S
 from fog_bench.comparison.trial import SETUP_S, Outcome, Trial
+from fog_bench.methods import Method
 
 _START = "import sys; sys.path[:] = sys.argv[1:]; from fog_bench.comparison.child import serve; serve()"
 
@@ -26,8 +26,7 @@ _START = "import sys; sys.path[:] = sys.argv[1:]; from fog_bench.comparison.chil
 class _Sandbox:
     """A child process that serves one trial after another, and is replaced when it dies."""
 
-    def __init__(self, purpose: Hashable) -> None:
-        self.purpose = purpose
+    def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._last_used = 0.0
         self._loaded = False
@@ -113,21 +112,21 @@ def _cause_of_death(status: int) -> str:
     return f"its process was ended by signal {-status} ({signal.strsignal(-status)})"
 
 
-_SANDBOXES: dict[int, _Sandbox] = {}
+#: By thread, comparison and, for a user's own, method.
+_SANDBOXES: dict[tuple[int, str, Method | None], _Sandbox] = {}
 
 
 def run_trial(comparison: str, trial: Trial) -> Outcome:
-    """Run a trial in this thread's child. The project's methods share one; a user's method has its own.
+    """Run a trial in a child of this thread. The project's methods share one; a user's method has its own.
 
     `comparison` is a token: a cluster's worker outlives a run, and the next must load its code afresh.
     """
-    purpose = comparison, trial.method if trial.method.kind in ("code", "model") else None
-    sandbox = _SANDBOXES.get(threading.get_ident())
-    if sandbox is None or sandbox.purpose != purpose:
-        if sandbox is not None:
-            sandbox.stop()
-        sandbox = _SANDBOXES[threading.get_ident()] = _Sandbox(purpose)
-    return sandbox.run(trial)
+    thread = threading.get_ident()
+    for key in list(_SANDBOXES):
+        if key[0] == thread and key[1] != comparison:
+            _SANDBOXES.pop(key).stop()
+    owner = trial.method if trial.method.kind in ("code", "model") else None
+    return _SANDBOXES.setdefault((thread, comparison, owner), _Sandbox()).run(trial)
 
 
 def stop_sandboxes() -> None:

@@ -28,7 +28,9 @@ def _embed(figure: Figure, kind: str = "svg") -> str:
 
 def _difference(results: Results, method: str, other: str) -> dict[str, Any] | None:
     found = results.differences.get((method, other))
-    return found and {
+    if found is None:
+        return None
+    return {
         "mean": table.percent(found.mean, "+"),
         "interval": table.interval(found, "+"),
         "clear": found.low is not None and found.high is not None and not found.low <= 0 <= found.high,

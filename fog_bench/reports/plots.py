@@ -16,9 +16,9 @@ from fog_bench.reports.curves import Curve
 from fog_env.pictures import FIGURE_INCHES, draw_placement
 from fog_env.text import printable
 
-# Okabe and Ito's colours. Seven of them and eight markers repeat only after 56 methods.
-_COLOURS = ("#222222", "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
-_MARKERS = "osD^vPX*"
+# Okabe and Ito's colours, and two more. With eight markers, a style repeats only after 72 methods.
+_COLOURS = ("#222222", "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#6a3d9a", "#8c8c3c")
+_MARKERS = "osD^v<>p"
 _DASHES = ("-", "--", ":")
 _WIDTH = 10.5
 _LONGEST_LABEL = 36
@@ -67,7 +67,7 @@ def _gap_scale(axes: Axes, direction: str, results: Results, largest: float) -> 
     axis = getattr(axes, f"{direction}axis")
     if largest > 1.0:
         getattr(axes, f"set_{direction}scale")("symlog", linthresh=0.1)
-        steps = (1, 2, 5) if largest < 20 and direction == "x" else (1, 3) if largest < 200 else (1,)
+        steps = (1, 3) if largest < 30 else (1,)
         ticks = [step * 10.0**power for power in range(-1, 20) for step in steps]
         axis.set_ticks([0, 0.05, *(tick for tick in ticks if tick <= 1.3 * largest)])
     top = 1.3 * largest if largest > 1.0 else max(1.08 * largest, 0.01)
@@ -83,6 +83,7 @@ def _time_scale(axes: Axes, label: str) -> None:
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter(EngFormatter("s"))
     axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.tick_params(axis="x", labelsize=8)
     axes.set_xlabel(label)
 
 
@@ -101,8 +102,8 @@ def _draw_gaps(axes: Axes, results: Results) -> None:
         if summary.gap is None:
             continue
         gaps = [gap for gap in results.gaps[summary.method] if gap is not None][:_MOST_DOTS]
-        axes.scatter(gaps, row + rng.uniform(-0.2, 0.2, len(gaps)), 9, style["color"], alpha=0.22, lw=0)
-        if summary.gap.low is not None:
+        axes.scatter(gaps, row + rng.uniform(-0.2, 0.2, len(gaps)), 9, style["color"], alpha=0.3, lw=0)
+        if summary.gap.low is not None and summary.gap.high is not None:
             axes.plot([summary.gap.low, summary.gap.high], [row, row], color=style["color"], lw=2.5)
         axes.plot(summary.gap.mean, row, **style, markerfacecolor="white", markeredgewidth=1.6, markersize=6)
         beside = axes.get_yaxis_transform()
@@ -126,6 +127,7 @@ def overview(results: Results) -> Figure:
     for axes in (left, middle, right):
         _tidy(axes)
         axes.grid(False, axis="y")
+        axes.tick_params(left=axes is left)
     _draw_gaps(left, results)
     for row, summary in enumerate(results.summaries):
         style = _style(results, summary.method)
@@ -136,7 +138,6 @@ def overview(results: Results) -> Figure:
     middle.set_xlabel("missed deadlines per instance")
     middle.set_xlim(0, max(middle.get_xlim()[1], 1))
     _time_scale(right, "median time")
-    right.tick_params(axis="x", labelsize=8)
     figure.suptitle(textwrap.fill(table.title(results), 120), fontsize=11, parse_math=False)
     key = ["Dots are instances; a marker is the mean gap, with its 95% interval.", *results.caveats()]
     figure.supxlabel(textwrap.fill(" ".join(key), 160), fontsize=9, color="0.3")
@@ -164,8 +165,7 @@ def profiles(results: Results) -> Figure:
     for axes in (by_gap, by_time):
         axes.set_ylim(0, 1.03)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
-        axes.tick_params(axis="x", labelsize=8)
-    _legend(figure, results, [summary.method for summary in results.summaries])
+    _legend(figure, results, [summary.method for summary in results.summaries if summary.valid])
     return figure
 
 
@@ -175,13 +175,13 @@ def cost_against_time(results: Results) -> Figure:
     for summary in results.summaries:
         if summary.gap and summary.median_seconds:
             style, gap, seconds = _style(results, summary.method), summary.gap, summary.median_seconds
-            if gap.low is not None:
+            if gap.low is not None and gap.high is not None:
                 axes.plot([seconds, seconds], [gap.low, gap.high], color=style["color"])
             axes.plot(seconds, gap.mean, **style, markerfacecolor=None if summary.rank else "white")
             largest = max(largest, gap.high or gap.mean)
     _gap_scale(axes, "y", results, largest)
     _time_scale(axes, "median time per instance")
-    _legend(figure, results, [summary.method for summary in results.summaries])
+    _legend(figure, results, [summary.method for summary in results.summaries if summary.valid])
     return figure
 
 

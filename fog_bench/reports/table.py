@@ -42,15 +42,15 @@ def duration(seconds: float | None) -> str:
 
 
 def _number(value: float | None, style: str) -> str:
-    return ABSENT if value is None else format(value, style)
+    return ABSENT if value is None else format(value, style).removesuffix(".")
 
 
 def _cells(results: Results, summary: Summary) -> dict[str, str]:
     cells = {
         "method": printable(summary.method),
         "rank": _number(summary.rank, "d"),
-        "mean value" if results.maximise else "mean cost": _number(summary.mean_objective, ".5g"),
-        gap_name(results): percent(summary.gap and summary.gap.mean),
+        "mean value" if results.maximise else "mean cost": _number(summary.mean_objective, "#.5g"),
+        gap_name(results): percent(summary.gap.mean if summary.gap else None),
         "95% interval": interval(summary.gap),
         "missed": _number(summary.mean_missed, ".2f"),
     }

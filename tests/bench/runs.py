@@ -1,0 +1,46 @@
+"""Small comparisons and training runs, for the tests of `compare`."""
+
+import dataclasses
+import time
+
+import fog_env
+from agents import Agent
+from agents.storage import Architecture, Description, features_of
+from fog_bench.comparison.journal import open_journal
+from fog_bench.comparison.plan import Plan, drawn_cases
+from fog_bench.comparison.runner import run_plan
+from fog_bench.methods import find_method
+from fog_env.registry import env_class
+
+
+def untrained_run(folder, env_id):
+    from agents.network import PlacementNetwork, weights_of
+
+    architecture = Architecture(features_of(env_class(env_id)().layout), 4, 8, 1)
+    agent = Agent(Description(env_id, architecture, ()), weights_of(PlacementNetwork(architecture)))
+    agent.save(folder)
+    return agent
+
+
+def small_plan(names, count, time_limit=60.0, env_id="FogOffload-v0"):
+    cases = drawn_cases(env_id, fog_env.make_scenario(env_id, tasks=6, fog_nodes=1), count, seed=0)
+    return Plan(
+        env_id, "small", cases, [find_method(name, env_id) for name in names], time_limit, time_limit, 0
+    )
+
+
+def outcomes_of(plan, folder, workers=1, scheduler=None):
+    with open_journal(folder, plan.settings(), overwrite=False) as journal:
+        run_plan(plan, journal, workers, scheduler)
+    return journal.outcomes
+
+
+def untimed(outcomes):
+    return {key: dataclasses.replace(outcome, seconds=None) for key, outcome in outcomes.items()}
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)

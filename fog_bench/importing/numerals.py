@@ -14,14 +14,11 @@ _FORMS = {
     )
     for mark, other in MARKS.items()
 }
-_PLAIN = re.compile(r"-?\d+\.(?:\d\d?|\d{4,})", re.ASCII)  # most cells: no thousands can be meant
 _TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{RIGHT SINGLE QUOTATION MARK}", "-'")
 
 
 def _readings(cell: str) -> dict[str, Decimal]:
     """The cell's value under each decimal mark that makes it a number."""
-    if _PLAIN.fullmatch(cell):
-        return {".": Decimal(cell)}
     if re.search("[⁰¹²³⁴-⁹]", cell):  # normalising would turn a power into further digits
         return {}
     text = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY)

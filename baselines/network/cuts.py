@@ -57,7 +57,7 @@ class Cuts:
         self._add((cover, np.ones(len(cover)), len(tasks) - 1))
 
     def add_eigenvector_cut(self, node: int, tasks: Array, actions: Array) -> None:
-        """`sum x (b·v)² <= 1` holds for any unit v, and these tasks break it most at their top eigenvector."""
+        """`sum x (b·v)² <= 1` holds for any unit v, and is strongest at these tasks' top eigenvector."""
         overload = self._problem.demands[tasks, actions]
         direction = np.linalg.eigh(overload.T @ overload).eigenvectors[:, -1]
         pairs, demands = self._pairs_at(node)

@@ -21,7 +21,7 @@ class Relaxed(NamedTuple):
 
 
 class Relaxation:
-    """The objective and "each task once". Closed actions get no variable: the papers' "simplifying problem"."""
+    """The objective and "each task once". A closed action gets no variable ("simplifying problem")."""
 
     def __init__(self, problem: Problem, choice: Array) -> None:
         self._problem, self._choice = problem, choice
@@ -82,7 +82,7 @@ class Relaxation:
         return self
 
     def _add_logarithms(self) -> None:
-        """Equation 20 of paper 2. A device's `loss` is how far its logarithm is from best (0) to worst (1)."""
+        """Equation 20 of paper 2. A device's `loss` runs from its best logarithm (0) to its worst (1)."""
         problem, program = self._problem, self._program
         most = problem.utilities_j((problem.benefits_j * self._choice).max(axis=1))
         least = problem.utilities_j(np.where(self._choice, problem.benefits_j, math.inf).min(axis=1))

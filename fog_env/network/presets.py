@@ -51,6 +51,7 @@ ENERGY_PRESETS = {
 }
 FAIRNESS_PRESETS = {
     "default": NetworkScenario(objective="fairness", tasks=16, devices=6, fog_nodes=3, weight=(0.5, 1.5)),
+    "paper2-devices": _PAPER_2.replace(fog_j_per_mbit_step=0.01),
     "paper2-alike": _PAPER_2,
     # The paper's third node has the capacities and the 3G link of the direct cloud link.
     "paper2-balance": _PAPER_2.replace(

@@ -15,7 +15,8 @@ from fog_env.jit import Array, compiled
 from fog_env.multiperiod.physics import BANDWIDTH, CPU
 
 _BLENDS = (1.0, 0.0, 0.5, 0.75, 0.25)  # bandwidth's part in the size
-_CELLS_PER_TASK, _MOST_CELLS, _MOST_TABLE_ENTRIES = 16, 1024, 1_000_000
+_CELLS_PER_TASK, _FEWEST_CELLS, _MOST_CELLS = 16, 64, 1024
+_TABLE_ENTRIES = 250_000  # with many tasks the grid coarsens, so that the table stays in cache
 _ROUNDING = 1e-9  # of a cell
 
 
@@ -54,7 +55,7 @@ def _relax(
     and the most that the tasks from each position on can gain, for each number of cells in use.
     """
     count = len(gains)
-    grid = min(_CELLS_PER_TASK * (count + 4), _MOST_CELLS, _MOST_TABLE_ENTRIES // count)
+    grid = max(min(_CELLS_PER_TASK * count, _MOST_CELLS, _TABLE_ENTRIES // count), _FEWEST_CELLS)
     per_mhz, per_ghz = blend * grid / limits[-1, BANDWIDTH], (1 - blend) * grid / limits[-1, CPU]
     if blend == 1 and per_mhz > 1:
         per_mhz = np.floor(per_mhz)  # whole numbers then lose nothing to rounding
@@ -71,7 +72,8 @@ def _relax(
             waits[cells] = period_cost * period
             cells += 1
 
-    table = np.zeros((count + 1, cells))
+    table = np.empty((count + 1, cells))
+    table[count].fill(0.0)
     for position in range(count - 1, -1, -1):
         gain, size = gains[order[position]], sizes[position]
         row, later = table[position], table[position + 1]
@@ -79,7 +81,8 @@ def _relax(
             row[used] = later[used]
         later_shifted, waits_shifted = later[size:], waits[size:]
         for used in range(cells - size):
-            row[used] = max(row[used], gain - waits_shifted[used] + later_shifted[used])
+            taking = gain - waits_shifted[used] + later_shifted[used]
+            row[used] = taking if taking > later[used] else later[used]  # unlike max, this is vectorised
     return order, sizes, waits, table
 
 

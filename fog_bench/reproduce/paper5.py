@@ -24,7 +24,7 @@ _TREE, _GREEDY, _OPTIMUM, _LAPOWER, _LADELAY, _JOINT = _METHODS
 _DELAY, _POWER = "mean_delay_ms", "mean_power_mw"
 _LABELS = {
     _DELAY: "mean delay (ms)",
-    _POWER: "mean power (mW)",
+    _POWER: "mean power (mW; 0 in the cloud)",
     "cloud_share": "share of tasks in the cloud",
     "seconds": "time (s)",
 }
@@ -151,7 +151,7 @@ def _method_claims(tasks: _Sweep, tree_seconds: float) -> list[Claim]:
         Claim(
             "Tasks in the cloud",
             "none below 15 tasks, then more and more",
-            f"optimum at least power: {per_size(tasks.mean(_OPTIMUM, 'cloud_share'))}",
+            "; ".join(f"{name}: {per_size(tasks.mean(name, 'cloud_share'))}" for name in (_GREEDY, _OPTIMUM)),
         ),
     ]
 

@@ -1,13 +1,22 @@
 """The `fog-offload` command. Each command imports what it needs when it runs, so `--help` is quick."""
 
+import io
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 from importlib.metadata import version
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
+
+from fog_bench.commands.compare import compare
+from fog_bench.commands.dataset import dataset
+from fog_bench.commands.generate import generate
+from fog_bench.commands.importing import import_
+from fog_bench.commands.presets import presets
+from fog_bench.commands.reproduce import reproduce
+from fog_bench.commands.schema import schema
+from fog_bench.commands.solve import solve
+from fog_bench.commands.train import train
 
 BAD_INPUT = 2
 _PACKAGES = ("fog_env", "baselines", "agents", "fog_bench")
@@ -19,19 +28,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _module, _function in {
-    "train": "train",
-    "compare": "compare",
-    "solve": "solve",
-    "generate": "generate",
-    "importing": "import_",
-    "presets": "presets",
-    "schema": "schema",
-    "dataset": "dataset",
-    "reproduce": "reproduce",
-}.items():
-    if find_spec(f"fog_bench.commands.{_module}"):
-        app.command(_function.rstrip("_"))(getattr(import_module(f"fog_bench.commands.{_module}"), _function))
+for _command in (train, compare, solve, generate, import_, presets, schema, dataset, reproduce):
+    # Left alone, the list of commands would cut each summary short.
+    app.command(_command.__name__.rstrip("_"), short_help=(_command.__doc__ or "").split("\n\n")[0])(_command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -51,6 +50,8 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit. Bad input gives one message and status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy locale cannot spell every name
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="fog-offload")
     except OSError as error:

@@ -21,7 +21,7 @@ _OUTPUT = "Folder for the reports; by default a new one under results/. An inter
 
 
 def compare(
-    methods: Annotated[list[str] | None, Argument(metavar="[METHOD]...", help=_METHODS)] = None,
+    methods: Annotated[list[str] | None, Argument(metavar="METHOD", help=_METHODS)] = None,
     env: options.Env = None,
     instances: Annotated[
         int | None,
@@ -95,8 +95,9 @@ def compare(
     with open_journal(folder, plan.settings(), overwrite) as journal:
         run_plan(plan, journal, workers, scheduler)
         results = Results(plan, journal.outcomes)
-        print(json.dumps(exports.as_json(results)) if as_json else table.as_text(results), flush=True)
+        print("Drawing the reports.", file=sys.stderr)
         write_reports(results, folder)
+    print(json.dumps(exports.as_json(results)) if as_json else table.as_text(results))
     where = printable(f"Reports are in {folder}. Open {folder / REPORTS[-1]}")
     print(f"\n{where}", file=sys.stderr if as_json else sys.stdout)
 

@@ -7,7 +7,12 @@ from fog_env.text import printable
 
 ABSENT = "-"
 KEY = "Gaps and missed deadlines are means over instances, and time is the median."
-_METRIC_HEADINGS = {"jain_index": "Jain's index", "min_max_ratio": "min-max ratio"}
+_METRIC_HEADINGS = {
+    "jain_index": "Jain's index",
+    "min_max_ratio": "min-max ratio",
+    "mean_delay_ms": "delay (ms)",
+    "mean_power_mw": "power (mW)",
+}
 
 
 def title(results: Results) -> str:

@@ -15,7 +15,7 @@ FOLDER = Path(__file__).parent
 SUITES: dict[str, tuple[str, str, dict[str, int], int]] = {
     "network-default-v1": ("FogOffload-v0", "default", {}, 200),
     "network-rich-v1": ("FogOffload-v0", "rich", {}, 100),
-    "network-50-v1": ("FogOffload-v0", "default", {"tasks": 50, "fog_nodes": 8}, 30),
+    "network-30-v1": ("FogOffload-v0", "default", {"tasks": 30}, 100),
     "network-online-v1": ("FogOffloadOnline-v0", "default", {}, 200),
     "network-fair-v1": ("FogOffloadFair-v0", "default", {}, 100),
     "compression-default-v1": ("FogOffloadCompress-v0", "default", {}, 100),

@@ -1,6 +1,6 @@
 """Native vector environments of the `network` model, on the same kernel as the scalar ones."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numba
@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 
 from fog_env.fields import Choice, InstanceError, Integer
 from fog_env.instance import UNPLACED
-from fog_env.jit import Array, compiled_parallel
+from fog_env.jit import Array, BatchKernel
 from fog_env.network.env import FairEnv, NetworkEnv, OnlineEnv
 from fog_env.network.generator import NetworkScenario
 from fog_env.network.instance import NetworkInstance
@@ -24,7 +24,7 @@ MAX_BATCH_FEATURES = 2**30
 _FEATURES_PER_THREAD = 50_000  # below this, waking a thread costs more than it saves
 
 
-@compiled_parallel
+@BatchKernel
 def _draw_all(slots: Slots, numbers: Array, keys: Array, scratch: Network) -> None:
     cloud, nodes, devices, tasks, links, hosts = scratch
     for index in numba.prange(len(keys)):
@@ -33,13 +33,13 @@ def _draw_all(slots: Slots, numbers: Array, keys: Array, scratch: Network) -> No
         draw_slot(slots, slot, numbers, keys[slot], own)
 
 
-@compiled_parallel
+@BatchKernel
 def _begin_all(slots: Slots, observations: Array) -> None:
     for index in numba.prange(len(observations)):
         begin(slots, np.int64(index), observations[index])
 
 
-@compiled_parallel
+@BatchKernel
 def _place_all(slots: Slots, actions: Array, illegal: Array, observations: Array, rewards: Array) -> None:
     masks = slots.masks
     for index in numba.prange(len(actions)):
@@ -132,7 +132,7 @@ class NetworkVectorEnv(VectorEnv):
             return self._begin(self._seeds + 1), rewards, never.copy(), never, self._info()
         taken, illegal, observations = self._actions[self._placed], never.copy(), self._blank_observations()
         taken[:] = actions
-        self._run(_place_all, taken, illegal, observations, rewards)
+        _place_all(self._threads, self._slots, taken, illegal, observations, rewards)
         self._placed += 1
         self._returns += rewards
         if self._placed < len(self._actions):
@@ -153,26 +153,16 @@ class NetworkVectorEnv(VectorEnv):
         self._returns[:] = 0.0
         scenario = self._source.scenario
         if isinstance(scenario, NetworkScenario):
-            self._run(_draw_all, scenario.numbers, self._source.first_key + self._seeds, self._scratch)
+            _draw_all(self._threads, self._slots, scenario.numbers, self._source.first_key + self._seeds, self._scratch)
         else:
             for slot in range(self.num_envs):
                 load_slot(self._slots, slot, self.instance(slot))
         observations = self._blank_observations()
-        self._run(_begin_all, observations)
+        _begin_all(self._threads, self._slots, observations)
         return observations
 
     def _blank_observations(self) -> Array:
         return np.empty((self.num_envs, self.layout.size), np.float32)
-
-    def _run(self, kernel: Callable[..., None], *arguments: Any) -> None:
-        threads = numba.get_num_threads()
-        if threads == self._threads:
-            return kernel(self._slots, *arguments)
-        numba.set_num_threads(self._threads)
-        try:
-            return kernel(self._slots, *arguments)
-        finally:
-            numba.set_num_threads(threads)
 
     def _info(self, **entries: Any) -> dict[str, Any]:
         ended = self._placed == len(self._actions)

@@ -1,0 +1,87 @@
+"""A trained policy as a solver."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agents.storage import AgentError, Description, read_agent, write_agent
+from baselines.solution import Answer, Job, Solution, run
+from fog_env.fields import Integer, suggestion
+from fog_env.files import PathLike
+from fog_env.instance import Instance
+from fog_env.jit import Array
+from fog_env.registry import ENVIRONMENTS, InstanceSource, env_class, load_instance
+
+SHIPPED = Path(__file__).parent / "shipped"
+MAX_SAMPLES = 1_000_000
+
+
+class Agent:
+    """A policy for one environment id. It runs at any number of tasks and nodes."""
+
+    def __init__(self, description: Description, weights: Mapping[str, Array]) -> None:
+        from agents.network import restore
+
+        self._description = description
+        self._network = restore(description.architecture, weights)
+
+    @property
+    def env_id(self) -> str:
+        return self._description.env_id
+
+    @property
+    def commands(self) -> tuple[str, ...]:
+        """The commands that made this agent, oldest first."""
+        return self._description.commands
+
+    def act(self, observation: Array, env: Any) -> int:
+        """The best legal action for an observation of `env`."""
+        from agents.playing import choose
+
+        return int(choose(self._network, np.asarray(observation)[None], env.unwrapped.layout)[0])
+
+    def solve(
+        self, instance: InstanceSource, samples: int = 1, seed: int = 0, time_limit: float | None = None
+    ) -> Solution:
+        """One pass with the best action at each step, or the best of it and `samples - 1` sampled passes.
+
+        `time_limit` ends the sampling early. The first pass always finishes.
+        """
+        from agents.playing import best_of
+
+        problem = load_instance(instance)
+        Integer(1, MAX_SAMPLES).check(samples, "samples")
+        if problem.env_id != env_class(self.env_id).plays:
+            raise AgentError(f"this agent plays {self.env_id}, but the instance belongs to {problem.env_id}")
+
+        def solver(problem: Instance, job: Job) -> Answer:
+            return best_of(self._network, problem, samples, job)
+
+        return run(solver, problem, time_limit, seed, self.env_id)
+
+    def save(self, folder: PathLike) -> None:
+        from agents.network import weights_of
+
+        write_agent(Path(folder), self._description, weights_of(self._network))
+
+
+def locate(source: PathLike) -> Path:
+    """The folder of the shipped agent for an id, or else the folder named."""
+    folder = SHIPPED / str(source) if source in ENVIRONMENTS else Path(source)
+    if not folder.is_dir():
+        raise AgentError(f"{source}: no such run folder or shipped agent; {suggestion(source, ENVIRONMENTS)}")
+    if seeds := sorted(folder.glob("seed-*/agent.json")):
+        raise AgentError(f"{source} holds several runs: name one, such as {seeds[0].parent}")
+    return folder
+
+
+def load(source: PathLike) -> Agent:
+    """The shipped agent for an environment id, or the best agent of a training run's folder."""
+    folder = locate(source)
+    stored = read_agent(folder)
+    try:
+        return Agent(*stored)
+    except AgentError as error:
+        raise AgentError(f"{folder}: {error}") from None

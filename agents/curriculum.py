@@ -1,0 +1,72 @@
+"""The instances that a run trains on, and those that it is validated on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
+
+from agents.batches import AnySize, make_batch
+from agents.settings import Settings
+from baselines.normaliser import NormalisedReward
+from baselines.pool import Reference, solved_pool
+from fog_env.instance import Instance
+from fog_env.layout import Layout
+from fog_env.registry import env_class
+
+_SECONDS_PER_INSTANCE = 10.0
+_HELD_OUT = 5  # one of this many of the user's files is kept for validation
+
+
+@dataclass
+class Curriculum:
+    settings: Settings
+    workers: int = 1
+    scheduler: str | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        kind = env_class(self.settings.env)
+        self.files = list(dict.fromkeys(kind(path).instance for path in self.settings.files))
+        self._scenario = None if self.files else kind(**self.settings.scenario).scenario
+        examples = self.files or self._drawn("train", 1)
+        self.layout: Layout = AnySize(self.settings.env, examples).layout
+        self.episode_steps = max(instance.task_count for instance in examples)
+        held_out = min(len(self.files) // _HELD_OUT, self.settings.validation)
+        self._training_files = self.files[: len(self.files) - held_out]
+        #: With too few files to spare any, the run is validated on what it trains on.
+        self.validates_on_training = bool(self.files) and not held_out
+        self._validation_files = self.files[-held_out:]
+
+    def _drawn(self, split: str, count: int) -> list[Instance]:
+        assert self._scenario is not None
+        return [self._scenario.generate(seed, split) for seed in range(count)]
+
+    def _solved(self, instances: list[Instance], solver: str = "oracle") -> dict[Instance, Reference]:
+        spread = {"workers": self.workers, "scheduler": self.scheduler, "progress": self.progress}
+        return solved_pool(instances, solver, _SECONDS_PER_INSTANCE, **spread)  # type: ignore[arg-type]
+
+    @cached_property
+    def validation(self) -> dict[Instance, Reference]:
+        return self._solved(self._validation_files or self._drawn("validation", self.settings.validation))
+
+    @cached_property
+    def pool(self) -> dict[Instance, Reference]:
+        """Solved training instances."""
+        instances = self._training_files or self._drawn("train", self.settings.pool)
+        return self._solved(instances, self.settings.normaliser or "oracle")
+
+    def solve_ahead(self) -> None:
+        """Fill the cache with all that the run will need solved."""
+        _ = self.validation
+        if self.settings.normaliser or self.settings.algo == "imitation":
+            _ = self.pool
+
+    def batch(self, count: int) -> VectorEnv:
+        """Environments that draw from the training instances alone."""
+        env_id = self.settings.env
+        if self.settings.normaliser:
+            example = next(iter(self.pool))
+            makers = [lambda: NormalisedReward(env_class(env_id)(example), pool=self.pool)] * count
+            return SyncVectorEnv(makers, autoreset_mode=AutoresetMode.SAME_STEP)
+        source = {"instance": self._training_files} if self.files else {"preset": self._scenario}
+        return make_batch(env_id, count, threads=1, **source)

@@ -1,0 +1,54 @@
+"""Imitation of the oracle: its action for the current task, and its plan for the later ones."""
+
+import numpy as np
+import torch
+from torch.nn.functional import cross_entropy
+
+from agents.learner import Learner
+from baselines.policies import following, transitions
+from fog_env.instance import UNPLACED, Instance
+from fog_env.jit import Array
+from fog_env.registry import env_class
+
+_UPDATES_PER_ADVANCE = 10
+
+
+class ImitationLearner(Learner):
+    """Replays solved instances afresh for each advance, so only their placements are kept in memory."""
+
+    def _prepare(self, seed: int) -> None:
+        self._rng = np.random.default_rng(seed)
+        self._examples = [
+            (instance, known.placement) for instance, known in self.curriculum.pool.items() if known.placement
+        ]
+        self._envs: dict[tuple[int, int], object] = {}
+
+    def _demonstration(self, instance: Instance, placement: list[int]) -> tuple[list[Array], Array]:
+        """An episode's observations, and for each the actions of its rows."""
+        size = instance.task_count, instance.action_count
+        if size not in self._envs:
+            self._envs[size] = env_class(self.curriculum.settings.env)(instance)
+        env = self._envs[size]
+        start = env.reset(options={"instance": instance})
+        steps = list(transitions(env, following(placement), start))
+        observations = [start[0], *(step.observation for step in steps[:-1])]
+        if env.layout != self.layout:
+            observations = [env.layout.pad(observation, self.layout) for observation in observations]
+        actions = np.array([step.action for step in steps] + [UNPLACED] * self.layout.rows)
+        return observations, np.lib.stride_tricks.sliding_window_view(actions, self.layout.rows)[: len(steps)]
+
+    def advance(self, learning_rate: float, remaining: float) -> tuple[int, dict[str, float]]:
+        wanted = _UPDATES_PER_ADVANCE * self.batch_size
+        observations, plans = [], []
+        while len(observations) < wanted:
+            seen, planned = self._demonstration(*self._examples[self._rng.integers(len(self._examples))])
+            observations += seen
+            plans += list(planned)
+        for picked in self._rng.permutation(len(observations))[:wanted].reshape(_UPDATES_PER_ADVANCE, -1):
+            batch = torch.as_tensor(np.stack([observations[index] for index in picked]), device=self.device)
+            targets = torch.as_tensor(np.stack([plans[index] for index in picked]), device=self.device)
+            output = self.network(batch, self.layout)
+            loss = cross_entropy(output.logits, targets[:, 0])
+            plan_loss = cross_entropy(output.plans, targets[targets != UNPLACED])
+            self.descend(loss + self.tuning.plan_weight * plan_loss, learning_rate)
+        return wanted, {"action_loss": loss.item(), "plan_loss": plan_loss.item()}

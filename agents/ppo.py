@@ -1,0 +1,99 @@
+"""Masked PPO, by sb3-contrib."""
+
+from typing import Any
+
+import torch
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.logger import Logger
+from torch import Tensor
+
+from agents.learner import STORED_FEATURES, Learner
+from agents.vec_env import TrainingVecEnv
+
+
+class _Policy(MaskableActorCriticPolicy):
+    """The learner's network as actor and critic. It reads the mask from the observation."""
+
+    def __init__(self, *args: Any, learner: Learner) -> None:
+        super().__init__(*args)
+        self.network, self._layout, self.optimizer = learner.network, learner.layout, learner.optimizer
+
+    def _build(self, lr_schedule: Any) -> None:
+        """The network and its optimiser are the learner's."""
+
+    def forward(self, obs: Any, deterministic: bool = False, action_masks: Any = None) -> tuple[Tensor, ...]:  # type: ignore[override]
+        logits, values, _ = self.network(obs, self._layout)
+        log_probabilities = logits.log_softmax(dim=1)
+        actions = torch.multinomial(log_probabilities.exp(), 1)
+        return actions.flatten(), values, log_probabilities.gather(1, actions).flatten()
+
+    def evaluate_actions(
+        self, obs: Any, actions: Tensor, action_masks: Any = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        logits, values, _ = self.network(obs, self._layout)
+        log_probabilities = logits.log_softmax(dim=1)
+        entropy = -(log_probabilities.exp() * log_probabilities).sum(dim=1)
+        return values, log_probabilities.gather(1, actions.unsqueeze(1)).flatten(), entropy
+
+    def predict_values(self, obs: Any) -> Tensor:
+        return self.network(obs, self._layout).values
+
+
+class _GroupBuffer(MaskableRolloutBuffer):
+    """Measures advantages against the other episodes on the same instance, which cancels its luck."""
+
+    def __init__(self, *args: Any, group: int, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._group = group
+
+    def compute_returns_and_advantage(self, last_values: Tensor, dones: Any) -> None:
+        super().compute_returns_and_advantage(last_values, dones)
+        if self._group > 1:
+            grouped = self.advantages.reshape(self.buffer_size, -1, self._group)
+            grouped -= grouped.mean(axis=2, keepdims=True)
+
+
+class PPOLearner(Learner):
+    def _prepare(self, seed: int) -> None:
+        tuning, steps = self.tuning, self.curriculum.episode_steps
+        rollout = min(tuning.rollout_steps, STORED_FEATURES // self.layout.size)
+        envs = tuning.group * max(1, rollout // (steps * tuning.group))
+        steps = max(2, min(steps, rollout // envs))
+        updates = -(-steps * envs // self.batch_size)
+        self._rollout = steps * envs
+        self._model = MaskablePPO(
+            _Policy,
+            TrainingVecEnv(
+                self.curriculum.batch(envs), tuning.group, not self.curriculum.settings.normaliser
+            ),
+            n_steps=steps,
+            batch_size=next(
+                size
+                for size in range(self._rollout // updates, self._rollout + 1)
+                if size > 1 and self._rollout % size != 1
+            ),
+            n_epochs=tuning.epochs,
+            gamma=1.0,
+            gae_lambda=tuning.gae_lambda,
+            clip_range=tuning.clip_range,
+            vf_coef=tuning.value_weight,
+            max_grad_norm=1.0,
+            rollout_buffer_class=_GroupBuffer,
+            rollout_buffer_kwargs={"group": tuning.group},
+            policy_kwargs={"learner": self},
+            seed=seed,
+            device=self.device,
+        )
+        self._model.set_logger(Logger(None, []))
+
+    def advance(self, learning_rate: float, remaining: float) -> tuple[int, dict[str, float]]:
+        model = self._model
+        model.lr_schedule, model.ent_coef = lambda _: learning_rate, self.tuning.entropy * remaining
+        model.learn(self._rollout, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
+        logged = model.logger.name_to_value
+        metrics = {
+            name: float(logged[f"train/{name}"]) for name in ("value_loss", "approx_kl", "clip_fraction")
+        }
+        return self._rollout, metrics | {"entropy": -float(logged["train/entropy_loss"])}

@@ -1,0 +1,89 @@
+"""A training run's folder: settings, checkpoint, learning curve and best agent."""
+
+import csv
+import dataclasses
+import io
+import json
+import platform
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from agents.learner import Learner
+from agents.network import assign, weights_of
+from agents.settings import Settings
+from agents.storage import FORMAT, AgentError, read_arrays, read_versioned, write_arrays
+from fog_env.files import write_json, write_text
+
+_LIBRARIES = ("fog-offload", "gymnasium", "numba", "numpy", "sb3-contrib", "stable-baselines3", "torch")
+
+
+@dataclass
+class Progress:
+    steps: int = 0
+    seconds: float = 0.0
+    #: One row for each validation.
+    curve: list[dict[str, float]] = field(default_factory=list)
+
+
+def write_settings(folder: Path, settings: Settings, commands: tuple[str, ...]) -> None:
+    complete = dataclasses.replace(settings, tuning=dataclasses.asdict(settings.tuned()))
+    versions = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+    content = {"settings": dataclasses.asdict(complete), "commands": commands, "versions": versions}
+    write_json(folder / "settings.json", {"format": FORMAT, **content})
+
+
+def read_settings(folder: Path) -> tuple[Settings, tuple[str, ...]]:
+    path = folder / "settings.json"
+    content = read_versioned(path)
+    try:
+        return Settings(**content["settings"]), tuple(content["commands"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise AgentError(f"{path}: damaged: {error}") from None
+
+
+def write_checkpoint(folder: Path, learner: Learner, progress: Progress) -> None:
+    """One file holds all that resuming needs, so a kill never leaves its parts out of step."""
+    arrays: dict[str, Any] = {f"weights/{name}": array for name, array in weights_of(learner.network).items()}
+    for index, moments in learner.optimizer.state_dict()["state"].items():
+        arrays |= {f"adam/{index}/{name}": tensor.cpu().numpy() for name, tensor in moments.items()}
+    arrays["progress"] = np.frombuffer(json.dumps(dataclasses.asdict(progress)).encode(), np.uint8)
+    write_arrays(folder / "checkpoint.npz", arrays)
+    table = io.StringIO()
+    columns = dict.fromkeys(name for row in progress.curve for name in row)
+    writer = csv.DictWriter(table, ["format", *columns], lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({"format": FORMAT, **row} for row in progress.curve)
+    write_text(folder / "curve.csv", table.getvalue())
+
+
+class Checkpoint:
+    def __init__(self, folder: Path) -> None:
+        path = folder / "checkpoint.npz"
+        self._arrays = read_arrays(path) if path.exists() else {}
+        try:
+            self.progress = Progress(
+                **json.loads(self._arrays["progress"].tobytes()) if path.exists() else {}
+            )
+        except (KeyError, TypeError, ValueError) as error:
+            raise AgentError(f"{path}: damaged: {error}") from None
+
+    def restore_weights(self, network: torch.nn.Module) -> None:
+        if self._arrays:
+            assign(network, self._section("weights/"))
+
+    def restore_optimizer(self, optimizer: torch.optim.Optimizer) -> None:
+        state: dict[int, dict[str, torch.Tensor]] = {}
+        for key, array in self._section("adam/").items():
+            index, name = key.split("/")
+            state.setdefault(int(index), {})[name] = torch.tensor(array)
+        optimizer.load_state_dict({**optimizer.state_dict(), "state": state})
+
+    def _section(self, prefix: str) -> dict[str, Any]:
+        return {
+            key.removeprefix(prefix): array for key, array in self._arrays.items() if key.startswith(prefix)
+        }

@@ -1,0 +1,180 @@
+"""`fog-offload train`."""
+
+import dataclasses
+import shlex
+import sys
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Context, Option
+
+from fog_bench.commands import options
+
+if TYPE_CHECKING:
+    from agents.settings import Settings
+
+DEFAULT_STEPS = 1_000_000
+# What may differ when a run is resumed.
+_RESUMABLE = {"resume", "device", "workers", "scheduler"}
+
+
+def train(
+    context: Context,
+    env: options.Env = None,
+    algo: Annotated[str, Option(metavar="NAME", help="ppo, dqn, or imitation of the oracle.")] = "ppo",
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="RUN", help="The run's folder. Default: a new one in runs/."),
+    ] = None,
+    steps: Annotated[
+        int | None, Option(metavar="N", help=f"Steps to train for. Default {DEFAULT_STEPS:,}, or --minutes.")
+    ] = None,
+    minutes: Annotated[
+        float | None, Option(metavar="M", help="Time to train for. Such a run does not repeat exactly.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="S", help="Seeds the weights and the training instances.")] = 0,
+    seeds: Annotated[
+        int, Option(metavar="N", min=1, max=1000, help="Train N runs, from --seed on, into RUN/seed-S.")
+    ] = 1,
+    init: Annotated[
+        str | None, Option(metavar="RUN", help="Start from a run's weights, or an id's shipped agent.")
+    ] = None,
+    resume: Annotated[
+        Path | None, Option(metavar="RUN", help="Continue an interrupted run, with its own settings.")
+    ] = None,
+    files: Annotated[
+        list[Path] | None,
+        Option(
+            "--file",
+            metavar="INSTANCE",
+            help="Train on this file, or this folder's *.json, in place of the generator. May be repeated. "
+            "The last fifth is kept for validation.",
+        ),
+    ] = None,
+    preset: options.Preset = None,
+    settings: options.Settings = None,
+    tasks: options.Tasks = None,
+    fog_nodes: options.FogNodes = None,
+    config: options.Config = None,
+    normaliser: Annotated[
+        str | None,
+        Option(
+            metavar="SOLVER", help="Train on a solved pool, with rewards normalised by this exact solver."
+        ),
+    ] = None,
+    pool: Annotated[int, Option(metavar="N", help="Solved instances for imitation or --normaliser.")] = 2000,
+    validation: Annotated[int, Option(metavar="N", help="Instances that the gap is measured on.")] = 200,
+    tune: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="Change a setting of the algorithm. --tune list shows them."),
+    ] = None,
+    device: Annotated[str, Option(metavar="NAME", help="A torch device, such as cuda, or auto.")] = "cpu",
+    workers: options.Workers = 1,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Train an agent. Its folder gets the settings, the best weights, the learning curve and TensorBoard logs."""
+    from agents.settings import Settings
+    from fog_env import InstanceError, make_scenario
+
+    if tune == ["list"]:
+        for setting, meaning in options.spell_settings(Settings(algo=algo, steps=1).tuned()).items():
+            print(f"{setting:24} {meaning}")
+        return
+    given = _given(context)
+    if resume:
+        if fixed := [flag for name, flag in given.items() if name not in _RESUMABLE]:
+            raise InstanceError(f"{fixed[0]}: cannot change in a resumed run; start a new one with --init")
+        _finish(sorted(resume.glob("seed-*")) or [resume], device, workers, scheduler)
+        return
+    paths = [path for entry in files or () for path in (sorted(entry.glob("*.json")) or [entry])]
+    if paths and (unused := given.keys() & {"preset", "settings", "tasks", "fog_nodes", "config"}):
+        raise InstanceError(f"{given[min(unused)]}: has no effect with --file")
+    if paths and not env:
+        from fog_env import load_instance
+
+        env = load_instance(paths[0]).env_id
+    env_id, scenario = options.resolve_scenario(env, preset, settings, tasks, fog_nodes, config)
+    default = dataclasses.asdict(make_scenario(env_id))
+    run = Settings(
+        env=env_id,
+        algo=algo,
+        seed=seed,
+        steps=DEFAULT_STEPS if steps is None and minutes is None else steps,
+        minutes=minutes,
+        scenario={
+            name: value for name, value in dataclasses.asdict(scenario).items() if value != default[name]
+        },
+        files=tuple(map(str, paths)),
+        init=init,
+        normaliser=normaliser,
+        pool=pool,
+        validation=validation,
+        tuning=dict(map(options.parse_setting, tune or ())),
+    )
+    folders = _create(output or _new_folder(run), run, seeds, device, _command(context, given))
+    _finish(folders, device, workers, scheduler)
+
+
+def _given(context: Context) -> dict[str, str]:
+    """The flag of each parameter that the user set."""
+    sources = {
+        parameter: context.get_parameter_source(parameter.name or "") for parameter in context.command.params
+    }
+    return {
+        parameter.name or "": parameter.opts[0]
+        for parameter, source in sources.items()
+        if source is not None and source.name == "COMMANDLINE"
+    }
+
+
+def _command(context: Context, given: dict[str, str]) -> str:
+    words = ["fog-offload", "train"]
+    for name, flag in given.items():
+        value = context.params[name]
+        for entry in value if isinstance(value, list | tuple) else [value]:
+            words += [flag, str(entry)] if name not in ("workers", "scheduler") else []
+    return shlex.join(words)
+
+
+def _new_folder(run: "Settings") -> Path:
+    candidates = (Path("runs") / f"{run.env}-{run.algo}-{number}" for number in range(1, sys.maxsize))
+    return next(folder for folder in candidates if not folder.exists())
+
+
+def _create(output: Path, run: "Settings", seeds: int, device: str, command: str) -> list[Path]:
+    from agents.training import checked_device, create_run, require_empty
+
+    checked_device(device)
+    require_empty(output)
+    folders = {
+        seed: output / f"seed-{seed}" if seeds > 1 else output for seed in range(run.seed, run.seed + seeds)
+    }
+    for seed, folder in folders.items():
+        create_run(folder, dataclasses.replace(run, seed=seed), command)
+    return list(folders.values())
+
+
+def _finish(folders: list[Path], device: str, workers: int, scheduler: str | None) -> None:
+    from agents.curriculum import Curriculum
+    from agents.run_folder import read_settings
+    from agents.training import continue_run
+    from baselines.workers import map_unordered
+
+    curriculum = Curriculum(read_settings(folders[0])[0], workers, scheduler, progress=True)
+    curriculum.solve_ahead()
+    if curriculum.validates_on_training:
+        print("Fewer than five files: the gap is measured on the training instances.", file=sys.stderr)
+    alone = len(folders) == 1 or (workers == 1 and not scheduler)
+    work = partial(continue_run, device=device, progress=alone)
+    spread = (1, None, None) if alone else (workers, scheduler, "runs")
+    for index, state in map_unordered(work, [folder.resolve() for folder in folders], *spread):
+        best = min(state.curve, key=lambda row: row["validation_gap"])
+        origin = (
+            "the optimum"
+            if best["validation_proved"] == 1
+            else "the optimum, or a bound where it is unproved"
+        )
+        print(
+            f"{folders[index]}: {state.steps:,} steps; best validation gap {best['validation_gap']:.2%} from {origin}"
+        )

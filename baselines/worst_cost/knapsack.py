@@ -1,106 +1,92 @@
-"""One action per user, within several knapsacks at once and a limit on missed deadlines."""
+"""One action per user, within several knapsacks at once."""
 
 import math
+from collections import Counter
 
 import numpy as np
 
 from baselines.solution import Job
+from baselines.worst_cost.milp import OutOfTime, find_point
 from fog_env.jit import Array, compiled
-from fog_env.worst_cost.allocator import FULL
+from fog_env.worst_cost.allocator import FULL, PRICE_LIMIT
 
-_NODES_PER_CLOCK_CHECK = 100_000
-_FOUND, _EXHAUSTED, _PAUSED = range(3)
+#: The two ends are the CPU and the link on their own. The mixtures between them prune a search.
+PRICES = np.array([-PRICE_LIMIT, -3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0, PRICE_LIMIT])
+#: About what a call of HiGHS takes. It is far better at the hard cases, where users are many and alike.
+NODE_BUDGET = 500_000
+_TOO_HEAVY = 2.0
 
 
-class OutOfTime(Exception):
-    """The job's time ran out before a question was settled."""
+def pack(weights: Array, late: Array, misses: int, job: Job, work: Counter[str]) -> Array | None:
+    """A placement whose `weights[row, user, action]` sum to at most 1 in every row, or None if none does.
 
-
-def pack(weights: Array, late: Array, misses: int, job: Job) -> tuple[Array | None, int]:
-    """A placement whose `weights[row, user, action]` sum to at most 1 in every row, or None if there is none.
-
-    At most `misses` of the `late` users take action 0. Also returns the nodes that the search visited.
+    At most `misses` of the `late` users take action 0.
     """
     if job.expired:
         raise OutOfTime
-    weights = np.minimum(weights, 2.0)
-    if misses == 0:
-        weights[:, late, 0] = 2.0
-    late = late & (0 < misses < late.sum())
-    # The fullest row decides the order: users with the most to lose first, and cheap actions first.
-    cheapest = np.where(late[:, None] & (np.arange(weights.shape[2]) == 0), 2.0, weights).min(axis=2)
-    guide = weights[cheapest.sum(axis=1).argmax()]
+    miss_row = np.zeros((1, *weights.shape[1:]))
+    miss_row[0, late, 0] = 1 / (misses + 0.5)
+    table = np.minimum(np.concatenate([miss_row, weights]), _TOO_HEAVY).transpose(1, 2, 0)
+    table[(table > FULL).any(axis=2)] = _TOO_HEAVY
+    table[~table[:, 0].any(axis=1), 1:] = _TOO_HEAVY  # whoever can stay at no cost to others does
+
+    # The fullest row decides the order: users with the most to lose first, and light actions first.
+    guide = table[:, :, table.min(axis=1).sum(axis=0).argmax()]
     ranked = np.sort(guide, axis=1)
-    order = np.lexsort((*guide.T, ranked[:, 0] - ranked[:, 1]))
-    table = np.ascontiguousarray(weights.transpose(1, 2, 0)[order])
-    late, preferences = late[order], np.argsort(guide[order], axis=1, kind="stable")
-    twins = np.append(False, (table[1:] == table[:-1]).all(axis=(1, 2)) & (late[1:] == late[:-1]))
-    rest = _least_rest(table, late, misses if late.any() else 0)
-
-    ranks, used = np.full(len(order), -1), np.zeros((len(order) + 1, table.shape[2]))
-    spare = np.full(len(order) + 1, rest.shape[1] - 1)
-    depth = nodes = 0
-    while True:
-        outcome, depth, visited = _descend(table, late, twins, preferences, rest, ranks, used, spare, depth)
-        nodes += visited
-        if outcome == _EXHAUSTED:
-            return None, nodes
-        if outcome == _FOUND:
-            placement = np.empty_like(order)
-            placement[order] = preferences[np.arange(len(order)), ranks]
-            return placement, nodes
-        if job.expired:
-            raise OutOfTime
+    order = np.argsort(ranked[:, 0] - ranked[:, 1], kind="stable")
+    preferences = np.argsort(guide[order], axis=1, kind="stable")
+    ranks, depth, nodes = _descend(np.ascontiguousarray(table[order]), preferences, NODE_BUDGET)
+    work["nodes"] += nodes
+    if depth < 0:
+        return None
+    if depth < len(order):
+        return _integer_program(table, job, work)
+    placement = np.empty_like(order)
+    placement[order] = preferences[np.arange(len(order)), ranks]
+    return placement
 
 
 @compiled
-def _least_rest(table: Array, late: Array, misses: int) -> Array:
-    """[depth, misses allowed, row]: the least that the users from a depth on add to a row on its own."""
+def _descend(table: Array, preferences: Array, budget: int) -> tuple[Array, int, int]:
+    """Depth-first search. It ends at depth -1 if there is no packing, and past the last user with one."""
     users, actions, rows = table.shape
-    rest = np.zeros((users + 1, misses + 1, rows))
+    room = np.full((users + 1, rows), FULL)  # what the users before a depth may take, if the rest go lightest
     for depth in range(users - 1, -1, -1):
-        for spare in range(misses + 1):
-            for row in range(rows):
-                least = math.inf
-                for action in range(actions):
-                    left = spare - (action == 0 and late[depth])
-                    if left >= 0:
-                        least = min(least, table[depth, action, row] + rest[depth + 1, left, row])
-                rest[depth, spare, row] = least
-    return rest
-
-
-@compiled
-def _descend(
-    table: Array,
-    late: Array,
-    twins: Array,
-    preferences: Array,
-    rest: Array,
-    ranks: Array,
-    used: Array,
-    spare: Array,
-    depth: int,
-) -> tuple[int, int, int]:
-    """Resume the depth-first search. `ranks` holds the place of each user's action in its preferences."""
-    users, actions, rows = table.shape
-    for nodes in range(_NODES_PER_CLOCK_CHECK):
-        if depth < 0 or depth == users:
-            return _EXHAUSTED if depth < 0 else _FOUND, depth, nodes
+        for row in range(rows):
+            lightest = math.inf
+            for action in range(actions):
+                lightest = min(lightest, table[depth, action, row])
+            room[depth, row] = room[depth + 1, row] - lightest
+    ranks, used = np.full(users, -1), np.zeros((users + 1, rows))
+    depth = nodes = 0
+    while 0 <= depth < users and nodes < budget:
         ranks[depth] += 1
         if ranks[depth] == actions:
+            ranks[depth] = -1
             depth -= 1
             continue
-        action = preferences[depth, ranks[depth]]
-        left = spare[depth] - (action == 0 and late[depth])
-        promising, row = left >= 0, 0
-        while promising and row < rows:
+        nodes += 1
+        action, row = preferences[depth, ranks[depth]], 0
+        while row < rows and used[depth, row] + table[depth, action, row] <= room[depth + 1, row]:
             used[depth + 1, row] = used[depth, row] + table[depth, action, row]
-            promising = used[depth + 1, row] + rest[depth + 1, left, row] <= FULL
             row += 1
-        if promising:
-            depth += 1
-            spare[depth] = left
-            if depth < users:  # identical users take their actions in one order only
-                ranks[depth] = ranks[depth - 1] - 1 if twins[depth] else -1
-    return _PAUSED, depth, _NODES_PER_CLOCK_CHECK
+        depth += row == rows
+    return ranks, depth, nodes
+
+
+def _integer_program(table: Array, job: Job, work: Counter[str]) -> Array | None:
+    """One binary per user and action, and the number of users on each action, which is good to branch on."""
+    from scipy import sparse
+
+    users, actions, rows = table.shape
+    per_action = sparse.eye_array(actions)
+    blocks = [
+        [table.reshape(-1, rows).T, None],
+        [sparse.kron(sparse.eye_array(users), np.ones((1, actions))), None],
+        [sparse.kron(np.ones((1, users)), per_action), -per_action],
+    ]
+    sizes = (rows, users, actions)
+    bounds = np.repeat([-math.inf, 1.0, 0.0], sizes), np.repeat([FULL, 1.0, 0.0], sizes)
+    upper = np.append(table[:, :, 0] < _TOO_HEAVY, [users] * actions)
+    point = find_point(blocks, bounds, upper, np.ones(len(upper), bool), job, work)
+    return None if point is None else point[:-actions].reshape(users, actions).argmax(axis=1)

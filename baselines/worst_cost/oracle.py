@@ -12,26 +12,17 @@ from collections import Counter
 import numpy as np
 
 from baselines.solution import Answer, Job
-from baselines.worst_cost.knapsack import OutOfTime, pack
+from baselines.worst_cost.knapsack import PRICES, pack
+from baselines.worst_cost.milp import SLACK, OutOfTime
 from fog_env.fields import Number
 from fog_env.jit import Array
-from fog_env.worst_cost.allocator import (
-    FULL,
-    GREATEST_LEVEL,
-    LEAST_LEVEL,
-    PRICE_LIMIT,
-    ROUGH_PRICE,
-    least_level,
-    load,
-)
+from fog_env.worst_cost.allocator import FULL, GREATEST_LEVEL, LEAST_LEVEL, ROUGH_PRICE, least_level, load
 from fog_env.worst_cost.instance import WorstCostInstance
-
-_PRICES = np.array([-PRICE_LIMIT, -3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0, PRICE_LIMIT])
 
 
 def oracle(instance: WorstCostInstance, job: Job, tolerance: float = 1e-7) -> Answer:
     """The optimum, proved to a relative `tolerance`."""
-    search = _Search(instance, job, Number(1e-9, 1e-4).check(tolerance, "tolerance"))
+    search = _Search(instance, job, Number(1e-8, 1e-4).check(tolerance, "tolerance"))
     try:
         search.run()
     except OutOfTime:
@@ -46,14 +37,18 @@ class _Search:
         self.work: Counter[str] = Counter()
         self.best: Array | None = None
         self._objective = math.inf
-        most_misses = 0 if instance.miss_penalty is None else int(instance.late.sum())
         #: By the number of misses: a proved floor under the worst cost.
-        self._floors = np.full(most_misses + 1, instance.lone_costs.min(axis=1).max())
-        if most_misses == instance.late.sum():
+        self._floors = np.full(instance.most_misses + 1, instance.lone_costs.min(axis=1).max())
+        if instance.all_may_stay:
             self._keep(np.zeros(instance.task_count, np.int64))
 
     def run(self) -> None:
-        for misses in range(len(self._floors)):
+        # The fewest misses first, so that a search that is cut short has already saved their penalties.
+        low, high = 0, len(self._floors) - 1
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (low, middle) if self._try(math.inf, middle) else (middle + 1, high)
+        for misses in range(low, len(self._floors)):
             self._bisect(misses)
 
     def bound(self) -> float:
@@ -67,39 +62,40 @@ class _Search:
             top = self._objective * (1 - self._tolerance) - self._penalty * misses
             if floor >= top or top <= LEAST_LEVEL:
                 return
-            level = math.sqrt(max(floor, 1e-6 * top) * top) if halve else top
-            placement = self._reach(min(level, GREATEST_LEVEL), misses)
-            if placement is None:
-                self._floors[misses] = level
-            else:
-                self._keep(placement)
             # After a failure the best placement may be optimal already, and one more failure proves it.
-            halve = placement is not None
+            halve = self._try(math.sqrt(max(floor, 1e-6 * top) * top) if halve else top, misses)
+
+    def _try(self, level: float, misses: int) -> bool:
+        """Keep a placement that reaches `level`, or else raise the floors to it."""
+        placement = self._reach(min(level, GREATEST_LEVEL), misses)
+        if placement is None:
+            self._floors[: misses + 1] = np.maximum(self._floors[: misses + 1], level)
+        else:
+            self._keep(placement, level)
+        return placement is not None
 
     def _reach(self, level: float, misses: int) -> Array | None:
-        """A placement whose worst cost is at most `level`, or None if there is none."""
         instance = self._instance
         self.work["levels"] += 1
-        weights = instance.weights(level, _PRICES)
+        weights = instance.weights(level, PRICES)
         price = 0.0
-        while True:
-            placement, nodes = pack(weights, instance.late, misses, self._job)
-            self.work["nodes"] += nodes
-            if placement is None:
-                return None
+        while (placement := pack(weights, instance.late, misses, self._job, self.work)) is not None:
             used, price = load(instance.users, placement, level, price, ROUGH_PRICE)
             if used <= FULL:
                 return placement
             cut = instance.weights(level, np.array([price]))
-            chosen = (0, np.arange(len(placement)), placement)
-            if cut[chosen].sum() <= FULL + 1e-12:  # too close to call: bar just this placement
-                cut[:] = 0.0
-                cut[chosen] = 1 / (len(placement) - 0.5)
             weights = np.concatenate([cut, weights])
+            chosen = (0, np.arange(len(placement)), placement)
+            if cut[chosen].sum() <= FULL + 10 * SLACK:  # too close for the cut to bar this placement
+                weights = np.concatenate([np.zeros_like(cut), weights])
+                weights[chosen] = 1 / (len(placement) - 0.5)
             self.work["cuts"] += 1
+        return None
 
-    def _keep(self, placement: Array) -> None:
-        instance, stays = self._instance, placement == 0
+    def _keep(self, placement: Array, level: float = math.inf) -> None:
+        instance = self._instance
         floor = float(instance.lone_costs[np.arange(len(placement)), placement].max())
-        worst = least_level(instance.users, placement, floor, floor)
-        self.best, self._objective = placement, worst + self._penalty * instance.late[stays].sum()
+        worst = min(least_level(instance.users, placement, floor, floor), level)
+        objective = worst + self._penalty * instance.late[placement == 0].sum()
+        if objective < self._objective:
+            self.best, self._objective = placement, objective

@@ -110,8 +110,13 @@ def _pace_within(user: Any, cycles: float, bits: float, budget_j: float, calm: P
 
 
 @compiled
+def unpacking_cycles(user: Any, log_ratio: float) -> float:
+    return user.decompress_scale * math.exp(user.decompress_exponent * log_ratio) + user.decompress_constant
+
+
+@compiled
 def recompression(user: Any, unpacking: float, price: float, guess: float) -> tuple[float, float, float]:
-    """The fog's best log ratio, and the seconds that the whole CPU and the whole backhaul then take."""
+    """The fog's best log ratio, and the cheapest shares of CPU and backhaul that finish in one second."""
     search = begin(guess, user.log_fog_ratio_min, user.log_fog_ratio_max, 1.0, 1e-11, 1e-11)
     cpu_s = link_s = 0.0
     while not search.done:
@@ -120,7 +125,8 @@ def recompression(user: Any, unpacking: float, price: float, guess: float) -> tu
         link_s = user.bits * math.exp(-search.x) / user.backhaul_bps
         rise = max(user.recompress_exponent, 0.0) * growing
         search = advance(search, 0.5 * (math.log(rise**2 / (cpu_s * link_s)) - price))
-    return search.x, cpu_s, link_s
+    cross = math.sqrt(cpu_s * link_s * math.exp(price))
+    return search.x, cpu_s + cross, link_s + cross * math.exp(-price)
 
 
 @compiled
@@ -156,18 +162,17 @@ def demand(user: Any, action: int, level: float, price: float) -> tuple[float, .
         slack_s = allowed_s - cycles / pace.cpu_hz - bits * pace.bit_s - user.cloud_delay_s * (action != FOG)
 
         # `cpu` and `link` over the slack are the shares, and `elasticity` is their price's in the ratio.
-        varying = user.decompress_scale * math.exp(user.decompress_exponent * search.x)
-        unpacking = varying + user.decompress_constant
+        unpacking = unpacking_cycles(user, search.x)
         if action == CLOUD:
             cpu, link, elasticity = 0.0, bits / user.backhaul_bps, -1.0
         else:
             if action == FOG:
                 cpu, link = (user.offloadable_cycles + unpacking) / user.fog_cpu_hz, 0.0
             else:
-                log_fog_ratio, cpu_s, link_s = recompression(user, unpacking, price, log_fog_ratio)
-                cross = math.sqrt(cpu_s * link_s * math.exp(price))
-                cpu, link = cpu_s + cross, link_s + cross * math.exp(-price)
-            elasticity = user.decompress_exponent * varying / (user.fog_cpu_hz * cpu)
+                log_fog_ratio, cpu, link = recompression(user, unpacking, price, log_fog_ratio)
+            elasticity = (
+                user.decompress_exponent * (unpacking - user.decompress_constant) / (user.fog_cpu_hz * cpu)
+            )
         packing_s = user.compress_exponent * packing * (1 / pace.cpu_hz + pace.cycle_j / pace.haste)
         sending_s = bits * (pace.bit_s + pace.bit_j / pace.haste)
         search = advance(search, _balance(packing_s, -sending_s, elasticity * max(slack_s, 0.0)))

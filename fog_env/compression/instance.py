@@ -1,6 +1,7 @@
 """The `compression` file format and its equations."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -86,7 +87,8 @@ class CompressionInstance(WorstCostInstance):
 
     def _read(self, data: dict[str, Any]) -> None:
         self._user_codec, self._fog_codec = _codec(data, "user_codec"), _codec(data, "fog_codec")
-        actions = 4 if data.get("fog_codec") else 3
+        self.can_recompress = data.get("fog_codec") is not None
+        actions = 4 if self.can_recompress else 3
         self.task_count = len(data["users"])
         self.action_names = self.action_kinds = ("local", "fog", "cloud", "recompressed")[:actions]
         self.draws_on = ((False, False), (True, False), (False, True), (True, True))[:actions]
@@ -119,6 +121,19 @@ class CompressionInstance(WorstCostInstance):
         gcycles = given["local_gcycles"] + given["offloadable_gcycles"]
         self.late = frozen(gcycles / given["cpu_max_ghz"] > given["deadline_s"] * LIMIT)
 
+    def entry(self, index: int, action: int, settings: Mapping[str, float]) -> tuple[Entry, list[str]]:
+        """A ratio of 1 below the codec's range sends the input raw, at no cycles.
+
+        The model has no such choice, so it counts as in range only where the codec could do as well on the
+        same share. No valid answer then beats the optimum.
+        """
+        entry, broken = super().entry(index, action, settings)
+        if "ratio" in broken and entry["ratio"] == 1 and action in (FOG, CLOUD):
+            needed = self.settings_at(index, action, entry["cost"])
+            if all(needed[key] <= entry[key] * LIMIT for key in self.RESOURCES):
+                broken.remove("ratio")
+        return entry, broken
+
     def _default_settings(self, index: int, action: int) -> Entry:
         if action <= 0:
             return {"cpu_ghz": self._local_ghz[index]}
@@ -142,14 +157,17 @@ class CompressionInstance(WorstCostInstance):
         else:
             power, hertz = given["power_w_per_hz"], given["bandwidth_hz"]
             ratio, within["ratio"] = _clamped(self._user_codec, given["ratio"])
+            codec = self._user_codec
+            if given["ratio"] == 1 and not within["ratio"]:
+                codec, ratio = _NO_CODEC, 1.0
             within["power_w_per_hz"] = power * hertz <= user["power_max_w"] * LIMIT
             within["bandwidth_hz"] = hertz <= user["bandwidth_max_hz"] * LIMIT
-            gcycles += _gcycles(self._user_codec, "compress", mbit, ratio)
+            gcycles += _gcycles(codec, "compress", mbit, ratio)
             rate = hertz * math.log1p(power * user["snr_per_w_per_hz"]) / math.log(2)
             delay_s = duration(mbit * MEGA / ratio, rate)
             energy_j = product(hertz * (power + user["circuit_w_per_hz"]), delay_s)
 
-            fog_gcycles = 0.0 if action == CLOUD else _gcycles(self._user_codec, "decompress", mbit, ratio)
+            fog_gcycles = 0.0 if action == CLOUD else _gcycles(codec, "decompress", mbit, ratio)
             if action == RECOMPRESSED:
                 ratio, within["fog_ratio"] = _clamped(self._fog_codec, given["fog_ratio"])
                 fog_gcycles += _gcycles(self._fog_codec, "compress", mbit, ratio)

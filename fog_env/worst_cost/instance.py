@@ -68,6 +68,16 @@ class WorstCostInstance(Instance):
     def _outcome(self, index: int, action: int, given: Entry) -> tuple[float, float, list[str]]:
         """A user's delay and energy by the model's equations, and the settings that are out of range."""
 
+    @property
+    def most_misses(self) -> int:
+        """How many users may stay on devices that are too slow."""
+        return 0 if self.miss_penalty is None else int(self.late.sum())
+
+    @property
+    def all_may_stay(self) -> bool:
+        """Whether action 0 throughout is a valid placement."""
+        return self.most_misses == self.late.sum()
+
     @cached_property
     def capacities(self) -> Array:
         return frozen(np.array([self._data[key] for key in self.RESOURCES]))

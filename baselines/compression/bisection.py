@@ -1,0 +1,121 @@
+"""Paper 3's Algorithm 1: bisection on the worst cost, around any of its checks of feasibility.
+
+Departures: the loop runs until the bounds meet, where the printed one stops at the first feasible level, and
+its tolerance is relative. The paper's devices are never too slow. Here such a user is in set B unless it is
+one of the misses allowed, and the bisection runs for each number of misses that could pay its penalties.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from baselines.solution import Answer, Job
+from baselines.worst_cost.knapsack import PRICES, pack
+from baselines.worst_cost.milp import OutOfTime
+from fog_env.compression.allocator import RECOMPRESSED
+from fog_env.compression.instance import CompressionInstance
+from fog_env.fields import Number
+from fog_env.jit import Array
+from fog_env.worst_cost.allocator import GREATEST_LEVEL, LEAST_LEVEL, demands, priced
+from fog_env.worst_cost.instance import Entry
+
+
+@dataclass(frozen=True)
+class Question:
+    """Problem (PB): can the users who must offload at this level all be served?"""
+
+    instance: CompressionInstance
+    level: float
+    misses: int
+    job: Job
+    work: Counter[str]
+
+    @cached_property
+    def members(self) -> Array:
+        """Set B of Theorem 1."""
+        return np.flatnonzero((self.instance.local_costs > self.level) | self.instance.late)
+
+    @cached_property
+    def users(self) -> Array:
+        users = self.instance.users[self.members]
+        users.flags.writeable = False  # as the instance's are, so that numba compiles nothing twice
+        return users
+
+    @cached_property
+    def may_miss(self) -> Array:
+        """The members whose only reason to offload is their deadline."""
+        return (self.instance.local_costs[self.members] <= self.level) & (self.misses > 0)
+
+    @cached_property
+    def shares(self) -> Array:
+        """[resource, member, action up to 2]: the least CPU by (P3), and the least backhaul by (P4)."""
+        self.work["subproblems"] += 2 * len(self.members)
+        shares = demands(self.users, RECOMPRESSED, self.level, np.zeros(1))[:, 0]
+        shares[:, ~self.may_miss, 0] = math.inf
+        return shares
+
+    def knapsack(self, shares: Array) -> Array | None:
+        """An action for each member, such that `shares[resource, member, action]` fit both resources."""
+        weights = priced(shares[0], shares[1], PRICES[:, None, None])
+        return pack(weights, self.may_miss, self.misses, self.job, self.work)
+
+
+#: Each member's action, and the settings of a member that recompresses, by its place among the members.
+Plan = tuple[Array, Callable[[int], Entry] | None]
+Check = Callable[[Question], Plan | None]
+
+
+def bisect(instance: CompressionInstance, job: Job, check: Check, tolerance: float, exact: bool) -> Answer:
+    """`exact` says that `check` fails only where no placement reaches the level."""
+    tolerance = Number(1e-8, 1e-4 if exact else 0.5).check(tolerance, "tolerance")
+    work: Counter[str] = Counter()
+    penalty = instance.miss_penalty or 0.0
+    best: tuple[Question, Plan] | None = None
+    objective, floors = math.inf, np.zeros(instance.most_misses + 1)
+    if instance.all_may_stay:
+        objective = instance.local_costs.max() + penalty * instance.most_misses
+
+    finished = True
+    try:
+        for misses in range(len(floors)):
+            high = level = objective - penalty * misses
+            while high > LEAST_LEVEL and floors[misses] < high * (1 - tolerance):
+                if job.expired:
+                    raise OutOfTime
+                work["levels"] += 1
+                question = Question(instance, min(level, GREATEST_LEVEL), misses, job, work)
+                plan = check(question) if len(question.members) else (question.members, None)
+                if plan is None:
+                    floors[misses] = level
+                else:
+                    best, high, objective = (question, plan), level, level + penalty * misses
+                low = floors[misses]
+                level = (
+                    (low + high) / 2 if high < math.inf else max(2 * low, instance.local_costs.max(), 1e-9)
+                )
+    except OutOfTime:
+        finished = False
+
+    bound = min(objective, (floors + penalty * np.arange(len(floors))).min()) if exact else None
+    if best is None:
+        placement = [0] * instance.task_count if instance.all_may_stay else None
+        return Answer(placement, bound, exact and finished, work=work)
+    actions, allocation = _carry_out(*best)
+    return Answer(actions, bound, exact and finished, allocation, work)
+
+
+def _carry_out(question: Question, plan: Plan) -> tuple[list[int], list[Entry]]:
+    instance, (actions, recompressing) = question.instance, plan
+    placement = [0] * instance.task_count
+    allocation: list[Entry] = [{} for _ in placement]
+    for member, (index, action) in enumerate(zip(question.members.tolist(), actions.tolist(), strict=True)):
+        placement[index] = action
+        if action == RECOMPRESSED and recompressing:
+            allocation[index] = recompressing(member)
+        elif action > 0:
+            allocation[index] = instance.settings_at(index, action, question.level)
+    return placement, allocation

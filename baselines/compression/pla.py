@@ -1,0 +1,94 @@
+"""Paper 3's piecewise linear approximation of the CPU that recompression needs for a given backhaul rate."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from baselines.compression.bisection import Plan, Question, bisect
+from baselines.compression.jcora import without_recompression
+from baselines.solution import Answer, Job
+from baselines.worst_cost.milp import SLACK, find_point
+from fog_env.compression.allocator import CLOUD, RECOMPRESSED, demand
+from fog_env.compression.instance import CompressionInstance
+from fog_env.fields import Integer
+from fog_env.jit import Array, compiled
+from fog_env.worst_cost.allocator import LINK, PRICE_LIMIT
+from fog_env.worst_cost.instance import Entry
+from fog_env.worst_cost.roots import advance, begin
+
+#: A point that needs this many times the fog's CPU counts as unbounded.
+_STEEPEST = 100.0
+_ROOM = 1 - 10 * _STEEPEST * SLACK  # so that HiGHS's rounding breaks no limit
+
+
+def pla(instance: CompressionInstance, job: Job, points: int = 9, tolerance: float = 1e-4) -> Answer:
+    """Algorithms 1 and 3, with `points` evenly spaced backhaul rates for each user.
+
+    Departures, besides those of `jcora`: the rates stop at the backhaul's capacity, and the integer program
+    stops at the first solution that fits the fog's CPU. As the curve is convex, its segments need no binary
+    variables of their own. Without a fog codec this is `jcora`.
+    """
+    check = partial(_check, points=Integer(3, 1025).check(points, "points"))
+    return bisect(
+        instance, job, check if instance.can_recompress else without_recompression, tolerance, False
+    )
+
+
+@compiled
+def _price_for(user: Any, level: float, link: float) -> tuple[float, float]:
+    """Problem (Pd): the price at which a user takes a share `link` of the backhaul, and its least CPU."""
+    search = begin(0.0, -PRICE_LIMIT, PRICE_LIMIT, 0.3, 1e-9, 0.0)
+    cpu = taken = math.inf
+    while not search.done:
+        cpu, taken = demand(user, RECOMPRESSED, level, -search.x)[:2]
+        search = advance(search, math.log(taken / link))
+    return -search.x, cpu if taken <= link else math.inf
+
+
+def _check(question: Question, points: int) -> Plan | None:
+    users, level, shares = question.users, question.level, question.shares
+    rates = np.minimum(shares[LINK, :, CLOUD, None], 1.0) * np.linspace(0, 1, points)
+    cpu = np.array([[_price_for(users[k], level, rate)[1] for rate in row] for k, row in enumerate(rates)])
+    question.work["subproblems"] += cpu.size
+
+    # Recompression starts from the highest rate, and each segment trades some of that rate for CPU.
+    ends = np.array([cpu, rates])
+    options = np.dstack([shares, ends[:, :, -1]])
+    usable = cpu <= _STEEPEST
+    owners, starts = np.nonzero(usable[:, :-1] & usable[:, 1:])
+    trades = ends[:, owners, starts] - ends[:, owners, starts + 1]
+    solution = _select(question, options, owners, trades)
+    if solution is None:
+        return None
+    actions, traded = solution
+    links = rates[:, -1] + np.bincount(owners, traded * trades[LINK], len(users))
+
+    def recompressing(member: int) -> Entry:
+        # The true curve is convex, so it needs no more CPU than its chords allowed for.
+        price, _ = _price_for(users[member], level, links[member])
+        return question.instance.settings_at(question.members[member], RECOMPRESSED, level, price)
+
+    return actions, recompressing
+
+
+def _select(question: Question, options: Array, owners: Array, trades: Array) -> tuple[Array, Array] | None:
+    """The integer program: each member's action, and how much of each segment it takes, from 0 to 1."""
+    _, members, actions = options.shape
+    fitting, segments = (options <= 1).all(axis=0).ravel(), len(owners)
+    recompresses = sparse.eye_array(len(fitting), format="csr")[owners * actions + RECOMPRESSED]
+    blocks: list[list[Any]] = [
+        [sparse.coo_array(np.where(fitting, options.reshape(2, -1), 0.0)), trades],
+        [np.tile(np.eye(actions)[:1], members), None],
+        [sparse.kron(sparse.eye_array(members), np.ones((1, actions))), None],
+        [-recompresses, sparse.eye_array(segments)],
+    ]
+    sizes = (2, 1, members, segments)
+    rows = np.repeat([-math.inf, 0, 1, -math.inf], sizes), np.repeat([_ROOM, question.misses, 1, 0], sizes)
+    upper = np.append(fitting, np.ones(segments))
+    point = find_point(blocks, rows, upper, np.arange(len(upper)) < len(fitting), question.job, question.work)
+    if point is None:
+        return None
+    return point[: len(fitting)].reshape(members, actions).argmax(axis=1), point[len(fitting) :].clip(0, 1)

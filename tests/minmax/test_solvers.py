@@ -1,0 +1,64 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import baselines
+import fog_env
+from baselines.minmax.relaxation import action_odds
+from baselines.minmax.resources import allocate
+from baselines.solution import Job
+from tests.minmax.test_model import toy
+from tests.support import cases
+from tests.worst_cost.equations import assert_keeps_every_limit, assess, general_optimum
+from tests.worst_cost.samples import MINMAX, crowded
+
+HEURISTICS = ["cora", "offloading-only", "resource-only"]
+
+
+@pytest.mark.parametrize("solver", HEURISTICS)
+@pytest.mark.parametrize("case", cases("minmax"))
+def test_heuristics_keep_every_limit_and_prove_nothing(solver, case):
+    solution = baselines.solve(case["instance"], solver)
+    assert solution.status == "feasible"
+    assert solution.objective >= case["optimum"] * (1 - 1e-4)
+    assert_keeps_every_limit(case["instance"], solution)
+
+
+@pytest.mark.parametrize("solver", HEURISTICS)
+@pytest.mark.parametrize("seed", range(6))
+def test_heuristics_keep_every_limit_when_devices_are_too_slow(solver, seed):
+    instance = crowded(MINMAX, seed)
+    assert_keeps_every_limit(instance.to_dict(), baselines.solve(instance, solver))
+
+
+def test_cora_beats_the_schemes_it_is_compared_with():
+    instances = [fog_env.generate(MINMAX, seed, "validation") for seed in range(6)]
+    means = [np.mean([baselines.solve(each, name).objective for each in instances]) for name in HEURISTICS]
+    assert means == sorted(means)
+    assert means[0] < 1.2 * np.mean([baselines.solve(each).objective for each in instances])
+
+
+def test_only_the_tightened_relaxation_sees_that_the_fog_is_shared():
+    instance, job = fog_env.generate(MINMAX, 0, "validation"), Job(None, 0, MINMAX)
+    assert action_odds(instance, job, tighten=False)[:, 1] == pytest.approx(1, abs=1e-4)
+    assert action_odds(instance, job, tighten=True)[:, 1].min() < 0.5
+
+
+@pytest.mark.parametrize("weight", [0.0, 0.01, 1.0])
+def test_fractional_programming_finds_the_cheapest_dearest_upload(weight):
+    # With no wait in the cloud, the upload is the whole cost.
+    free = {"backhaul_mbps": 1e12, "cloud_cpu_ghz": 1e12, "bandwidth_hz": 5e5, "delay_weight": weight}
+    instance = fog_env.generate(MINMAX, 0, "validation", tasks=3, **free)
+    allocation = allocate(instance, np.array([2, 2, 2]), Job(None, 0, MINMAX), Counter())
+    costs, *_ = assess(instance.to_dict(), [2, 2, 2], allocation)
+    assert costs.max() == pytest.approx(general_optimum(instance.to_dict(), [2, 2, 2]), rel=1e-4)
+
+
+def test_offloading_only_by_hand():
+    solution = baselines.solve(toy(), "offloading-only")
+    assert (solution.placement, solution.objective) == ([1, 1], pytest.approx(1.5))
+
+
+def test_cora_finds_nothing_rather_than_claim_infeasibility():
+    assert baselines.solve(toy(deadline_s=1.4), "cora").status == "unknown"

@@ -19,7 +19,7 @@ _DASHES = ("-", "--", "-.", ":")
 
 def draw_reproduction(reproduction: Reproduction) -> Figure:
     count = len(reproduction.panels)
-    columns = 2 if count == 4 else min(count, 3)
+    columns = {4: 2, 5: 3, 6: 3, 9: 3}.get(count, min(count, 4))  # so that the last row is nearly full
     rows = math.ceil(count / columns)
     figure = Figure((_PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows), dpi=130, layout="constrained")
     figure.suptitle(reproduction.title, fontweight="bold", wrap=True)
@@ -66,5 +66,5 @@ def _draw_panel(axes: Axes, panel: Panel, styles: dict[str, int]) -> None:
     axes.grid(axis="y", color="0.92")
     axes.set_axisbelow(True)
     # Below the plot, where it hides no data.
-    columns = max(1, min(4, 62 // (max(map(len, panel.series)) + 8)))
+    columns = max(1, min(4, 80 // (max(map(len, panel.series)) + 8)))
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, frameon=False, fontsize=8)

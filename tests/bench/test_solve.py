@@ -83,3 +83,13 @@ def test_bad_input_is_refused(instance, capfd, tmp_path, arguments, cause):
     data["tasks"][1]["gcycles"] = -1
     (tmp_path / "bad.json").write_text(json.dumps(data))
     assert cause in refuses(capfd, "solve", *arguments.split())
+
+
+def test_an_agent_is_sampled_as_often_as_asked(instance, capfd):
+    import agents
+
+    succeeds(capfd, "train", "--tasks", 5, "--fog-nodes", 1, "--steps", 1, "--validation", 1, "-o", "run")
+    arguments = "solve", "small.json", "--json", "--solver", "run", "--samples", 2000
+    sampled = json.loads(succeeds(capfd, *arguments))
+    assert sampled["placement"] == agents.load("run").solve(instance, samples=2000).placement
+    assert sampled["objective"] == pytest.approx(brute_force(instance))

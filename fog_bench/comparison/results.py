@@ -72,7 +72,7 @@ class Results:
         self.plan = plan
         self.maximise = plan.cases[0].instance.maximise
         self.outcomes = {m.name: [outcomes[m.name, i] for i in range(len(plan.cases))] for m in plan.methods}
-        #: Per instance: what gaps are measured from, or None if the oracle gave not even a bound.
+        #: Per instance: what gaps are measured from, or None if the oracle gave no useful bound.
         self.references = [_reference(case, outcomes.get((ORACLE, i))) for i, case in enumerate(plan.cases)]
         #: Per method and instance. Only a valid placement has a gap.
         self.gaps = {
@@ -146,7 +146,7 @@ class Results:
                 "the gap is measured from the oracle's bound, and may overstate the true gap."
             )
         if self.measured < total:
-            yield f"On {total - self.measured} of {total} instances there is no bound, and so no gap."
+            yield f"On {total - self.measured} of {total} instances there is no useful bound, and so no gap."
 
     def notes(self) -> Iterator[str]:
         yield from self.caveats()
@@ -172,7 +172,10 @@ def _reference(case: Case, oracle: Outcome | None) -> Reference | None:
         return None
     proved = oracle.status == "optimal"
     value = oracle.objective if proved else oracle.bound
-    return None if value is None else Reference(value, proved, oracle.placement if oracle.valid else None)
+    # No ratio can be taken to a cost's bound of zero or less.
+    if value is None or not (proved or case.instance.maximise or value > 0):
+        return None
+    return Reference(value, proved, oracle.placement if oracle.valid else None)
 
 
 def _gap(case: Case, outcome: Outcome, reference: Reference | None) -> float | None:

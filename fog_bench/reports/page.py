@@ -11,6 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 import fog_env
+from fog_bench.comparison.plan import ORACLE
 from fog_bench.comparison.results import RESAMPLES, Results
 from fog_bench.reports import plots, table
 from fog_bench.reports.curves import learning_curves
@@ -33,7 +34,7 @@ def _difference(results: Results, method: str, other: str) -> dict[str, Any] | N
     return {
         "mean": table.percent(found.mean, "+"),
         "interval": table.interval(found, "+"),
-        "clear": found.low is not None and found.high is not None and not found.low <= 0 <= found.high,
+        "decided": found.low is not None and found.high is not None and not found.low <= 0 <= found.high,
         "count": found.count if found.count < len(results.plan.cases) else None,
     }
 
@@ -41,7 +42,7 @@ def _difference(results: Results, method: str, other: str) -> dict[str, Any] | N
 def _worst_cases(results: Results) -> Iterator[dict[str, str]]:
     for summary in results.summaries:
         index = results.worst_case(summary.method)
-        if index is not None:
+        if index is not None and summary.method != ORACLE:
             yield {
                 "method": printable(summary.method),
                 "instance": printable(results.plan.cases[index].name),

@@ -14,7 +14,7 @@ import baselines
 from fog_bench.comparison.results import Results, estimate
 from fog_bench.comparison.trial import Outcome
 from fog_bench.methods import Method
-from fog_bench.reports import exports, table
+from fog_bench.reports import exports, page, table
 from fog_bench.reports.folder import write_reports
 from tests.bench.runs import small_plan
 
@@ -58,6 +58,23 @@ def test_gaps_ranks_and_paired_differences_by_hand():
     # The two methods' own intervals overlap, but on each instance they differ by the same ten points.
     assert dataclasses.astuple(results.differences["poor", "good"]) == pytest.approx((0.1, 0.1, 0.1, 2))
     assert (results.worst_case("poor"), results.worst_case("exact")) == (0, None)
+
+
+def test_only_a_difference_that_excludes_zero_is_bold(monkeypatch):
+    monkeypatch.setattr(page, "_worst_cases", lambda _: [])
+    columns = {
+        "oracle": _column("optimal", 100, 100),
+        "first": _column("feasible", 110, 130),
+        "second": _column("feasible", 130, 120),
+    }
+    html = page.as_html(_results(columns))
+    assert re.findall(r"<b>(.*?)</b>", html) == ["+20.00%", "+25.00%"]
+    assert "<td>+5.00%" in html
+
+
+def test_a_bound_of_zero_gives_no_gap():
+    results = _results({"oracle": _column("feasible", 0.5, bound=0.0)})
+    assert results.gaps == {"oracle": [None]}
 
 
 def test_breaking_limits_never_beats_the_optimum():
@@ -106,7 +123,7 @@ def test_every_report_says_when_a_gap_is_from_a_bound(unproved):
     texts = [(folder / name).read_text("utf-8") for name in ("results.json", "summary.tex", "report.html")]
     for text in (table.as_text(results), *texts):
         assert "not proved on 1 of 3 instances" in text
-        assert "On 1 of 3 instances there is no bound" in text
+        assert "On 1 of 3 instances there is no useful bound" in text
     rows = list(csv.DictReader(exports.results_csv(results).splitlines()))
     assert [row["reference_is"] for row in rows[:3]] == ["optimum", "bound", ""]
     assert next(csv.DictReader(exports.summary_csv(results).splitlines()))["measured_from_bound"] == "1"
@@ -130,9 +147,9 @@ class _Page(HTMLParser):
 def test_names_stay_text(unproved):
     results, folder = unproved
     shown = AWKWARD.replace("\x1b", "\\x1b").replace("\n", "\\n")
-    page = _Page((folder / "report.html").read_text("utf-8"))
-    assert shown in page.texts
-    assert "script" not in page.tags
+    parsed = _Page((folder / "report.html").read_text("utf-8"))
+    assert shown in parsed.texts
+    assert "script" not in parsed.tags
     assert shown in table.as_text(results)
     assert "\x1b" not in table.as_text(results)
     for name in ("results.csv", "summary.csv"):
@@ -144,10 +161,10 @@ def test_names_stay_text(unproved):
 
 
 def test_the_page_is_whole_and_needs_no_other_file(unproved):
-    page = _Page((unproved[1] / "report.html").read_text("utf-8"))
+    parsed = _Page((unproved[1] / "report.html").read_text("utf-8"))
     sections = {"Paired differences", "Performance profiles", "Cost against time", "Learning curves"}
-    assert sections | {"Gaps", "Worst instances"} <= set(page.texts)
-    assert [link[:11] for link in page.links] == ["data:image/"] * 5
+    assert sections | {"Gaps", "Worst instances"} <= set(parsed.texts)
+    assert [link[:11] for link in parsed.links] == ["data:image/"] * 5
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex, with booktabs")

@@ -7,6 +7,7 @@ import baselines
 import fog_env
 from baselines import SolverError
 from fog_bench.methods import find_method
+from fog_env.registry import ENVIRONMENTS
 from tests.bench.runs import untrained_run
 
 ENV = "FogOffload-v0"
@@ -65,8 +66,10 @@ def test_a_solver_is_scored_by_the_evaluator(name, instance, capsys):
     assert capsys.readouterr().out == ""
 
 
-def test_claims_are_not_believed(instance):
-    solution = find_method("own:boastful", ENV).solve(instance)
+@pytest.mark.parametrize("env_id", ENVIRONMENTS)
+def test_claims_are_not_believed(env_id):
+    instance = fog_env.generate(env_id)
+    solution = find_method("own:boastful", env_id).solve(instance)
     assert (solution.status, solution.bound) == ("feasible", None)
     assert solution.objective == pytest.approx(baselines.solve(instance, "greedy").objective)
 

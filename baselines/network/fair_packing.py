@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.network.pricing import NodeOptions, best_subset, node_options
+from baselines.network.pricing import NodeOptions, node_options
+from baselines.network.subset import best_subset
 from baselines.packing import Offers, Packing
 from fog_env.jit import Array, compiled
 from fog_env.network.instance import NetworkInstance

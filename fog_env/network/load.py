@@ -38,6 +38,23 @@ def dot(b: Vector, v: Vector) -> float:
 
 
 @compiled_in_place
+def unit(v: Vector) -> Vector:
+    norm = math.sqrt(dot(v, v))
+    return v[0] / norm, v[1] / norm, v[2] / norm, v[3] / norm
+
+
+@compiled_in_place
+def times(g: Triangle, v: Vector) -> Vector:
+    """G v."""
+    return (
+        dot((g[0], g[1], g[3], g[6]), v),
+        dot((g[1], g[2], g[4], g[7]), v),
+        dot((g[3], g[4], g[5], g[8]), v),
+        dot((g[6], g[7], g[8], g[9]), v),
+    )
+
+
+@compiled_in_place
 def with_task(g: Triangle, b: Vector, weight: float) -> Triangle:
     """G + weight * b bᵀ."""
     w, x, y, z = b[0] * weight, b[1] * weight, b[2] * weight, b[3] * weight
@@ -113,5 +130,4 @@ def top_direction(g: Triangle) -> Vector:
     v2 = y[2] * room[5] + room[8] * v3
     v1 = y[1] * room[2] + room[4] * v2 + room[7] * v3
     v0 = y[0] * room[0] + room[1] * v1 + room[3] * v2 + room[6] * v3
-    norm = math.sqrt(v0 * v0 + v1 * v1 + v2 * v2 + v3 * v3)
-    return v0 / norm, v1 / norm, v2 / norm, v3 / norm
+    return unit((v0, v1, v2, v3))

@@ -15,10 +15,14 @@ from fog_env.jit import Array
 # HiGHS has absolute tolerances, so it sees costs in a unit that puts the optimum between these two.
 _LEAST_COST, _MOST_COST = 1e2, 1e8
 _CUT_MARGIN = 1e-5  # keeps an exactly full node clear of those tolerances
-_HIGHS_OPTIONS = {
+_HIGHS_OPTIONS: dict[str, float | str] = {
     "mip_rel_gap": GAP / 10,
     # On many small programs, these cost far more than they save.
     "presolve": "off",
+    "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 1,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,

@@ -61,7 +61,7 @@ def _least_delay_placement(problem: Problem, roots: Array, job: Job) -> tuple[Ar
     root_sums = np.zeros((len(problem.nodes) + 1, RESOURCES))  # the last row stands for the devices
     matrices = np.zeros((len(root_sums), RESOURCES, RESOURCES))
     offloads = problem.instance.options.allowed[:, 1:]
-    largest_first = np.argsort(-roots.sum(axis=(1, 2)), kind="stable")
+    largest_first = [task for task in np.argsort(-roots.sum(axis=(1, 2))) if offloads[task].any()]
 
     def put(task: int, sign: float) -> None:
         action = placement[task]
@@ -75,7 +75,7 @@ def _least_delay_placement(problem: Problem, roots: Array, job: Job) -> tuple[Ar
     seen: set[bytes] = set()  # rounding must not keep the search going round
     while placement.tobytes() not in seen:
         seen.add(placement.tobytes())
-        for task in largest_first[offloads.any(axis=1)[largest_first]]:
+        for task in largest_first:
             if job.expired:
                 break
             put(task, -1.0)
@@ -95,7 +95,7 @@ def _least_delay_placement(problem: Problem, roots: Array, job: Job) -> tuple[Ar
 
 
 def _in_proportion(problem: Problem, placement: Array, claims: Array) -> Allocation:
-    rates = np.zeros(claims.shape)
+    rates: Array = np.zeros_like(claims)
     for node, limits in enumerate(problem.instance.network.nodes):
         tasks = problem.tasks_at(placement, node)
         capacities = [limits[key] for key in (*RATES[:-1], "backhaul_shared_mbps")]

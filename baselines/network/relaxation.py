@@ -8,11 +8,13 @@ import numpy as np
 from baselines.network.cones import ConeProgram
 from baselines.network.cuts import Cuts
 from baselines.network.problem import Problem
+from baselines.solution import SolverError
 from fog_env.jit import Array
 from fog_env.network.load import FULL, RESOURCES
 from fog_env.network.physics import BENEFIT_FLOOR_J
 
 _MOST_LEVELS = 25
+_MOST_PAIRS = 100_000  # setting up a larger cone program takes seconds that no time limit can cut short
 
 
 class Relaxed(NamedTuple):
@@ -52,6 +54,10 @@ class Relaxation:
     def with_resources(self) -> "Relaxation":
         """Constraints C1 to C4 of paper 1, with the delay of equation 10: a sum of terms c x² / share."""
         problem, program, tasks, actions = self._problem, self._program, self._tasks, self._actions
+        if len(tasks) > _MOST_PAIRS:
+            raise SolverError(
+                f"the relaxation takes at most {_MOST_PAIRS} pairs of task and action, got {len(tasks)}"
+            )
         fixed = problem.fixed_delays_s[self._choice] / problem.instance.network.tasks["deadline_s"][tasks]
         if problem.instance.miss_penalty is not None:
             fixed[(actions == 0) & problem.late[tasks]] = 0.0  # the penalty is paid instead

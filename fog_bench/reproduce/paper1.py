@@ -28,7 +28,7 @@ def complexity_scenario(least: float) -> NetworkScenario:
 
 def reproduce(quick: bool, progress: Progress) -> Reproduction:
     complexities = [step / 10 for step in range(1, 11, 3 if quick else 1)]
-    deadlines = [6.0, 8.0, 10.0] if quick else [float(seconds) for seconds in range(2, 11)]
+    deadlines = [8.0, 9.0, 10.0] if quick else [float(seconds) for seconds in range(2, 11)]
     limit = 1.0 if quick else 5.0
     first = _sweep(
         progress([*map(complexity_scenario, complexities)], "complexity"), 1 if quick else 5, limit
@@ -42,7 +42,7 @@ def reproduce(quick: bool, progress: Progress) -> Reproduction:
 
 
 def _sweep(scenarios: Iterable[NetworkScenario], draws: int, time_limit: float) -> Sweep:
-    sweep: Sweep = {name: [] for name in EXACT + NAIVE}
+    sweep: Sweep = {name: [] for name in ("oracle", *EXACT, *NAIVE)}
     for scenario in scenarios:
         instances = [scenario.generate(seed) for seed in range(draws)]
         for name, points in sweep.items():
@@ -72,7 +72,7 @@ def _curve(points: list[list[Solution]], figure: Figure) -> list[float]:
 
 
 def _panels(label: str, x: Sequence[float], sweep: Sweep) -> list[Panel]:
-    shown = {"optimum": sweep["ibba-lfc"]} | {name: sweep[name] for name in NAIVE}
+    shown = {name: sweep[name] for name in ("oracle", *NAIVE)}
     offloaded = {name: _curve(points, _offloaded) for name, points in shown.items()}
     offloaded |= {
         f"forwarded by {name}": _curve(sweep[name], _forwarded) for name in ("ibba-lfc", "ibba-lcf")
@@ -130,14 +130,18 @@ def _claims(first: Sweep, second: Sweep, time_limit: float) -> list[Claim]:
             f"within {spread:.1g} J per task; {stopped} of {sum(map(len, both.values()))} runs "
             f"stopped at {time_limit:g} s",
         ),
-        Claim("Offloaded tasks as complexity grows", "10 to 100%", ends(first, "ibba-lfc", _offloaded)),
+        Claim("Offloaded tasks as complexity grows", "10 to 100%", ends(first, "oracle", _offloaded)),
         Claim("Tasks that LFC forwards to the cloud", "0%", f"up to {most('ibba-lfc', _forwarded)}"),
-        Claim("Tasks that LCF forwards to the cloud", "40% at 0.5", f"up to {most('ibba-lcf', _forwarded)}"),
+        Claim(
+            "Tasks that LCF forwards to the cloud",
+            "40% at U(0.5, 1.4)",
+            f"up to {most('ibba-lcf', _forwarded)}",
+        ),
         Claim("Deadlines that WOP misses", "up to 80%", f"up to {most('wop', _missed)}"),
-        Claim("Deadlines that ROP misses", "30% at 0.5, 50% at 0.6", f"up to {most('rop', _missed)}"),
+        Claim("Deadlines that ROP misses", "50% at U(0.6, 1.5)", f"up to {most('rop', _missed)}"),
         Claim("Energy per task of AOP", "7.37 J throughout", ends(first, "aop", _energy, " J")),
-        Claim("Offloaded tasks as deadlines loosen", "90 to 50%", ends(second, "ibba-lfc", _offloaded)),
-        Claim("Energy per task as deadlines loosen", "6.3 to 3.5 J", ends(second, "ibba-lfc", _energy, " J")),
+        Claim("Offloaded tasks as deadlines loosen", "90 to 50%", ends(second, "oracle", _offloaded)),
+        Claim("Energy per task as deadlines loosen", "6.3 to 3.5 J", ends(second, "oracle", _energy, " J")),
         Claim("Subproblems that FFBD-F settles by theorem", "62.8%", f"{by_theorems:.1%}"),
         Claim("Mean tree nodes of LFC and LCF", "17.9 and 29", " and ".join(nodes)),
         Claim(

@@ -124,6 +124,11 @@ def test_a_bad_option_is_refused():
         solve(PAPER.generate(0), "ffbd-f", eigenvector_cuts="no")
 
 
+def test_too_large_a_relaxation_is_refused():
+    with pytest.raises(SolverError, match="at most 100000 pairs"):
+        solve(NetworkScenario(tasks=2000, devices=1, fog_nodes=60).generate(0), "rop")
+
+
 @pytest.mark.parametrize("time_limit", [1e-9, 0.3])
 @pytest.mark.parametrize("solver", EXACT)
 @pytest.mark.parametrize("case", cases("network-50")[:1])

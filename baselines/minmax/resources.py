@@ -94,6 +94,7 @@ def _share_radio(users: Array, windows_s: Array, ratio: float, job: Job, work: C
     """Algorithm 3: Dinkelbach's iteration on the dearest upload. Returns the shares, powers and rates."""
     if (windows_s <= 0).any():
         return None
+    work["radio_allocations"] += 1
     shares, powers_w, rates = radio = np.empty((3, len(users)))
     for _ in range(_MOST_ROUNDS):
         work["fractional_rounds"] += 1

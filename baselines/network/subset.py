@@ -32,8 +32,9 @@ from fog_env.network.load import (
 
 WAYS = 2  # a node runs a task, or forwards it
 _CPU_FACTORS = (1.0, 0.82, 1.22, 0.6, 1.6)  # sets differ most in how much of their load is computation
-# Directions, table cells and steps of each attempt. Most searches end in the first.
-_ATTEMPTS = ((1, 32, 150), (3, 192, 3_000), (5, 768, 2**62))
+_GLANCE_STEPS = 100  # most searches end in a first, coarse attempt
+_FEW = 24
+_FIRST_MARGIN = 0.01  # of the node's room
 _MOST_CELLS = 1_000_000
 _ROOM = FULL + 1e-12
 
@@ -126,8 +127,8 @@ def _fill_tables(tables: Array, gains: Array, weights: Array) -> None:
 @compiled
 def _search(
     tasks: _Tasks, order: Array, weights: Array, tables: Array, price: float, best: float, effort: int, chosen: Array
-) -> tuple[float, float]:
-    """Look for a set that beats `best`. Return the best profit, and a bound on what was not searched."""
+) -> tuple[float, float, int]:
+    """Look for a set that beats `best`. Return the best profit, a bound on what was not searched, and the steps."""
     count, directions, cells = len(order), len(tables), tables.shape[2] - 1
     gains, surplus = np.empty(count), np.zeros(count + 1)  # surplus: over what the room costs, from a rank on
     twins, last_alike = np.empty(count, np.int64), np.full(len(tasks.profits), -1)
@@ -141,7 +142,7 @@ def _search(
     # A level of the search is a set; `moves` holds the next way to try adding to it, as 2 * rank + way.
     loads, rooms = np.zeros((count + 1, TRIANGLE_SIZE)), np.full((count + 2, directions), _ROOM)
     earned, moves, taken = np.zeros(count + 1), np.zeros(count + 1, np.int64), np.full(count, -1)
-    level, unsearched = 0, 0.0
+    level, unsearched, steps = 0, 0.0, 0
     while level >= 0:
         load, move, descended = as_triangle(loads[level]), moves[level], False
         room = factor_room(load, FULL)
@@ -150,7 +151,7 @@ def _search(
             reach = min(tables[0, rank, int(rooms[level, 0] * cells)], surplus[rank] + price * rooms[level, 0])
             if earned[level] + reach <= best:
                 break
-            if effort <= 0:
+            if steps >= effort:
                 unsearched = max(unsearched, earned[level] + reach)
                 break
             # Of equal tasks the more profitable comes first, and their ways are taken in one order.
@@ -162,7 +163,7 @@ def _search(
                 if not promising:
                     break
             demand = as_vector(tasks.demands[order[rank], way])
-            effort -= promising or move & 7 == 0
+            steps += promising or move & 7 == 0
             if promising and usage(room, demand) <= 1.0:
                 heavier = with_task(load, demand, 1.0)
                 moves[level], taken[rank], level, descended = move, way, level + 1, True
@@ -179,7 +180,7 @@ def _search(
             level -= 1
             if level >= 0:
                 taken[(moves[level] - 1) >> 1] = -1
-    return best, unsearched
+    return best, unsearched, steps
 
 
 @compiled
@@ -201,19 +202,27 @@ def best_subset(profits: Array, actions: Array, demands: Array, shapes: Array, e
     """Write the best set's actions into `chosen`, and return a bound on its profit."""
     tasks, order = _Tasks(profits, actions, demands, shapes), np.flatnonzero(profits > 0)
     direction = _tight_direction(tasks, order)
-    bound, price, _ = _rank(tasks, order, direction)
-    best = 0.0
-    for directions, cells, steps in _ATTEMPTS:
-        margin, count = (bound - best) * (1 + 1e-9), 0
+    fractional, price, _ = _rank(tasks, order, direction)
+
+    aim, margin = 0.0, _FIRST_MARGIN * price
+    best, bound = 0.0, fractional
+    for attempt in range(64):
+        candidates, count = np.empty_like(order), 0
+        slack = (fractional - aim) * (1 + 1e-9)
         for task in order:
             weight = min(_weight(tasks, task, 0, direction), _weight(tasks, task, 1, direction))
-            if price * weight - profits[task] <= margin:
-                order[count], count = task, count + 1
-        order = order[:count]
+            if price * weight - profits[task] <= slack:
+                candidates[count], count = task, count + 1
+        directions, cells = (1, 32) if attempt == 0 else (3, 128) if count < _FEW else (5, 512)
         tables = np.empty((directions, count + 1, 1 + min(cells, _MOST_CELLS // (directions * (count + 1)))))
-        weights = _weights(tasks, order, direction, directions, price, margin)
-        best, unsearched = _search(tasks, order, weights, tables, price, best, min(steps, effort), chosen)
-        effort -= steps
-        if unsearched <= best or effort <= 0:
+        weights = _weights(tasks, candidates[:count], direction, directions, price, slack)
+        steps = min(effort, _GLANCE_STEPS + 4 * count) if attempt == 0 else effort
+        found, unsearched, spent = _search(tasks, candidates[:count], weights, tables, price, aim, steps, chosen)
+        best, bound = found if found > aim else best, min(bound, max(found, unsearched))
+        effort -= spent
+        if bound <= best or effort <= 0:
             break
-    return max(best, min(unsearched, bound))
+        # Aiming just below the fractional bound rules out most tasks, so aim there first and then lower.
+        aim = max(best, fractional - margin) if len(order) >= _FEW and margin > 0 else best
+        margin *= 1.6
+    return max(best, bound)

@@ -77,9 +77,11 @@ def _threads(workers: int) -> Iterator[Executor]:
 def _cluster(scheduler: str) -> Iterator[Executor]:
     try:
         from distributed import Client, KilledWorker
+        from distributed.comm import get_address_host_port
     except ImportError as error:
         raise SolverError("a scheduler needs Dask: install fog-offload with its `cluster` extra") from error
     try:
+        get_address_host_port(scheduler)  # a client that fails on a malformed address cannot be closed
         client = Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SolverError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from error

@@ -2,6 +2,7 @@
 
 import io
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Annotated
@@ -52,6 +53,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit. Bad input gives one message and status 2."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy locale cannot spell every name
         sys.stdout.reconfigure(errors="backslashreplace")
+    warnings.formatwarning = _one_line
     try:
         app(arguments, prog_name="fog-offload")
     except OSError as error:
@@ -61,6 +63,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if type(error).__module__.partition(".")[0] not in _PACKAGES:
             raise
         _refuse(str(error))
+
+
+def _one_line(message: Warning | str, *_: object, **__: object) -> str:
+    from fog_env.text import printable
+
+    return f"Warning: {printable(str(message))}\n"
 
 
 def _refuse(message: str) -> None:

@@ -14,6 +14,7 @@ import queue
 import signal
 import sys
 import threading
+import warnings
 from typing import IO, Any, NoReturn
 
 from numba.core import event
@@ -108,9 +109,11 @@ def serve() -> None:
     event.register("numba:compiler_lock", server)
     while True:
         try:
-            trial = pickle.loads(trials.get(timeout=IDLE_S))
+            request = trials.get(timeout=IDLE_S)
         except queue.Empty:
             _end()
+        with warnings.catch_warnings(action="ignore"):  # the parent has given the instance's warnings
+            trial = pickle.loads(request)
         # Should the parent die while a method holds the interpreter's lock, only this timer can act.
         faulthandler.dump_traceback_later(2 * trial.patience_s, file=nothing, exit=True)
         try:

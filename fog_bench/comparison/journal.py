@@ -75,7 +75,8 @@ def _recall(folder: Path, settings: dict[str, Any]) -> dict[Key, Outcome]:
         return {}
     outcomes = {}
     with (folder / JOURNAL).open("rb") as lines:
-        if difference := _difference(lines.readline(), settings):
+        difference = _difference(lines.readline(), settings, has_results=bool(lines.peek(1)))
+        if difference:
             raise SolverError(f"{folder} holds the results of another comparison ({difference}); {advice}")
         for line in lines:
             with contextlib.suppress(ValueError, TypeError, KeyError, AttributeError):
@@ -86,7 +87,7 @@ def _recall(folder: Path, settings: dict[str, Any]) -> dict[Key, Outcome]:
     return outcomes
 
 
-def _difference(header: bytes, settings: dict[str, Any]) -> str | None:
+def _difference(header: bytes, settings: dict[str, Any], has_results: bool) -> str | None:
     try:
         earlier = dict(json.loads(header))
         if earlier["format"] != FORMAT:
@@ -94,6 +95,8 @@ def _difference(header: bytes, settings: dict[str, Any]) -> str | None:
         methods = dict(earlier["methods"])
     except (ValueError, TypeError, KeyError):
         return f"the first line of {JOURNAL} is damaged"
+    if not has_results:
+        return None
     for name, value in settings.items():
         if name != "methods" and earlier.get(name) != value:
             return "its instances differ" if name == "instances" else f"its {name} is {earlier.get(name)}"

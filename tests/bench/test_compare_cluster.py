@@ -86,3 +86,9 @@ def test_losing_the_scheduler_is_an_error_and_not_a_hang(cluster, capsys):
     scheduler.kill()
     with pytest.raises(SolverError, match="lost its scheduler"):
         running.result(timeout=120)
+
+
+@pytest.mark.parametrize("address", ["127.0.0.1", "tcp://127.0.0.1:port", "tpc://127.0.0.1:8786"])
+def test_a_malformed_address_is_refused(address):
+    with pytest.raises(SolverError, match="cannot reach a Dask scheduler"):
+        list(map_unordered(abs, [1], scheduler=address))

@@ -13,10 +13,12 @@ import numpy as np
 from baselines.network.pricing import NodeOptions, node_options
 from baselines.network.subset import best_subset
 from baselines.packing import Offers, Packing
+from baselines.solution import SolverError
 from fog_env.jit import Array, compiled
 from fog_env.network.instance import NetworkInstance
 from fog_env.network.physics import BENEFIT_FLOOR_J
 
+MAX_CELLS = 20_000_000  # blocks times items
 _NONE = -1
 
 
@@ -32,11 +34,20 @@ class _Devices(NamedTuple):
 class FairPacking:
     def __init__(self, instance: NetworkInstance) -> None:
         profiles, options = instance.options.profiles, node_options(instance)
-        nodes, weights, late = len(options.actions), instance.network.devices["weight"].copy(), profiles["late"] > 0
+        nodes, weights, late = (
+            len(options.actions),
+            instance.network.devices["weight"].copy(),
+            profiles["late"] > 0,
+        )
         benefits = np.maximum(profiles["base_j"] - instance.options.energy_j[:, 1 : nodes + 1].T, 0.0)
         pair_nodes, self._pair_tasks = np.nonzero(options.actions.any(axis=2))
         self._nodes, self._task_count, pairs = nodes, instance.task_count, len(pair_nodes)
         items = np.arange(pairs + late.sum())
+        if (cells := (nodes + len(weights)) * len(items)) > MAX_CELLS:
+            raise SolverError(
+                f"the fairness oracle takes up to {MAX_CELLS:,} for (nodes + devices) x links of tasks to nodes, "
+                f"and this instance has {cells:,}"
+            )
         pair_items, miss_items = np.full(benefits.shape, _NONE), np.full(len(late), _NONE)
         pair_items[pair_nodes, self._pair_tasks], miss_items[late] = items[:pairs], items[pairs:]
         by_device = np.argsort(profiles["device"], kind="stable")
@@ -45,7 +56,9 @@ class FairPacking:
 
         least_costs = np.full((nodes + len(weights), len(items)), np.inf)
         least_costs[pair_nodes, items[:pairs]] = 0.0
-        least_costs[nodes + profiles["device"][np.append(self._pair_tasks, np.flatnonzero(late))], items] = 0.0
+        least_costs[nodes + profiles["device"][np.append(self._pair_tasks, np.flatnonzero(late))], items] = (
+            0.0
+        )
         penalty = instance.miss_penalty
         self.packing = Packing(
             leave_costs=np.where(items < pairs, np.inf, np.inf if penalty is None else penalty),
@@ -54,6 +67,7 @@ class FairPacking:
             ceiling=float((penalty or 0.0) * late.sum() - weights.sum() * math.log(BENEFIT_FLOOR_J)),
             item_classes=items,
             block_classes=np.arange(len(least_costs)),
+            unit=3.0 * float(weights.mean()),
         )
 
     def placement(self, choices: Array) -> Array:
@@ -73,13 +87,19 @@ def _task_prizes(devices: _Devices, task: int, prizes: Array, earned: Array, ben
     in_time = 0.0 if devices.miss_items[task] == _NONE else prizes[devices.miss_items[task]]
     earned[nodes], benefits[nodes] = -math.inf if barred else total, 0.0
     for node in range(nodes):
-        item, earned[node], benefits[node] = devices.pair_items[node, task], -math.inf, devices.benefits[node, task]
+        item, earned[node], benefits[node] = (
+            devices.pair_items[node, task],
+            -math.inf,
+            devices.benefits[node, task],
+        )
         if item != _NONE and barred == (prizes[item] == -math.inf):
             earned[node] = total + in_time - (0.0 if barred else prizes[item])
 
 
 @compiled
-def _best_uses(weight: float, earned: Array, benefits: Array, effort: int, uses: Array) -> tuple[float, float]:
+def _best_uses(
+    weight: float, earned: Array, benefits: Array, effort: int, uses: Array
+) -> tuple[float, float]:
     """Pick a use for each task to maximise the prizes plus weight * ln(benefit).
 
     Dynamic programming over the undominated (benefit, prizes) pairs. When there are too many for `effort`,
@@ -97,7 +117,10 @@ def _best_uses(weight: float, earned: Array, benefits: Array, effort: int, uses:
         front, count, highest = np.argsort(-benefit_after), 0, -math.inf
         for point in front.copy():
             if prize_after[point] > highest:
-                if count and benefit_after[front[count - 1]] - benefit_after[point] <= 1e-13 * benefit_after[point]:
+                if (
+                    count
+                    and benefit_after[front[count - 1]] - benefit_after[point] <= 1e-13 * benefit_after[point]
+                ):
                     count -= 1
                 front[count], count, highest = point, count + 1, prize_after[point]
         if count == 0:
@@ -122,7 +145,9 @@ def _best_uses(weight: float, earned: Array, benefits: Array, effort: int, uses:
 
 
 @compiled
-def _price_device(devices: _Devices, device: int, prizes: Array, effort: int, chosen: Array) -> tuple[float, float]:
+def _price_device(
+    devices: _Devices, device: int, prizes: Array, effort: int, chosen: Array
+) -> tuple[float, float]:
     """Write the device's best column into `chosen`, and return its cost and the bound."""
     tasks, nodes = devices.tasks[devices.starts[device] : devices.starts[device + 1]], len(devices.benefits)
     earned, benefits = np.empty((len(tasks), nodes + 1)), np.empty((len(tasks), nodes + 1))

@@ -1,14 +1,18 @@
 """The exact solver of the `network` model."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from baselines.network.fair_packing import FairPacking
 from baselines.network.pricing import node_options, price_nodes
+from baselines.network.rules import priced_greedy
 from baselines.packing import Packing, labels, pack
 from baselines.solution import Answer, Job
 from fog_env.network.instance import NetworkInstance
+
+_RULE_SECONDS = 0.2
 
 
 def energy_packing(instance: NetworkInstance) -> Packing:
@@ -33,11 +37,14 @@ def energy_packing(instance: NetworkInstance) -> Packing:
 
 def oracle(instance: NetworkInstance, job: Job) -> Answer:
     """Branch and price over each node's feasible sets of tasks. Optimal means within a relative 1e-8."""
-    if instance.maximise:
-        fair = FairPacking(instance)
-        packed = pack(fair.packing, job)
-        placement = None if packed.choices is None else fair.placement(packed.choices)
-        return Answer(placement, -packed.bound, packed.proved, work=packed.work)
-    packed = pack(energy_packing(instance), job)
-    placement = None if packed.choices is None else packed.choices.sum(axis=0)
-    return Answer(placement, packed.bound, packed.proved, work=packed.work)
+    fair = FairPacking(instance) if instance.maximise else None
+    packed, sign = pack(fair.packing if fair else energy_packing(instance), job), -1 if fair else 1
+    placement: Any = None
+    if packed.choices is not None:
+        placement = fair.placement(packed.choices) if fair else packed.choices.sum(axis=0)
+    if not packed.proved:  # stopped early, the search may not yet have caught up with a simple rule
+        by_rule: Any = priced_greedy(instance, Job(_RULE_SECONDS, job.seed, instance.env_id)).placement
+        score = instance.evaluate(by_rule)
+        if not score.violations and sign * score.objective < packed.cost:
+            placement = by_rule
+    return Answer(placement, sign * packed.bound, packed.proved, work=packed.work)

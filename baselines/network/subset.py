@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fog_env.jit import Array, compiled, compiled_unordered
+from fog_env.jit import Array, compiled, compiled_in_place, compiled_unordered
 from fog_env.network.load import (
     CPU,
     EMPTY,
@@ -46,9 +46,14 @@ class _Tasks(NamedTuple):
     shapes: Array
 
 
-@compiled
+@compiled_in_place
 def _weight(tasks: _Tasks, task: int, way: int, direction: Vector) -> float:
     return dot(as_vector(tasks.demands[task, way]), direction) ** 2 if tasks.actions[task, way] else math.inf
+
+
+@compiled_in_place
+def _least_weight(tasks: _Tasks, task: int, direction: Vector) -> float:
+    return min(_weight(tasks, task, 0, direction), _weight(tasks, task, 1, direction))
 
 
 @compiled
@@ -56,13 +61,16 @@ def _rank(tasks: _Tasks, order: Array, direction: Vector) -> tuple[float, float,
     """Sort by profit over weight. Return the fractional knapsack's value, its price of room, and its load."""
     ratios = np.empty(len(order))
     for rank in range(len(order)):
-        task, position = order[rank], rank
-        weight = min(_weight(tasks, task, 0, direction), _weight(tasks, task, 1, direction))
-        ratio = tasks.profits[task] / max(weight, 1e-200)
-        while position > 0 and ratios[position - 1] < ratio:
-            order[position], ratios[position] = order[position - 1], ratios[position - 1]
-            position -= 1
-        order[position], ratios[position] = task, ratio
+        ratios[rank] = tasks.profits[order[rank]] / max(_least_weight(tasks, order[rank], direction), 1e-200)
+    gap = 1 + len(order) // 24
+    while gap:  # a Shell sort: in place, and quick on the nearly sorted order of the last direction
+        for rank in range(gap, len(order)):
+            task, ratio, position = order[rank], ratios[rank], rank
+            while position >= gap and ratios[position - gap] < ratio:
+                order[position], ratios[position] = order[position - gap], ratios[position - gap]
+                position -= gap
+            order[position], ratios[position] = task, ratio
+        gap = (gap + 1) // 3
     load, room, value = EMPTY, _ROOM, 0.0
     for rank in range(len(order)):
         task = order[rank]
@@ -126,7 +134,14 @@ def _fill_tables(tables: Array, gains: Array, weights: Array) -> None:
 
 @compiled
 def _search(
-    tasks: _Tasks, order: Array, weights: Array, tables: Array, price: float, best: float, effort: int, chosen: Array
+    tasks: _Tasks,
+    order: Array,
+    weights: Array,
+    tables: Array,
+    price: float,
+    best: float,
+    effort: int,
+    chosen: Array,
 ) -> tuple[float, float, int]:
     """Look for a set that beats `best`. Return the best profit, a bound on what was not searched, and the steps."""
     count, directions, cells = len(order), len(tables), tables.shape[2] - 1
@@ -136,7 +151,9 @@ def _search(
         gains[rank], shape = tasks.profits[order[rank]], tasks.shapes[order[rank]]
         twins[rank], last_alike[shape] = last_alike[shape], rank
     for rank in range(count - 1, -1, -1):
-        surplus[rank] = surplus[rank + 1] + max(gains[rank] - price * min(weights[rank, 0, 0], weights[rank, 1, 0]), 0.0)
+        surplus[rank] = surplus[rank + 1] + max(
+            gains[rank] - price * min(weights[rank, 0, 0], weights[rank, 1, 0]), 0.0
+        )
     _fill_tables(tables, gains, weights)
 
     # A level of the search is a set; `moves` holds the next way to try adding to it, as 2 * rank + way.
@@ -148,7 +165,9 @@ def _search(
         room = factor_room(load, FULL)
         while move < 2 * count and not descended:
             rank, way, move = move >> 1, move & 1, move + 1
-            reach = min(tables[0, rank, int(rooms[level, 0] * cells)], surplus[rank] + price * rooms[level, 0])
+            reach = min(
+                tables[0, rank, int(rooms[level, 0] * cells)], surplus[rank] + price * rooms[level, 0]
+            )
             if earned[level] + reach <= best:
                 break
             if steps >= effort:
@@ -159,7 +178,10 @@ def _search(
             for direction in range(directions):
                 left = rooms[level + 1, direction] = rooms[level, direction] - weights[rank, way, direction]
                 promising = promising and left >= 0
-                promising = promising and earned[level] + gains[rank] + tables[direction, rank + 1, int(left * cells)] > best
+                promising = (
+                    promising
+                    and earned[level] + gains[rank] + tables[direction, rank + 1, int(left * cells)] > best
+                )
                 if not promising:
                     break
             demand = as_vector(tasks.demands[order[rank], way])
@@ -184,7 +206,9 @@ def _search(
 
 
 @compiled
-def _weights(tasks: _Tasks, order: Array, direction: Vector, directions: int, price: float, margin: float) -> Array:
+def _weights(
+    tasks: _Tasks, order: Array, direction: Vector, directions: int, price: float, margin: float
+) -> Array:
     """[ranks, WAYS, directions]. A way that loses more than `margin` at the price of room is ruled out."""
     weights = np.empty((len(order), WAYS, directions))
     for index in range(directions):
@@ -192,13 +216,18 @@ def _weights(tasks: _Tasks, order: Array, direction: Vector, directions: int, pr
         for rank in range(len(order)):
             for way in range(WAYS):
                 weight = weights[rank, way, index] = _weight(tasks, order[rank], way, turned)
-                if not price * (weights[rank, way, 0] if index else weight) - tasks.profits[order[rank]] <= margin:
+                if (
+                    not price * (weights[rank, way, 0] if index else weight) - tasks.profits[order[rank]]
+                    <= margin
+                ):
                     weights[rank, way, index] = math.inf
     return weights
 
 
 @compiled
-def best_subset(profits: Array, actions: Array, demands: Array, shapes: Array, effort: int, chosen: Array) -> float:
+def best_subset(
+    profits: Array, actions: Array, demands: Array, shapes: Array, effort: int, chosen: Array
+) -> float:
     """Write the best set's actions into `chosen`, and return a bound on its profit."""
     tasks, order = _Tasks(profits, actions, demands, shapes), np.flatnonzero(profits > 0)
     direction = _tight_direction(tasks, order)
@@ -210,14 +239,15 @@ def best_subset(profits: Array, actions: Array, demands: Array, shapes: Array, e
         candidates, count = np.empty_like(order), 0
         slack = (fractional - aim) * (1 + 1e-9)
         for task in order:
-            weight = min(_weight(tasks, task, 0, direction), _weight(tasks, task, 1, direction))
-            if price * weight - profits[task] <= slack:
+            if price * _least_weight(tasks, task, direction) - profits[task] <= slack:
                 candidates[count], count = task, count + 1
         directions, cells = (1, 32) if attempt == 0 else (3, 128) if count < _FEW else (5, 512)
         tables = np.empty((directions, count + 1, 1 + min(cells, _MOST_CELLS // (directions * (count + 1)))))
         weights = _weights(tasks, candidates[:count], direction, directions, price, slack)
         steps = min(effort, _GLANCE_STEPS + 4 * count) if attempt == 0 else effort
-        found, unsearched, spent = _search(tasks, candidates[:count], weights, tables, price, aim, steps, chosen)
+        found, unsearched, spent = _search(
+            tasks, candidates[:count], weights, tables, price, aim, steps, chosen
+        )
         best, bound = found if found > aim else best, min(bound, max(found, unsearched))
         effort -= spent
         if bound <= best or effort <= 0:

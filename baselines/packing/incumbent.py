@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from baselines.packing.problem import Offers, Packing
+from baselines.solution import Job
 from fog_env.jit import Array
 
 RELATIVE_GAP = 1e-8  # a bound this near the best cost proves it optimal
@@ -12,8 +13,8 @@ _EFFORT = 2_000
 
 
 class Incumbent:
-    def __init__(self, problem: Packing, unit: float) -> None:
-        self._problem, self._unit = problem, unit
+    def __init__(self, problem: Packing, unit: float, job: Job) -> None:
+        self._problem, self._unit, self._job = problem, unit, job
         self.choices: Array | None = None
         self.cost = math.inf
         #: A region whose bound reaches this holds nothing better.
@@ -36,6 +37,9 @@ class Incumbent:
         worth = np.minimum(problem.leave_costs, urgent)
         while not done.all():
             free = takeable & ~choices.any(axis=0) & ~done[:, None]
+            if self._job.expired:  # offer each item to one block, so that this round is the last
+                cheapest = np.where(free, problem.least_costs, np.inf)[::-1].argmin(axis=0)
+                free &= np.arange(len(done))[::-1, None] == cheapest
             # An item that one block alone can still take is worth all that leaving it would cost.
             prizes = np.where(free.sum(axis=0) > 1, prices + 0.05 * (worth - prices), worth)
             offers = problem.price(np.where(free, prizes, -np.inf), _EFFORT)
@@ -44,6 +48,8 @@ class Incumbent:
                 return
             done |= accepted
         for _ in range(3):
+            if self._job.expired:
+                break
             reachable = (takeable & ~choices.any(axis=0)) | (choices != 0)
             offers = problem.price(np.where(reachable, worth, -np.inf), _EFFORT)
             change = (offers.choices != 0).astype(float) - (choices != 0)
@@ -60,6 +66,10 @@ class Incumbent:
         for block in np.argsort(-merits)[: np.count_nonzero(merits > -np.inf)]:
             wanted = offers.choices[block] != 0
             if not (taken & wanted).any():
-                choices[block], costs[block], accepted[block] = offers.choices[block], offers.costs[block], True
+                choices[block], costs[block], accepted[block] = (
+                    offers.choices[block],
+                    offers.costs[block],
+                    True,
+                )
                 taken |= wanted
         return accepted

@@ -80,7 +80,9 @@ class Master:
 
         A block without one has a bound of minus infinity.
         """
-        fractions, choices, costs, levels = _solution(self.program, self.pool, np.argsort(-self.program.levels))
+        fractions, choices, costs, levels = _solution(
+            self.program, self.pool, np.argsort(-self.program.levels)
+        )
         return fractions, Offers(choices, costs, levels)
 
     def _forget(self) -> None:
@@ -196,7 +198,10 @@ def _compact(program: Program, pool: Pool, keep: Array) -> None:
         if keep[column]:
             shift = start - np.int64(program.starts[kept])
             for entry in range(start, end):
-                program.rows[entry - shift], pool.codes[entry - shift] = program.rows[entry], pool.codes[entry]
+                program.rows[entry - shift], pool.codes[entry - shift] = (
+                    program.rows[entry],
+                    pool.codes[entry],
+                )
             program.starts[kept + 1], program.usable[kept] = end - shift, program.usable[column]
             pool.true_costs[kept], renumbered[column] = pool.true_costs[column], kept
             kept += 1

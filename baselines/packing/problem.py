@@ -42,6 +42,8 @@ class Packing:
     cost_step: float = 0.0
     #: [items]: those whose leaving is dear. How many of them are left is branched on first. Default: all.
     counted: Array | None = None
+    #: A typical item's price, where `least_costs` does not tell it.
+    unit: float | None = None
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,13 @@ def prizes_for(allowed: Array, sole: Array, prices: Array, bonus: float) -> Arra
 
 @compiled
 def lagrangian(
-    region: Region, leave_costs: Array, counted: Array, prices: Array, prizes: Array, offers: Offers, slope: Array
+    region: Region,
+    leave_costs: Array,
+    counted: Array,
+    prices: Array,
+    prizes: Array,
+    offers: Offers,
+    slope: Array,
 ) -> float:
     """The bound that any prices give once "each item once" is relaxed. `slope` receives a subgradient."""
     allowed, bound = region.allowed, 0.0

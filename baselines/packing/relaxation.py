@@ -1,7 +1,6 @@
 """Bounds for a region: prices by subgradient ascent, and by column generation in a trust region."""
 
 import math
-import os
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,8 +15,8 @@ from fog_env.jit import Array
 
 _FIRST_EFFORT = 20_000
 _TOTAL_EFFORT = 8_000_000  # over all blocks, a few tenths of a second
-P = lambda name, default: float(os.environ.get(name, default))
-R0, RG, RS, EARLY = P("R0", 0.05), P("RG", 2), P("RS", 1), P("EARLY", 0.1)
+_FIRST_RADIUS = 0.15  # of the trust region, in units of a typical price
+_NEAR_ENOUGH = 0.1  # of the distance to the cutoff
 
 
 class Bound(NamedTuple):
@@ -35,8 +34,8 @@ class Relaxation:
         self.root = Region(np.isfinite(costs), 0, int(self.counted.sum()))
         self.cheapest = np.nan_to_num(costs.min(axis=0), posinf=0.0)
         #: The size of a typical item's price.
-        self.unit = float(np.abs(self.cheapest).mean()) or abs(problem.ceiling) / self.items or 1.0
-        self.incumbent = Incumbent(problem, self.unit)
+        self.unit = problem.unit or float(self.cheapest.mean() or costs[costs > 0].min(initial=1.0))
+        self.incumbent = Incumbent(problem, self.unit, job)
         self.rounds = 0
         self._slope = np.zeros(self.items)
         self._most_effort = max(_TOTAL_EFFORT // max(self.blocks, 1), _FIRST_EFFORT)
@@ -50,7 +49,9 @@ class Relaxation:
         bonus = 2.0 * (abs(self.incumbent.cutoff) + self.items * self.unit + np.abs(prices).sum())
         prizes = prizes_for(region.allowed, sole, prices, bonus)
         offers = self.problem.price(prizes, effort)
-        return lagrangian(region, self.problem.leave_costs, self.counted, prices, prizes, offers, self._slope), offers
+        return lagrangian(
+            region, self.problem.leave_costs, self.counted, prices, prizes, offers, self._slope
+        ), offers
 
     def ascend(self, start: Bound, rounds: int) -> Bound:
         """Improve the root's prices along averaged subgradients. This needs no master, at any size."""
@@ -62,7 +63,8 @@ class Relaxation:
                 best, step, stalled = Bound(value, prices), step * 1.05, 0
             elif (stalled := stalled + 1) % 4 == 0:
                 step *= 0.7
-            if best.value >= self.incumbent.cutoff or step < 1e-3 * self.unit or self._job.expired:
+            half_time = self._job.remaining < self._job.seconds
+            if best.value >= self.incumbent.cutoff or step < 1e-3 * self.unit or half_time:
                 break
             direction += 0.3 * (self._slope - direction)
             prices = np.minimum(prices + step * direction, self.problem.leave_costs)
@@ -71,7 +73,7 @@ class Relaxation:
     def tighten(self, region: Region, start: Bound) -> Bound:
         """Generate columns until the region is pruned or is better split. The master keeps the solution."""
         master, sole, effort = self.master, sole_places(region.allowed), _FIRST_EFFORT
-        centre, radius = start.prices, R0 * self.unit
+        centre, radius = start.prices, _FIRST_RADIUS * self.unit
         at_centre, offers = self._price(region, sole, centre, effort)
         if at_centre >= self.incumbent.cutoff:
             return Bound(at_centre, centre)
@@ -84,19 +86,17 @@ class Relaxation:
             if not solved:
                 continue
             boxed = artificial > 1e-6
-            if not boxed and value - at_centre < EARLY * (self.incumbent.cutoff - value):
-                if self.incumbent.choices is not None:
-                    break  # the bound cannot reach the cutoff, and is near its limit
+            settled = value - at_centre < _NEAR_ENOUGH * (self.incumbent.cutoff - value)
+            if settled and not boxed and self.incumbent.choices is not None:
+                break  # the bound cannot reach the cutoff, and is near its limit
             prices = master.prices.copy()
             found, offers = self._price(region, sole, prices, effort)
             added = master.add(offers, sole, tolerance)
             stalled = stalled + 1 if found <= at_centre and abs(value - previous) < tolerance else 0
             if found > at_centre:
                 if boxed and found - at_centre > 0.5 * (value - at_centre):
-                    radius *= RG
+                    radius *= 2.0
                 centre, at_centre = prices, found
-            else:
-                radius *= RS
             previous = value
             if not added:
                 if value - found > 4 * (self.blocks + 1) * tolerance and effort < self._most_effort:

@@ -9,14 +9,18 @@ import numpy as np
 
 from baselines.packing.problem import Offers, Packed, Packing
 from baselines.packing.region import LEAVE, Region, forced, split
-from baselines.packing.relaxation import Bound, P, Relaxation
+from baselines.packing.relaxation import Bound, Relaxation
 from baselines.solution import Job
 from fog_env.jit import Array
 
 MAX_MASTER_ROWS = 1_500  # past this the dense master is too slow, and the bound is the subgradient one
 _OPEN_REGION_BYTES = 300_000_000  # past this the search goes depth first, and stops growing
 _WHOLE = 1e-6
-ASC, LNS0, LEAVEW, COUNT, COMPL = P("ASC", 1), P("LNS0", 100), P("LEAVEW", 1), P("COUNT", 1), P("COMPL", 8)
+_COMPLETE_EVERY = 16  # tree nodes
+_NODES_BEFORE_NEIGHBOURHOODS = 100
+_NEIGHBOURHOOD_NODES = 50
+_NEIGHBOURHOOD_BLOCKS = (3, 6)
+_PATIENCE = 2  # fruitless neighbourhoods per block, after which the main tree gets half the work
 
 
 class Tree:
@@ -56,7 +60,7 @@ class Tree:
             self.root_fractions, self.root_bound = fractions, bound
         if (rounded.bounds > 1 - _WHOLE).all():
             incumbent.offer(rounded.choices, rounded.costs)
-        elif self.nodes % COMPL == 1:
+        elif self.nodes % _COMPLETE_EVERY == 1:
             incumbent.complete(rounded, bound.prices)
         if bound.value >= incumbent.cutoff:
             return
@@ -70,7 +74,7 @@ class Tree:
         """The parts of a region, the more promising first."""
         relaxation = self._relaxation
         left = float(fractions[LEAVE] @ relaxation.counted)
-        if COUNT and 1e-3 < left % 1 < 1 - 1e-3 and region.fewest < left < region.most:
+        if 1e-3 < left % 1 < 1 - 1e-3 and region.fewest < left < region.most:
             return region._replace(fewest=math.ceil(left)), region._replace(most=math.floor(left))
         undecided = region.allowed & (region.allowed.sum(axis=0) > 1)
         if not undecided.any():
@@ -79,7 +83,6 @@ class Tree:
         # What an item pays for its room tells how much of it the item takes.
         size = np.abs(prices - relaxation.cheapest) + 0.01 * relaxation.unit
         scores = (fractions * (1 - fractions) + 1e-7 * fractions) * size
-        scores[LEAVE] *= LEAVEW
         place, item = np.unravel_index(np.where(undecided, scores, -1.0).argmax(), scores.shape)
         return split(relaxation.problem, region, int(item), int(place))
 
@@ -97,7 +100,7 @@ def _neighbourhoods(relaxation: Relaxation, tree: Tree, rng: np.random.Generator
         appeal = tree.root_fractions[:-1] + 0.1 * np.exp(-4 * regret)
         free = np.zeros(blocks + 1, bool)
         free[[rng.integers(blocks), LEAVE]] = True
-        for _ in range(min(int(rng.integers(P("K0", 2), P("K1", 6))), blocks - 2)):
+        for _ in range(min(int(rng.integers(*_NEIGHBOURHOOD_BLOCKS, endpoint=True)), blocks - 1) - 1):
             weights = (appeal[:, free[places]].sum(axis=1) + 1e-9) * ~free[:-1]
             free[rng.choice(blocks, p=weights / weights.sum())] = True
         staying = np.flatnonzero(~free[places])
@@ -108,17 +111,17 @@ def _search(relaxation: Relaxation, start: Bound, job: Job) -> tuple[float, int]
     """Return the bound reached, and the number of tree nodes."""
     tree, incumbent = Tree(relaxation, relaxation.root, start), relaxation.incumbent
     neighbourhoods = _neighbourhoods(relaxation, tree, np.random.default_rng(job.seed))
-    nearby_nodes, next_turn, failures = 0, LNS0, 0
+    nearby_nodes, next_turn, failures = 0, float(_NODES_BEFORE_NEIGHBOURHOODS), 0
     while not (tree.finished or job.expired):
         tree.advance()
         if tree.nodes >= next_turn and incumbent.choices is not None and relaxation.blocks > 3:
             before = incumbent.cost
             nearby = Tree(relaxation, next(neighbourhoods), tree.root_bound)
-            while not (nearby.finished or job.expired or nearby.nodes >= P("NN", 50)):
+            while not (nearby.finished or job.expired or nearby.nodes >= _NEIGHBOURHOOD_NODES):
                 nearby.advance()
             nearby_nodes += nearby.nodes
             failures = 0 if incumbent.cost < before else failures + 1
-            next_turn = tree.nodes + nearby.nodes * failures / (P("FF", 2) * relaxation.blocks)
+            next_turn = tree.nodes + nearby.nodes * failures / (_PATIENCE * relaxation.blocks)
     return tree.bound, tree.nodes + nearby_nodes
 
 
@@ -127,7 +130,9 @@ def pack(problem: Packing, job: Job) -> Packed:
     relaxation = Relaxation(problem, job)
     blocks, items, incumbent = relaxation.blocks, relaxation.items, relaxation.incumbent
     with_master = blocks + items <= MAX_MASTER_ROWS
-    start = relaxation.ascend(Bound(-math.inf, relaxation.cheapest), int(ASC * items) if with_master else 10_000)
+    start = relaxation.ascend(
+        Bound(-math.inf, relaxation.cheapest), 1 + items // 2 if with_master else 10_000
+    )
     nothing = Offers(np.zeros((blocks, items), np.int32), np.zeros(blocks), np.full(blocks, -np.inf))
     incumbent.complete(nothing, start.prices)
     bound, nodes = _search(relaxation, start, job) if with_master else (start.value, 0)

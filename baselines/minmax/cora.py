@@ -7,9 +7,12 @@ import numpy as np
 
 from baselines.minmax.relaxation import action_odds
 from baselines.minmax.resources import allocate
-from baselines.solution import Answer, Job
+from baselines.solution import Answer, Job, SolverError
 from fog_env.fields import FLAG, Integer
 from fog_env.minmax.instance import MinMaxInstance
+
+#: Building the relaxation takes time that grows with the square of the users, and cannot be interrupted.
+MOST_USERS = 200
 
 
 def cora(instance: MinMaxInstance, job: Job, trials: int = 6, tighten: bool = True) -> Answer:
@@ -28,6 +31,8 @@ def cora(instance: MinMaxInstance, job: Job, trials: int = 6, tighten: bool = Tr
       search on the common ceiling clears the band: the point that the subgradient steps aim for.
     - If no trial meets the deadlines, every user stays on its device.
     """
+    if instance.task_count > MOST_USERS:
+        raise SolverError(f"cora takes at most {MOST_USERS} users, not {instance.task_count}; use oracle")
     trials = Integer(1, 1_000_000).check(trials, "trials")
     odds = action_odds(instance, job, FLAG.check(tighten, "tighten"))
     work: Counter[str] = Counter(relaxations=1)

@@ -62,3 +62,8 @@ def test_offloading_only_by_hand():
 
 def test_cora_finds_nothing_rather_than_claim_infeasibility():
     assert baselines.solve(toy(deadline_s=1.4), "cora").status == "unknown"
+
+
+def test_cora_refuses_more_users_than_it_can_build_a_relaxation_for():
+    with pytest.raises(baselines.SolverError, match="at most 200 users, not 201"):
+        baselines.solve(fog_env.generate(MINMAX, tasks=201), "cora")

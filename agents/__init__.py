@@ -1,6 +1,6 @@
 """Trained agents, and their training. Importing the package does not import torch."""
 
-from agents.agent import Agent, load
+from agents.agent import Agent, load, train
 from agents.storage import AgentError
 
-__all__ = ["Agent", "AgentError", "load"]
+__all__ = ["Agent", "AgentError", "load", "train"]

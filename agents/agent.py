@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.settings import Settings
 from agents.storage import AgentError, Description, read_agent, write_agent
 from baselines.solution import Answer, Job, Solution, run
 from fog_env.fields import Integer, suggestion
@@ -85,3 +86,12 @@ def load(source: PathLike) -> Agent:
         return Agent(*stored)
     except AgentError as error:
         raise AgentError(f"{folder}: {error}") from None
+
+
+def train(folder: PathLike, *, device: str = "cpu", progress: bool = True, **settings: Any) -> Path:
+    """Train into a new folder, and return it. The keywords are the fields of `agents.settings.Settings`."""
+    from agents.training import continue_run, create_run
+
+    create_run(folder, Settings(**settings))
+    continue_run(folder, device, progress)
+    return Path(folder)

@@ -1,6 +1,6 @@
 """Many episodes at once, for training and for sampling."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pkgutil import resolve_name
 from typing import Any
@@ -20,8 +20,7 @@ class AnySize(gym.Env[Array, Any]):
 
     def __init__(self, env_id: str, instances: Sequence[Instance]) -> None:
         self._instances = instances
-        self._envs = {_size(instance): instance for instance in instances}
-        self._players = {size: env_class(env_id)(instance) for size, instance in self._envs.items()}
+        self._players = players_by_size(env_id, instances)
         layouts = [player.layout for player in self._players.values()]
         rows, actions = max(layout.rows for layout in layouts), max(layout.actions for layout in layouts)
         self.layout = replace(layouts[0], rows=rows, actions=actions)
@@ -31,8 +30,8 @@ class AnySize(gym.Env[Array, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
-        instance = self._instances[self.np_random.integers(len(self._instances))]
-        self._player = self._players[_size(instance)]
+        instance = self._instances[int(self.np_random.integers(len(self._instances)))]
+        self._player = self._players[size_of(instance)]
         return self._padded(self._player.reset(options={"instance": instance})[0]), {}
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
@@ -43,14 +42,19 @@ class AnySize(gym.Env[Array, Any]):
         return self._player.layout.pad(observation, self.layout)
 
 
-def _size(instance: Instance) -> tuple[int, int]:
+def size_of(instance: Instance) -> tuple[int, int]:
     return instance.task_count, instance.action_count
+
+
+def players_by_size(env_id: str, instances: Iterable[Instance]) -> dict[tuple[int, int], OffloadEnv[Any]]:
+    examples = {size_of(instance): instance for instance in instances}
+    return {size: env_class(env_id)(instance) for size, instance in examples.items()}
 
 
 def make_batch(env_id: str, count: int, threads: int | None = None, **arguments: Any) -> VectorEnv:
     """A vector environment that resets in the same step: the native one, where the model has it."""
     instances = arguments.get("instance")
-    if isinstance(instances, list) and len(set(map(_size, instances))) > 1:
+    if isinstance(instances, list) and len(set(map(size_of, instances))) > 1:
         return SyncVectorEnv(
             [lambda: AnySize(env_id, instances)] * count, autoreset_mode=AutoresetMode.SAME_STEP
         )

@@ -4,11 +4,11 @@ import numpy as np
 import torch
 from torch.nn.functional import cross_entropy
 
+from agents.batches import players_by_size, size_of
 from agents.learner import Learner
 from baselines.policies import following, transitions
 from fog_env.instance import UNPLACED, Instance
 from fog_env.jit import Array
-from fog_env.registry import env_class
 
 _UPDATES_PER_ADVANCE = 10
 
@@ -21,14 +21,11 @@ class ImitationLearner(Learner):
         self._examples = [
             (instance, known.placement) for instance, known in self.curriculum.pool.items() if known.placement
         ]
-        self._envs: dict[tuple[int, int], object] = {}
+        self._players = players_by_size(self.curriculum.settings.env, self.curriculum.pool)
 
     def _demonstration(self, instance: Instance, placement: list[int]) -> tuple[list[Array], Array]:
         """An episode's observations, and for each the actions of its rows."""
-        size = instance.task_count, instance.action_count
-        if size not in self._envs:
-            self._envs[size] = env_class(self.curriculum.settings.env)(instance)
-        env = self._envs[size]
+        env = self._players[size_of(instance)]
         start = env.reset(options={"instance": instance})
         steps = list(transitions(env, following(placement), start))
         observations = [start[0], *(step.observation for step in steps[:-1])]
@@ -39,7 +36,8 @@ class ImitationLearner(Learner):
 
     def advance(self, learning_rate: float, remaining: float) -> tuple[int, dict[str, float]]:
         wanted = _UPDATES_PER_ADVANCE * self.batch_size
-        observations, plans = [], []
+        observations: list[Array] = []
+        plans: list[Array] = []
         while len(observations) < wanted:
             seen, planned = self._demonstration(*self._examples[self._rng.integers(len(self._examples))])
             observations += seen

@@ -7,6 +7,7 @@ import torch
 
 from agents.curriculum import Curriculum
 from agents.network import PlacementNetwork
+from agents.optimizer import Soap
 
 BATCH_FEATURES = 2**23  # larger instances get smaller batches, so that memory stays bounded
 STORED_FEATURES = 2**28
@@ -19,9 +20,7 @@ class Learner(ABC):
         self.tuning: Any = curriculum.settings.tuned()
         self.device = next(network.parameters()).device
         self.batch_size = max(2, min(self.tuning.batch_size, BATCH_FEATURES // self.layout.size))
-        self.optimizer = torch.optim.Adam(
-            network.parameters(), self.tuning.learning_rate, (0.9, 0.99), fused=True
-        )
+        self.optimizer = Soap(network.parameters(), self.tuning.learning_rate)
         self._prepare(seed)
 
     @abstractmethod

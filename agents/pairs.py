@@ -1,76 +1,73 @@
-"""Messages along the legal pairs of a task and an action.
+"""Messages between the legal pairs of a task and an action, and the groups that they fall in.
 
 `Pairs` states the two operations in torch. On a CPU they are bound by memory, so `FusedPairs` runs each as
 one compiled pass. The two are each other's transposes, which gives their gradients too.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from fog_env.jit import Array, compiled_unordered
 
+_NEGLIGIBLE = 1e-15  # smaller weights only make denormal numbers, which are very slow
 
-def sum_by(values: Tensor, groups: Tensor, count: int) -> Tensor:
-    return values.new_zeros((count, *values.shape[1:])).index_add_(0, groups, values)
+
+class Grouping(NamedTuple):
+    """The group of each element, such as the action of each pair."""
+
+    index: Tensor
+    size: int
+
+    def sum(self, values: Tensor) -> Tensor:
+        return values.new_zeros((self.size, *values.shape[1:])).index_add_(0, self.index, values)
 
 
 class Pairs:
-    def __init__(self, features: Tensor, tasks: Tensor, actions: Tensor, counts: tuple[int, int]) -> None:
-        """`features` is [pairs, width]. `tasks` and `actions` index each pair's ends, of which there are `counts`."""
-        self.features, self.tasks, self.actions, self.counts = features, tasks, actions, counts
+    def __init__(self, features: Tensor) -> None:
+        self.features = features  # [pairs, width]
 
-    def spread(self, weights: Tensor) -> tuple[Tensor, Tensor]:
-        """The weighted features, summed for each task and for each action."""
-        sent = weights.unsqueeze(1) * self.features
-        return sum_by(sent, self.tasks, self.counts[0]), sum_by(sent, self.actions, self.counts[1])
+    def gather(self, groups: Grouping, weights: Tensor) -> Tensor:
+        """Each group's weighted sums of features: [groups, channels, width] from [channels, pairs]."""
+        return groups.sum(weights.T.unsqueeze(2) * self.features.unsqueeze(1))
 
-    def score(self, by_task: Tensor, by_action: Tensor) -> Tensor:
-        """Each pair's features, times the sum of its task's vector and its action's."""
-        return (self.features * (by_task[self.tasks] + by_action[self.actions])).sum(dim=1)
+    def score(self, groups: Grouping, vectors: Tensor) -> Tensor:
+        """Each pair's features times its group's vectors: [channels, pairs] from [groups, channels, width]."""
+        return (vectors[groups.index] * self.features.unsqueeze(1)).sum(dim=2).T
 
 
 @compiled_unordered
-def _spread(
-    features: Array, tasks: Array, actions: Array, weights: Array, by_task: Array, by_action: Array
-) -> None:
-    for pair in range(len(weights)):
-        own, weight = features[pair], weights[pair]
-        if abs(weight) > 1e-20:  # smaller ones only make denormal numbers, which are very slow
-            task, action = by_task[tasks[pair]], by_action[actions[pair]]
-            for index in range(len(own)):
-                task[index] += weight * own[index]
-            for index in range(len(own)):
-                action[index] += weight * own[index]
+def _gather(features: Array, groups: Array, weights: Array, sums: Array) -> None:
+    for pair in range(len(groups)):
+        own = features[pair]
+        for channel in range(len(weights)):
+            weight, target = weights[channel, pair], sums[groups[pair], channel]
+            if abs(weight) > _NEGLIGIBLE:
+                for index in range(len(own)):
+                    target[index] += weight * own[index]
 
 
 @compiled_unordered
-def _score(
-    features: Array, tasks: Array, actions: Array, by_task: Array, by_action: Array, scores: Array
-) -> None:
-    for pair in range(len(scores)):
-        own, task, action, total = (
-            features[pair],
-            by_task[tasks[pair]],
-            by_action[actions[pair]],
-            scores[pair],
-        )
-        for index in range(len(own)):
-            total += own[index] * (task[index] + action[index])
-        scores[pair] = total
+def _score(features: Array, groups: Array, vectors: Array, scores: Array) -> None:
+    for pair in range(len(groups)):
+        own = features[pair]
+        for channel in range(len(scores)):
+            vector, total = vectors[groups[pair], channel], scores[channel, pair]
+            for index in range(len(own)):
+                total += own[index] * vector[index]
+            scores[channel, pair] = total
 
 
 @compiled_unordered
-def _add_outer(
-    gradient: Array, tasks: Array, actions: Array, weights: Array, by_task: Array, by_action: Array
-) -> None:
-    for pair in range(len(weights)):
-        own, weight = gradient[pair], weights[pair]
-        if abs(weight) > 1e-20:
-            task, action = by_task[tasks[pair]], by_action[actions[pair]]
-            for index in range(len(own)):
-                own[index] += weight * (task[index] + action[index])
+def _add_outer(gradient: Array, groups: Array, weights: Array, vectors: Array) -> None:
+    for pair in range(len(groups)):
+        own = gradient[pair]
+        for channel in range(len(weights)):
+            weight, vector = weights[channel, pair], vectors[groups[pair], channel]
+            if abs(weight) > _NEGLIGIBLE:
+                for index in range(len(own)):
+                    own[index] += weight * vector[index]
 
 
 def _arrays(*tensors: Tensor) -> list[Array]:
@@ -78,27 +75,26 @@ def _arrays(*tensors: Tensor) -> list[Array]:
 
 
 class _Kernels:
-    """The compiled passes over one table of pairs, and the sum of its features' gradients."""
+    """The compiled passes over one table of features, and the sum of its gradients."""
 
-    def __init__(self, pairs: Pairs) -> None:
-        self._features, *self._ends = _arrays(pairs.features, pairs.tasks, pairs.actions)
-        self._counts = pairs.counts
+    def __init__(self, features: Tensor) -> None:
+        self._features = features.detach()
         self.gradient: Tensor | None = None
 
-    def spread(self, weights: Tensor) -> tuple[Tensor, Tensor]:
-        by_task, by_action = (torch.zeros(count, self._features.shape[1]) for count in self._counts)
-        _spread(self._features, *self._ends, *_arrays(weights, by_task, by_action))
-        return by_task, by_action
+    def gather(self, groups: Grouping, weights: Tensor) -> Tensor:
+        sums = weights.new_zeros(groups.size, len(weights), self._features.shape[1])
+        _gather(*_arrays(self._features, groups.index, weights, sums))
+        return sums
 
-    def score(self, by_task: Tensor, by_action: Tensor) -> Tensor:
-        scores = torch.zeros(len(self._features))
-        _score(self._features, *self._ends, *_arrays(by_task, by_action, scores))
+    def score(self, groups: Grouping, vectors: Tensor) -> Tensor:
+        scores = vectors.new_zeros(vectors.shape[1], len(self._features))
+        _score(*_arrays(self._features, groups.index, vectors, scores))
         return scores
 
-    def add_gradient(self, weights: Tensor, by_task: Tensor, by_action: Tensor) -> None:
+    def add_gradient(self, groups: Grouping, weights: Tensor, vectors: Tensor) -> None:
         if self.gradient is None:
-            self.gradient = torch.zeros(self._features.shape)
-        _add_outer(self.gradient.numpy(), *self._ends, *_arrays(weights, by_task, by_action))
+            self.gradient = torch.zeros_like(self._features)
+        _add_outer(*_arrays(self.gradient, groups.index, weights, vectors))
 
 
 class _Token(torch.autograd.Function):
@@ -115,40 +111,31 @@ class _Token(torch.autograd.Function):
         return gradient, None
 
 
-class _Spread(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, token: Tensor, kernels: _Kernels, weights: Tensor) -> tuple[Tensor, Tensor]:
-        ctx.kernels = kernels
-        ctx.save_for_backward(weights)
-        return kernels.spread(weights)
+class _Pass(torch.autograd.Function):
+    """`gather` if it is given weights, and `score` if it is given vectors."""
 
     @staticmethod
-    def backward(ctx: Any, *by_ends: Tensor) -> tuple[Tensor, None, Tensor]:
-        ctx.kernels.add_gradient(*ctx.saved_tensors, *by_ends)
-        return torch.zeros(()), None, ctx.kernels.score(*by_ends)
-
-
-class _Score(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, token: Tensor, kernels: _Kernels, *by_ends: Tensor) -> Tensor:
-        ctx.kernels = kernels
-        ctx.save_for_backward(*by_ends)
-        return kernels.score(*by_ends)
+    def forward(ctx: Any, token: Tensor, kernels: _Kernels, groups: Grouping, given: Tensor) -> Tensor:
+        ctx.kernels, ctx.groups = kernels, groups
+        ctx.save_for_backward(given)
+        return kernels.gather(groups, given) if given.dim() == 2 else kernels.score(groups, given)
 
     @staticmethod
-    def backward(ctx: Any, *weights: Tensor) -> tuple[Tensor | None, ...]:
-        ctx.kernels.add_gradient(*weights, *ctx.saved_tensors)
-        return torch.zeros(()), None, *ctx.kernels.spread(*weights)
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, None, None, Tensor]:
+        kernels, groups, (given,), (gradient,) = ctx.kernels, ctx.groups, ctx.saved_tensors, gradients
+        gathered = given.dim() == 2
+        kernels.add_gradient(groups, *((given, gradient) if gathered else (gradient, given)))
+        return torch.zeros(()), None, None, (kernels.score if gathered else kernels.gather)(groups, gradient)
 
 
 class FusedPairs(Pairs):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._kernels = _Kernels(self)
-        self._token = _Token.apply(self.features, self._kernels)
+    def __init__(self, features: Tensor) -> None:
+        super().__init__(features)
+        self._kernels = _Kernels(features)
+        self._token = _Token.apply(features, self._kernels)
 
-    def spread(self, weights: Tensor) -> tuple[Tensor, Tensor]:
-        return _Spread.apply(self._token, self._kernels, weights)
+    def gather(self, groups: Grouping, weights: Tensor) -> Tensor:
+        return _Pass.apply(self._token, self._kernels, groups, weights)
 
-    def score(self, by_task: Tensor, by_action: Tensor) -> Tensor:
-        return _Score.apply(self._token, self._kernels, by_task, by_action)
+    def score(self, groups: Grouping, vectors: Tensor) -> Tensor:
+        return _Pass.apply(self._token, self._kernels, groups, vectors)

@@ -50,7 +50,7 @@ def write_checkpoint(folder: Path, learner: Learner, progress: Progress) -> None
     """One file holds all that resuming needs, so a kill never leaves its parts out of step."""
     arrays: dict[str, Any] = {f"weights/{name}": array for name, array in weights_of(learner.network).items()}
     for index, moments in learner.optimizer.state_dict()["state"].items():
-        arrays |= {f"adam/{index}/{name}": tensor.cpu().numpy() for name, tensor in moments.items()}
+        arrays |= {f"optimizer/{index}/{name}": tensor.cpu().numpy() for name, tensor in moments.items()}
     arrays["progress"] = np.frombuffer(json.dumps(dataclasses.asdict(progress)).encode(), np.uint8)
     write_arrays(folder / "checkpoint.npz", arrays)
     table = io.StringIO()
@@ -78,7 +78,7 @@ class Checkpoint:
 
     def restore_optimizer(self, optimizer: torch.optim.Optimizer) -> None:
         state: dict[int, dict[str, torch.Tensor]] = {}
-        for key, array in self._section("adam/").items():
+        for key, array in self._section("optimizer/").items():
             index, name = key.split("/")
             state.setdefault(int(index), {})[name] = torch.tensor(array)
         optimizer.load_state_dict({**optimizer.state_dict(), "state": state})

@@ -17,16 +17,16 @@ class Tuning(Parameters):
     """What every algorithm can be given with `--tune name=value`."""
 
     pair_width: int = parameter(16, SIZE_RULES["pair_width"], "features per pair of a task and an action")
-    width: int = parameter(48, SIZE_RULES["width"], "features per task and per action")
-    rounds: int = parameter(3, SIZE_RULES["rounds"], "rounds of attention")
-    learning_rate: float = parameter(2e-3, POSITIVE, "Adam's, at the start; it falls to zero")
+    width: int = parameter(32, SIZE_RULES["width"], "features per action")
+    rounds: int = parameter(6, SIZE_RULES["rounds"], "rounds of attention")
+    learning_rate: float = parameter(3e-3, POSITIVE, "at the start; it falls to zero")
     batch_size: int = parameter(256, _COUNT, "observations per update")
 
 
 @dataclass(frozen=True, kw_only=True)
 class PPOTuning(Tuning):
     rollout_steps: int = parameter(2560, _COUNT, "steps collected between updates")
-    group: int = parameter(4, Integer(1, 256), "episodes that play one instance and share a baseline")
+    group: int = parameter(8, Integer(1, 256), "episodes that play one instance and share a baseline")
     epochs: int = parameter(1, Integer(1, 100), "passes over each rollout")
     gae_lambda: float = parameter(0.8, FRACTION, "how far advantages look ahead")
     clip_range: float = parameter(0.2, POSITIVE, "limit on the change of an action's probability")
@@ -53,7 +53,7 @@ TUNINGS: dict[str, type[Tuning]] = {"ppo": PPOTuning, "dqn": DQNTuning, "imitati
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """A run ends after `steps` or `minutes`, whichever comes first. Only one set by `steps` alone repeats exactly."""
+    """A run ends after `steps` or `minutes`, whichever is first. Without `minutes` it repeats exactly."""
 
     env: str = "FogOffload-v0"
     algo: str = "ppo"

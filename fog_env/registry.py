@@ -1,5 +1,6 @@
 """The one place where a model plugs in."""
 
+import os
 from collections.abc import Mapping
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
@@ -52,7 +53,7 @@ def load_instance(source: InstanceSource) -> Instance:
     """Read an instance from a JSON file, or from a dict in the same format."""
     if isinstance(source, Instance):
         return source
-    if not (isinstance(source, str) or hasattr(source, "__fspath__")):
+    if not isinstance(source, str | os.PathLike):
         return _build(source)
     data = read_json(source)
     try:

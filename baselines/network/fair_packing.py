@@ -45,8 +45,8 @@ class FairPacking:
         items = np.arange(pairs + late.sum())
         if (cells := (nodes + len(weights)) * len(items)) > MAX_CELLS:
             raise SolverError(
-                f"the fairness oracle takes up to {MAX_CELLS:,} for (nodes + devices) x links of tasks to nodes, "
-                f"and this instance has {cells:,}"
+                f"the fairness oracle takes up to {MAX_CELLS:,} for (nodes + devices) x links "
+                f"of tasks to nodes, and this instance has {cells:,}"
             )
         pair_items, miss_items = np.full(benefits.shape, _NONE), np.full(len(late), _NONE)
         pair_items[pair_nodes, self._pair_tasks], miss_items[late] = items[:pairs], items[pairs:]
@@ -103,7 +103,8 @@ def _best_uses(
     """Pick a use for each task to maximise the prizes plus weight * ln(benefit).
 
     Dynamic programming over the undominated (benefit, prizes) pairs. When there are too many for `effort`,
-    neighbours merge into a point that dominates both, so the maximum stays a bound. Return it and the benefit.
+    neighbours merge into a point that dominates them, so the maximum stays a bound. Return it, and the
+    benefit.
     """
     tasks, ways = earned.shape
     most = max(min(effort, 1_000_000) // (ways * max(tasks, 1)), 8)

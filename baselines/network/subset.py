@@ -86,7 +86,7 @@ def _rank(tasks: _Tasks, order: Array, direction: Vector) -> tuple[float, float,
 
 @compiled
 def _tight_direction(tasks: _Tasks, order: Array) -> Vector:
-    """A direction with a low fractional bound: power iteration on the knapsack's own load, in shrinking steps.
+    """A direction with a low fractional bound, by power iteration on the knapsack's load, in small steps.
 
     Full steps would swing, because tasks switch between running and being forwarded as the direction turns.
     """
@@ -143,7 +143,7 @@ def _search(
     effort: int,
     chosen: Array,
 ) -> tuple[float, float, int]:
-    """Look for a set that beats `best`. Return the best profit, a bound on what was not searched, and the steps."""
+    """Seek a set that beats `best`. Return the best profit, a bound on what is unsearched, and the steps."""
     count, directions, cells = len(order), len(tables), tables.shape[2] - 1
     gains, surplus = np.empty(count), np.zeros(count + 1)  # surplus: over what the room costs, from a rank on
     twins, last_alike = np.empty(count, np.int64), np.full(len(tasks.profits), -1)
@@ -238,7 +238,8 @@ def best_subset(
     for attempt in range(64):
         candidates, count = np.empty_like(order), 0
         slack = (fractional - aim) * (1 + 1e-9)
-        for task in order:
+        for rank in range(len(order)):
+            task = int(order[rank])
             if price * _least_weight(tasks, task, direction) - profits[task] <= slack:
                 candidates[count], count = task, count + 1
         directions, cells = (1, 32) if attempt == 0 else (3, 128) if count < _FEW else (5, 512)

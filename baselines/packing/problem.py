@@ -26,7 +26,7 @@ Pricer = Callable[[Array, int], Offers]
 
 @dataclass(frozen=True)
 class Packing:
-    """Choose one column for each block (a node, say) at least cost, taking each item (a task) at most once."""
+    """Choose one column for each block (a node) at least cost, taking each item (a task) at most once."""
 
     #: [items]: the cost of an item that no block takes. Infinite if one must.
     leave_costs: Array

@@ -59,7 +59,7 @@ def sole_places(allowed: Array) -> Array:
 
 @compiled
 def prizes_for(allowed: Array, sole: Array, prices: Array, bonus: float) -> Array:
-    """The prices as each block sees them. An item with one place earns a bonus that makes the block take it."""
+    """The prices as each block sees them. An item with one place has a bonus, so that the block takes it."""
     prizes = np.empty((len(allowed) - 1, len(prices)))
     for block in range(len(prizes)):
         for item in range(len(prices)):

@@ -99,7 +99,7 @@ def _neighbourhoods(relaxation: Relaxation, tree: Tree, rng: np.random.Generator
         regret = np.maximum(problem.least_costs - relaxation.cheapest, 0) / relaxation.unit
         appeal = tree.root_fractions[:-1] + 0.1 * np.exp(-4 * regret)
         free = np.zeros(blocks + 1, bool)
-        free[[rng.integers(blocks), LEAVE]] = True
+        free[rng.integers(blocks)] = free[LEAVE] = True
         for _ in range(min(int(rng.integers(*_NEIGHBOURHOOD_BLOCKS, endpoint=True)), blocks - 1) - 1):
             weights = (appeal[:, free[places]].sum(axis=1) + 1e-9) * ~free[:-1]
             free[rng.choice(blocks, p=weights / weights.sum())] = True

@@ -73,7 +73,7 @@ def train(
     workers: options.Workers = 1,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Train an agent. Its folder gets the settings, the best weights, the learning curve and TensorBoard logs."""
+    """Train an agent. Its folder gets the settings, best weights, learning curve and TensorBoard logs."""
     from agents.settings import Settings
     from fog_env import InstanceError, make_scenario
 
@@ -175,6 +175,5 @@ def _finish(folders: list[Path], device: str, workers: int, scheduler: str | Non
             if best["validation_proved"] == 1
             else "the optimum, or a bound where it is unproved"
         )
-        print(
-            f"{folders[index]}: {state.steps:,} steps; best validation gap {best['validation_gap']:.2%} from {origin}"
-        )
+        gap = f"best validation gap {best['validation_gap']:.2%} from {origin}"
+        print(f"{folders[index]}: {state.steps:,} steps; {gap}")

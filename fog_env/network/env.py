@@ -14,7 +14,9 @@ from fog_env.network.allocator import ALLOCATORS
 from fog_env.network.evaluator import evaluate
 from fog_env.network.generator import NetworkScenario
 from fog_env.network.instance import NetworkInstance
+from fog_env.network.observation import layout_of
 from fog_env.network.presets import ENERGY_PRESETS, FAIRNESS_PRESETS
+from fog_env.network.slots import draw_slot, load_slot, make_slots
 
 
 class NetworkEnv(OffloadEnv[NetworkInstance]):
@@ -46,7 +48,7 @@ class NetworkEnv(OffloadEnv[NetworkInstance]):
         super().__init__(*args, **kwargs)
         self._allocator = ALLOCATORS[Choice(tuple(ALLOCATORS)).check(allocator, "allocator")]
         self._replaces_closed_form = allocator == "cvxpy"
-        self._slots = kernel.make_slots(self.instance, self.online, 1)
+        self._slots = make_slots(self.instance, self.layout, self.online, 1)
         self._size = self.layout.size
         self._scratch = self.scenario.blank() if isinstance(self.scenario, NetworkScenario) else None
 
@@ -72,14 +74,14 @@ class NetworkEnv(OffloadEnv[NetworkInstance]):
         return both
 
     def _layout_of(self, instance: NetworkInstance) -> Layout:
-        return kernel.layout_of(instance, self.online)
+        return layout_of(instance, self.online)
 
     def _begin(self) -> Array:
         if self._instance is None and self._scratch is not None:
             numbers = cast(NetworkScenario, self.scenario).numbers
-            kernel.draw_slot(self._slots, 0, numbers, self.first_key + (self._seed or 0), self._scratch)
+            draw_slot(self._slots, 0, numbers, self.first_key + (self._seed or 0), self._scratch)
         else:
-            kernel.load_slot(self._slots, 0, self.instance)
+            load_slot(self._slots, 0, self.instance)
         observation = np.empty(self._size, np.float32)
         kernel.begin(self._slots, 0, observation)
         self._order = self._slots.order[0].tolist()

@@ -40,7 +40,7 @@ def evaluate(
         if allocation is None:
             rates[tasks] = shares * capacity
         elif len(tasks):
-            rates[tasks] = [[allocation[task].get(key, 0.0) for key in RATES] for task in tasks]
+            rates[tasks] = [[allocation[task].get(key, 0.0) for key in RATES] for task in tasks.tolist()]
             rates[tasks[actions[tasks] > len(network.nodes)], CPU] = 0.0  # that one is the cloud's
             excess = rates[tasks].sum(axis=0) > capacity * _LIMIT
             excess[BACKHAUL] &= capacity[BACKHAUL] > 0

@@ -16,19 +16,21 @@ from fog_env.jit import Array, BatchKernel
 from fog_env.network.env import FairEnv, NetworkEnv, OnlineEnv
 from fog_env.network.generator import NetworkScenario
 from fog_env.network.instance import NetworkInstance
-from fog_env.network.kernel import Slots, begin, draw_slot, load_slot, make_slots, place, stacked
+from fog_env.network.kernel import begin, place
 from fog_env.network.physics import Network
+from fog_env.network.slots import Slots, draw_slot, load_slot, make_slots, stacked
 from fog_env.scenario import STREAM_LENGTH
 
 MAX_BATCH_FEATURES = 2**30
 _FEATURES_PER_THREAD = 50_000  # below this, waking a thread costs more than it saves
+_signed: Any = np.int64  # a parallel loop's index is unsigned, which would compile every kernel twice
 
 
 @BatchKernel
 def _draw_all(slots: Slots, numbers: Array, keys: Array, scratch: Network) -> None:
     cloud, nodes, devices, tasks, links, hosts = scratch
     for index in numba.prange(len(keys)):
-        slot = np.int64(index)
+        slot = _signed(index)
         own = Network(cloud[slot], nodes[slot], devices[slot], tasks[slot], links[slot], hosts[slot])
         draw_slot(slots, slot, numbers, keys[slot], own)
 
@@ -36,14 +38,14 @@ def _draw_all(slots: Slots, numbers: Array, keys: Array, scratch: Network) -> No
 @BatchKernel
 def _begin_all(slots: Slots, observations: Array) -> None:
     for index in numba.prange(len(observations)):
-        begin(slots, np.int64(index), observations[index])
+        begin(slots, _signed(index), observations[index])
 
 
 @BatchKernel
 def _place_all(slots: Slots, actions: Array, illegal: Array, observations: Array, rewards: Array) -> None:
     masks = slots.masks
     for index in numba.prange(len(actions)):
-        slot, action = np.int64(index), actions[index]
+        slot, action = _signed(index), actions[index]
         illegal[slot] = not (0 <= action < masks.shape[1] and masks[slot, action])
         actions[slot] = 0 if illegal[slot] else action
         rewards[slot] = place(slots, slot, actions[slot], observations[slot])
@@ -85,10 +87,10 @@ class NetworkVectorEnv(VectorEnv):
         )
         self.observation_space = batch_space(source.observation_space, num_envs)
         self.action_space = batch_space(source.action_space, num_envs)
-        cores = numba.config.NUMBA_NUM_THREADS
+        cores = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
         wanted = cores if threads is None else Integer(low=1).check(threads, "threads")
         self._threads = min(wanted, cores, 1 + num_envs * self.layout.size // _FEATURES_PER_THREAD)
-        self._slots = make_slots(source.instance, source.online, num_envs)
+        self._slots = make_slots(source.instance, source.layout, source.online, num_envs)
         if isinstance(source.scenario, NetworkScenario):
             self._scratch = Network._make(stacked(source.scenario.blank(), num_envs))
         self._seeds: Array | None = None
@@ -153,7 +155,13 @@ class NetworkVectorEnv(VectorEnv):
         self._returns[:] = 0.0
         scenario = self._source.scenario
         if isinstance(scenario, NetworkScenario):
-            _draw_all(self._threads, self._slots, scenario.numbers, self._source.first_key + self._seeds, self._scratch)
+            _draw_all(
+                self._threads,
+                self._slots,
+                scenario.numbers,
+                self._source.first_key + self._seeds,
+                self._scratch,
+            )
         else:
             for slot in range(self.num_envs):
                 load_slot(self._slots, slot, self.instance(slot))

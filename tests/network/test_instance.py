@@ -132,10 +132,10 @@ def test_the_default_scenario_has_the_stated_distribution():
     tasks = [task for data in instances for task in data["tasks"]]
     fogs = [node for data in instances for node in data["nodes"][:4]]
     for values, low, high in [
-        ([task["input_mbit"] / 8 for task in tasks], 1, 10),
-        ([task["output_mbit"] / 8 for task in tasks], 0.1, 1),
-        ([8 * task["gcycles"] / task["input_mbit"] for task in tasks], 0.1, 3),
-        ([task["deadline_s"] for task in tasks], 4, 10),
+        ([one["input_mbit"] / 8 for one in tasks], 1, 10),
+        ([one["output_mbit"] / 8 for one in tasks], 0.1, 1),
+        ([8 * one["gcycles"] / one["input_mbit"] for one in tasks], 0.1, 3),
+        ([one["deadline_s"] for one in tasks], 4, 10),
         (
             [j for data in instances for d in data["devices"] for j in d["uplink_j_per_mbit"][:4]],
             0.071,

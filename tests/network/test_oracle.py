@@ -45,9 +45,8 @@ def test_pricing_equals_enumeration(seed):
     profits = (demands**2).sum(axis=2).min(axis=1) * rng.uniform(0.95, 1.05, count)
     sets = np.array(list(itertools.combinations(range(count), 3)))
     best = np.sort(profits)[-1]
-    for size, ways in [
-        (len(ways), ways) for size in (2, 3) for ways in itertools.product((0, 1), repeat=size)
-    ]:
+    for ways in [*itertools.product((0, 1), repeat=2), *itertools.product((0, 1), repeat=3)]:
+        size = len(ways)
         members = demands[sets[:, -size:], ways]
         fits = np.linalg.eigvalsh(members.swapaxes(1, 2) @ members)[:, -1] <= 1
         best = max(best, profits[sets[fits, -size:]].sum(axis=1).max(initial=0))

@@ -1,0 +1,106 @@
+"""The state of episodes as arrays. A *slot* holds one episode."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fog_env.jit import Array, compiled_in_place
+from fog_env.layout import (
+    Layout,
+)
+from fog_env.network.generator import draw_network
+from fog_env.network.instance import NetworkInstance
+from fog_env.network.load import (
+    TRIANGLE_SIZE,
+)
+from fog_env.network.physics import BENEFIT_FLOOR_J, Network, Options, fill_options, record
+
+LOG_UNIT = -math.log(BENEFIT_FLOOR_J)
+_SLOT = record("fairness online placed", "miss_penalty offset scale")
+
+
+class Slots(NamedTuple):
+    """Each array's first axis is the slot. The first five are the fields of `Options`."""
+
+    profiles: Array
+    action_nodes: Array
+    energy_j: Array
+    allowed: Array
+    demands: Array
+    state: Array  # _SLOT; `offset` is the objective before any task is placed
+    order: Array  # [tasks]: file indices
+    loads: Array  # [nodes, 10]: the load matrices
+    benefits_j: Array  # [devices]
+    masks: Array  # [actions]
+    # The observation's blocks, kept between steps. Their rows follow `order`.
+    action_block: Array
+    task_block: Array
+    pair_block: Array
+
+
+def stacked(arrays: tuple[Array, ...], count: int) -> list[Array]:
+    return [np.repeat(array[None], count, axis=0) for array in arrays]
+
+
+def make_slots(example: NetworkInstance, layout: Layout, online: bool, count: int) -> Slots:
+    tasks, actions = example.task_count, example.action_count
+    state = np.zeros(count, _SLOT)
+    state["fairness"], state["online"] = example.maximise, online
+    return Slots._make(
+        [
+            *stacked(example.options, count),
+            state,
+            np.zeros((count, tasks), np.int64),
+            np.zeros((count, actions - 1, TRIANGLE_SIZE)),
+            np.zeros((count, tasks)),
+            np.zeros((count, actions), bool),
+            np.zeros((count, actions, len(layout.action_features)), np.float32),
+            np.zeros((count, tasks, len(layout.task_features)), np.float32),
+            np.zeros((count, tasks, actions, len(layout.pair_features)), np.float32),
+        ]
+    )
+
+
+def load_slot(slots: Slots, slot: int, instance: NetworkInstance) -> None:
+    for target, source in zip(slots, instance.options, strict=False):
+        target[slot] = source
+    slots.state["miss_penalty"][slot] = instance.miss_penalty
+    if instance.maximise:
+        # Devices without a task get no number, so that there are never more devices than tasks.
+        slots.profiles["device"][slot] = np.unique(slots.profiles["device"][slot], return_inverse=True)[1]
+        slots.state["offset"][slot] = -LOG_UNIT * instance.network.devices["weight"].sum()
+
+
+@compiled_in_place
+def draw_slot(slots: Slots, slot: int, numbers: Array, key: int, scratch: Network) -> None:
+    """`load_slot` for a scenario's instance, without building it."""
+    state = slots.state[slot]
+    draw_network(numbers, key, scratch)
+    options = Options(
+        slots.profiles[slot],
+        slots.action_nodes[slot],
+        slots.energy_j[slot],
+        slots.allowed[slot],
+        slots.demands[slot],
+    )
+    fill_options(scratch, state.fairness != 0, options)
+    state.miss_penalty, state.offset = numbers[0].miss_penalty, 0.0
+    if state.fairness:
+        for device in range(len(scratch.devices)):
+            state.offset -= LOG_UNIT * scratch.devices[device].weight
+
+
+@compiled_in_place
+def benefit_of(slots: Slots, slot: int, task: int, action: int) -> float:
+    return max(slots.profiles[slot, task].base_j - slots.energy_j[slot, task, action], 0.0) if action else 0.0
+
+
+@compiled_in_place
+def cost_of(slots: Slots, slot: int, task: int, action: int) -> float:
+    state, profile = slots.state[slot], slots.profiles[slot, task]
+    penalty = state.miss_penalty if action == 0 and profile.late else 0.0
+    if not state.fairness:
+        return slots.energy_j[slot, task, action] + penalty
+    so_far = slots.benefits_j[slot, profile.device] + BENEFIT_FLOOR_J
+    return penalty - profile.weight * math.log1p(benefit_of(slots, slot, task, action) / so_far)

@@ -5,8 +5,9 @@ from functools import cached_property
 
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
-from agents.batches import AnySize, make_batch
+from agents.batches import AnySize, make_batch, size_of
 from agents.settings import Settings
+from agents.storage import AgentError
 from baselines.normaliser import NormalisedReward
 from baselines.pool import Reference, solved_pool
 from fog_env.instance import Instance
@@ -26,24 +27,32 @@ class Curriculum:
 
     def __post_init__(self) -> None:
         kind = env_class(self.settings.env)
-        self.files = list(dict.fromkeys(kind(path).instance for path in self.settings.files))
-        self._scenario = None if self.files else kind(**self.settings.scenario).scenario
-        examples = self.files or self._drawn("train", 1)
+        files = list(dict.fromkeys(kind(path).instance for path in self.settings.files))
+        held_out = min(len(files) // _HELD_OUT, self.settings.validation)
+        self._training_files = files[: len(files) - held_out]
+        #: With too few files to spare any, the run is validated on what it trains on.
+        self.validates_on_training = bool(files) and not held_out
+        self._validation_files = files[-held_out:]
+        self._scenario = None if files else kind(**self.settings.scenario).scenario
+        examples = self._training_files or self._drawn("train", 1)
+        if self.settings.normaliser and len(set(map(size_of, examples))) > 1:
+            raise AgentError("normaliser: needs files of one size; train without it on files that differ")
         self.layout: Layout = AnySize(self.settings.env, examples).layout
         self.episode_steps = max(instance.task_count for instance in examples)
-        held_out = min(len(self.files) // _HELD_OUT, self.settings.validation)
-        self._training_files = self.files[: len(self.files) - held_out]
-        #: With too few files to spare any, the run is validated on what it trains on.
-        self.validates_on_training = bool(self.files) and not held_out
-        self._validation_files = self.files[-held_out:]
 
     def _drawn(self, split: str, count: int) -> list[Instance]:
         assert self._scenario is not None
         return [self._scenario.generate(seed, split) for seed in range(count)]
 
     def _solved(self, instances: list[Instance], solver: str = "oracle") -> dict[Instance, Reference]:
-        spread = {"workers": self.workers, "scheduler": self.scheduler, "progress": self.progress}
-        return solved_pool(instances, solver, _SECONDS_PER_INSTANCE, **spread)  # type: ignore[arg-type]
+        return solved_pool(
+            instances,
+            solver,
+            _SECONDS_PER_INSTANCE,
+            workers=self.workers,
+            scheduler=self.scheduler,
+            progress=self.progress,
+        )
 
     @cached_property
     def validation(self) -> dict[Instance, Reference]:
@@ -68,5 +77,5 @@ class Curriculum:
             example = next(iter(self.pool))
             makers = [lambda: NormalisedReward(env_class(env_id)(example), pool=self.pool)] * count
             return SyncVectorEnv(makers, autoreset_mode=AutoresetMode.SAME_STEP)
-        source = {"instance": self._training_files} if self.files else {"preset": self._scenario}
+        source = {"preset": self._scenario} if self._scenario else {"instance": self._training_files}
         return make_batch(env_id, count, threads=1, **source)

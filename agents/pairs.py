@@ -33,7 +33,7 @@ class Pairs:
         return groups.sum(weights.T.unsqueeze(2) * self.features.unsqueeze(1))
 
     def score(self, groups: Grouping, vectors: Tensor) -> Tensor:
-        """Each pair's features times its group's vectors: [channels, pairs] from [groups, channels, width]."""
+        """Features times their group's vectors: [channels, pairs] from [groups, channels, width]."""
         return (vectors[groups.index] * self.features.unsqueeze(1)).sum(dim=2).T
 
 

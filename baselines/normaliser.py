@@ -33,7 +33,9 @@ class NormalisedReward(gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordCons
         time_limit: float | None = 60.0,
         pool: Mapping[Instance, Reference] | None = None,
     ) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self, solver=solver, time_limit=time_limit, pool=pool)
+        gym.utils.RecordConstructorArgs.__init__(
+            self, solver=solver, time_limit=time_limit, pool=pool, _disable_deepcopy=True
+        )
         super().__init__(env)
         if not isinstance(env.unwrapped, OffloadEnv):
             raise TypeError(f"expected a fog-offload environment, got {env.unwrapped}")

@@ -15,6 +15,16 @@ from fog_env.registry import ENVIRONMENTS, env_class
 
 every_id = pytest.mark.parametrize("env_id", ENVIRONMENTS)
 
+# One episode of each released id: a weighted sum of its observations, and its objective.
+RELEASED = {
+    "FogOffload-v0": (5653.257, 286.62329),
+    "FogOffloadOnline-v0": (1317.105, 372.24213),
+    "FogOffloadFair-v0": (3090.302, 18.788598),
+    "FogOffloadCompress-v0": (3384.306, 0.49480991),
+    "FogOffloadMinMax-v0": (2554.424, 0.033156673),
+    "FogOffloadMultiPeriod-v0": (33139.97, 21.051086),
+}
+
 
 def play(env, choose, seed=None):
     (observation, info), total, ended = env.reset(seed=seed), 0.0, False
@@ -55,6 +65,18 @@ def test_rewards_sum_to_the_evaluators_objective(env_id, preset):
         assert not score.violations
         assert info["objective"] == pytest.approx(score.objective, rel=1e-7)
         assert total == pytest.approx(score.objective * (1 if core.instance.maximise else -1), rel=1e-7)
+
+
+@every_id
+def test_a_released_id_keeps_its_observations_and_dynamics(env_id):
+    sums = []
+
+    def choose(observation, info):
+        sums.append(np.abs(observation) @ np.linspace(1, 2, len(observation)))
+        return np.flatnonzero(info["action_mask"])[-1]
+
+    _, info = play(gym.make(env_id), choose, seed=0)
+    assert (sum(sums), info["objective"]) == pytest.approx(RELEASED[env_id], rel=1e-5)
 
 
 @every_id

@@ -6,7 +6,7 @@ from fog_env.fields import NON_NEGATIVE
 from fog_env.network.instance import NetworkInstance
 
 #: The best on validation instances of each default scenario, from `python -m benchmarks.tune_price`.
-TUNED_PRICES = {"FogOffload-v0": 30.0, "FogOffloadOnline-v0": 30.0, "FogOffloadFair-v0": 5.0}
+TUNED_PRICES = {"FogOffload-v0": 4.0, "FogOffloadOnline-v0": 10.0, "FogOffloadFair-v0": 60.0}
 
 
 def priced_greedy(instance: NetworkInstance, job: Job, price: float | None = None) -> Answer:

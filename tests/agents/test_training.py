@@ -15,13 +15,20 @@ from agents.settings import Settings
 from agents.storage import read_arrays
 from agents.vec_env import make_vec_env
 from fog_bench.cli import main
+from fog_env.network.instance import LINKS
 from fog_env.registry import ENVIRONMENTS
-from tests.network.toys import task, toy
+from tests.network.toys import node, task, toy
 
 ALGORITHMS = ["ppo", "dqn", "imitation"]
 SMALL = {"width": 16, "pair_width": 8, "rounds": 1, "batch_size": 32}
-# Greedy gives the node to the first task and misses two deadlines. The optimum keeps it for the others.
-TRAP = toy([task(20, 0, 10), task(), task()])
+# The first task fills either node. Greedy saves it 1 J at the only node in the others' range, and pays 112.
+# The optimum is 3 + 1 + 1.
+DEVICE = {"cpu_ghz": 1, "joules_per_gcycle": 1}
+TRAP = toy(
+    [task(20, 0, 10), task(device=1), task(device=1)],
+    [node(), node()],
+    devices=[DEVICE | dict.fromkeys(LINKS, links) for links in ([0.1, 0.15], [0.1, None])],
+)
 
 
 def settings(algo, steps, **more):
@@ -50,11 +57,11 @@ def trap(tmp_path):
     ("algo", "more"), [*((algo, {}) for algo in ALGORITHMS), ("ppo", {"normaliser": "oracle"})]
 )
 def test_each_algorithm_learns_the_toy(tmp_path, trap, algo, more):
-    steps = {"ppo": 8000, "dqn": 2400, "imitation": 6400}[algo]
+    steps = {"ppo": 2000, "dqn": 1200, "imitation": 1600}[algo]
     state = train(tmp_path / "run", settings(algo, steps, files=(trap,), **more))
-    assert state.curve[0]["validation_gap"] == pytest.approx(112 / 62 - 1)
+    assert state.curve[0]["validation_gap"] == pytest.approx(112 / 5 - 1)
     assert state.curve[-1]["validation_gap"] == pytest.approx(0)
-    assert agents.load(tmp_path / "run").solve(TRAP).placement == [0, 1, 1]
+    assert agents.load(tmp_path / "run").solve(TRAP).placement == [2, 1, 1]
 
 
 @pytest.mark.parametrize("algo", ALGORITHMS)
@@ -127,7 +134,7 @@ def test_an_interrupted_run_resumes_and_logs_what_it_does(tmp_path, trap, monkey
 
 
 def test_init_starts_from_another_runs_weights(tmp_path, trap):
-    train(tmp_path / "first", settings("imitation", 6400, files=(trap,)))
+    train(tmp_path / "first", settings("imitation", 1600, files=(trap,)))
     assert command("--init", tmp_path / "first", "--file", trap, "--steps", 1, "-o", tmp_path / "second") == 0
     with (tmp_path / "second" / "curve.csv").open() as file:
         assert float(next(csv.DictReader(file))["validation_gap"]) == pytest.approx(0)

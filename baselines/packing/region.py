@@ -19,28 +19,37 @@ class Region(NamedTuple):
     most: int
 
 
-def forced(region: Region, items: Array | int, places: Array | int) -> Region:
+def forced(region: Region, items: Array, places: Array) -> Region:
     allowed = region.allowed.copy()
     allowed[:, items] = False
     allowed[places, items] = True
     return region._replace(allowed=allowed)
 
 
-def split(problem: Packing, region: Region, item: int, place: int) -> tuple[Region, Region]:
-    """The item at the place; and neither it nor any twin of it at the place or any twin of that.
+def split(problem: Packing, region: Region, item: int, places: Array) -> tuple[Region, Region]:
+    """The item at one of the places; and neither it nor any twin of it at those or any twin of them.
 
     A solution in neither part has a mirror image in the first (orbital branching).
     """
     allowed = region.allowed
     items = np.flatnonzero(problem.item_classes == problem.item_classes[item])
     items = items[(allowed[:, items] == allowed[:, [item]]).all(axis=0)]
-    places = np.array([place])
-    if place < len(allowed) - 1:
-        places = np.flatnonzero(problem.block_classes == problem.block_classes[place])
-        places = places[(allowed[places] == allowed[place]).all(axis=1)]
-    barred = allowed.copy()
-    barred[places[:, None], items] = False
-    return forced(region, item, place), region._replace(allowed=barred)
+    inside, outside = allowed.copy(), allowed.copy()
+    inside[:, item] = False
+    inside[places, item] = allowed[places, item]
+    if len(places) == 1 and places[0] < len(allowed) - 1:
+        twins = np.flatnonzero(problem.block_classes == problem.block_classes[places[0]])
+        places = twins[(allowed[twins] == allowed[places[0]]).all(axis=1)]
+    outside[places[:, None], items] = False
+    return region._replace(allowed=inside), region._replace(allowed=outside)
+
+
+def cost_tiers(problem: Packing) -> Array:
+    """[blocks + 1, items]: for each place, the first block where the item costs the same."""
+    tiers = np.indices((len(problem.least_costs) + 1, len(problem.leave_costs)))[0]
+    for block, costs in reversed(list(enumerate(problem.least_costs))):
+        tiers[:-1][problem.least_costs == costs] = block
+    return tiers
 
 
 @compiled

@@ -9,7 +9,7 @@ import numpy as np
 from baselines.packing.incumbent import RELATIVE_GAP, Incumbent
 from baselines.packing.master import Master
 from baselines.packing.problem import Offers, Packing
-from baselines.packing.region import Region, lagrangian, prizes_for, sole_places
+from baselines.packing.region import Region, cost_tiers, lagrangian, prizes_for, sole_places
 from baselines.solution import Job
 from fog_env.jit import Array
 
@@ -43,6 +43,10 @@ class Relaxation:
     @cached_property
     def master(self) -> Master:
         return Master(self.problem.leave_costs, self.counted, self.blocks)
+
+    @cached_property
+    def tiers(self) -> Array:
+        return cost_tiers(self.problem)
 
     def _price(self, region: Region, sole: Array, prices: Array, effort: int) -> tuple[float, Offers]:
         self.rounds += 1

@@ -76,15 +76,24 @@ class Tree:
         left = float(fractions[LEAVE] @ relaxation.counted)
         if 1e-3 < left % 1 < 1 - 1e-3 and region.fewest < left < region.most:
             return region._replace(fewest=math.ceil(left)), region._replace(most=math.floor(left))
+        # What an item pays for its room tells how much of it the item takes.
+        size = np.abs(prices - relaxation.cheapest) + 0.01 * relaxation.unit
+        # Parting places of equal cost moves no bound, so they stay together for as long as possible.
+        tiers, items = relaxation.tiers, np.arange(relaxation.items)
+        shares = np.bincount((tiers * len(items) + items).ravel(), fractions.ravel(), tiers.size)
+        doubts = (shares * (1 - shares)).reshape(tiers.shape)
+        if doubts.max() > 1e-4:
+            tier, item = divmod(int((np.where(doubts > 1e-4, doubts, 0) * size).argmax()), len(items))
+            places = np.flatnonzero((tiers[:, item] == tier) & region.allowed[:, item])
+            if len(places) < region.allowed[:, item].sum():
+                return split(relaxation.problem, region, item, places)
         undecided = region.allowed & (region.allowed.sum(axis=0) > 1)
         if not undecided.any():
             relaxation.settle(region)
             return ()
-        # What an item pays for its room tells how much of it the item takes.
-        size = np.abs(prices - relaxation.cheapest) + 0.01 * relaxation.unit
-        scores = (fractions * (1 - fractions) + 1e-7 * fractions) * size
-        place, item = np.unravel_index(np.where(undecided, scores, -1.0).argmax(), scores.shape)
-        return split(relaxation.problem, region, int(item), int(place))
+        scores = np.where(undecided, (fractions * (1 - fractions) + 1e-7 * fractions) * size, -1.0)
+        place, item = divmod(int(scores.argmax()), len(items))
+        return split(relaxation.problem, region, item, np.array([place]))
 
 
 def _neighbourhoods(relaxation: Relaxation, tree: Tree, rng: np.random.Generator) -> Iterator[Region]:

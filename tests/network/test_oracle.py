@@ -8,6 +8,7 @@ import baselines
 import fog_env
 from baselines.network.subset import best_subset
 from baselines.packing import search
+from benchmarks.highs_cuts import optimum_by_cuts
 from tests.network import equations
 from tests.network.toys import node, small, task, toy
 from tests.support import assert_matches, brute_force, cases
@@ -115,3 +116,14 @@ def test_without_a_master_the_oracle_still_brackets_the_optimum(monkeypatch):
     solution = baselines.solve(instance)
     assert 0.8 * optimum < solution.bound <= optimum <= solution.objective + 1e-9
     assert solution.objective < baselines.solve(instance, "greedy").objective
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_twin_tasks_and_nodes_leave_the_optimum_that_highs_finds(seed):
+    alike = {"fog_share": 0.6} if seed % 3 else {}
+    data = fog_env.generate(
+        seed=seed, split="train", tasks=12, fog_nodes=3, fog_j_per_mbit=0.1, **alike
+    ).to_dict()
+    data["tasks"] = [data["tasks"][index % (3 + seed % 4)] for index in range(12)]
+    instance = fog_env.load_instance(data)
+    assert_matches(baselines.solve(instance), optimum_by_cuts(instance, time_limit=600), 1e-7)

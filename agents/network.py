@@ -117,7 +117,7 @@ class PlacementNetwork(nn.Module):
         seen = [own, given.same_node @ (rivals * given.damping), actions, table.T[now].unsqueeze(2)]
         hidden = self.weigh_action(torch.cat(seen, dim=2)) + self.weigh_task(tasks[now]).unsqueeze(1)
 
-        expected = pairs.gather(given.tasks, shares.unsqueeze(0)).squeeze(1)
+        expected = pairs.gather(given.tasks, shares.detach().unsqueeze(0)).squeeze(1)
         values = self.task_value(torch.cat([tasks, expected], dim=1)).squeeze(1)
         values = values + self.action_value(given.live_share @ actions).flatten()[given.samples.index]
         values = given.samples.sum(values - (table.detach() * given.cost).sum(dim=0))

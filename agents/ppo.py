@@ -12,6 +12,8 @@ from torch import Tensor
 from agents.learner import STORED_FEATURES, Learner
 from agents.vec_env import TrainingVecEnv
 
+_USUAL_VALUE_LOSS = 0.05
+
 
 class _Policy(MaskableActorCriticPolicy):
     """The learner's network as actor and critic. It reads the mask from the observation."""
@@ -61,39 +63,46 @@ class PPOLearner(Learner):
         rollout = min(tuning.rollout_steps, STORED_FEATURES // self.layout.size)
         envs = tuning.group * max(1, rollout // (steps * tuning.group))
         steps = max(2, min(steps, rollout // envs))
-        updates = -(-steps * envs // self.batch_size)
         self._rollout = steps * envs
+        sizes = range(min(self.batch_size, self._rollout), 1, -1)
+        batch_size = next((size for size in sizes if self._rollout % size == 0), self._rollout)
         self._model = MaskablePPO(
             _Policy,
             TrainingVecEnv(
                 self.curriculum.batch(envs), tuning.group, not self.curriculum.settings.normaliser
             ),
             n_steps=steps,
-            batch_size=next(
-                size
-                for size in range(self._rollout // updates, self._rollout + 1)
-                if size > 1 and self._rollout % size != 1
-            ),
+            batch_size=batch_size,
             n_epochs=tuning.epochs,
             gamma=1.0,
             gae_lambda=tuning.gae_lambda,
             clip_range=tuning.clip_range,
-            vf_coef=tuning.value_weight,
+            vf_coef=0.1 * tuning.value_weight,
             max_grad_norm=1.0,
+            target_kl=5 * tuning.target_kl,
             rollout_buffer_class=_GroupBuffer,
             rollout_buffer_kwargs={"group": tuning.group},
             policy_kwargs={"learner": self},
             seed=seed,
             device=self.device,
         )
+        self._restraint = 1.0
         self._model.set_logger(Logger(None, []))
 
     def advance(self, learning_rate: float, remaining: float) -> tuple[int, dict[str, float]]:
         model = self._model
-        model.lr_schedule, model.ent_coef = lambda _: learning_rate, self.tuning.entropy * remaining
+        model.lr_schedule, model.ent_coef = (
+            lambda _: self._restraint * learning_rate,
+            self.tuning.entropy * remaining,
+        )
         model.learn(self._rollout, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
         logged = model.logger.name_to_value
         metrics = {
             name: float(logged[f"train/{name}"]) for name in ("value_loss", "approx_kl", "clip_fraction")
         }
+        # One large step can leave a policy so certain that it never explores again.
+        factor = 0.8 if metrics["approx_kl"] > self.tuning.target_kl else 1.1
+        self._restraint = min(max(factor * self._restraint, 0.01), 1.0)
+        # Advantages are normalised and the value loss is not: a large one would take over the shared layers.
+        model.vf_coef = self.tuning.value_weight / max(1.0, metrics["value_loss"] / _USUAL_VALUE_LOSS)
         return self._rollout, metrics | {"entropy": -float(logged["train/entropy_loss"])}

@@ -18,7 +18,7 @@ class Tuning(Parameters):
 
     pair_width: int = parameter(16, SIZE_RULES["pair_width"], "features per pair of a task and an action")
     width: int = parameter(32, SIZE_RULES["width"], "features per action")
-    rounds: int = parameter(6, SIZE_RULES["rounds"], "rounds of attention")
+    rounds: int = parameter(4, SIZE_RULES["rounds"], "rounds of attention")
     learning_rate: float = parameter(3e-3, POSITIVE, "at the start; it falls to zero")
     batch_size: int = parameter(256, _COUNT, "observations per update")
 
@@ -30,8 +30,9 @@ class PPOTuning(Tuning):
     epochs: int = parameter(1, Integer(1, 100), "passes over each rollout")
     gae_lambda: float = parameter(0.8, FRACTION, "how far advantages look ahead")
     clip_range: float = parameter(0.2, POSITIVE, "limit on the change of an action's probability")
-    entropy: float = parameter(0.01, FRACTION, "weight of the entropy bonus; it falls to zero")
-    value_weight: float = parameter(0.5, POSITIVE, "weight of the value loss")
+    target_kl: float = parameter(0.03, POSITIVE, "the learning rate is held back to change the policy less")
+    entropy: float = parameter(0.015, FRACTION, "weight of the entropy bonus; it falls to zero")
+    value_weight: float = parameter(0.5, POSITIVE, "weight of the value loss, while that is small")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from fog_bench.cli import main
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -35,7 +37,13 @@ def test_an_example_runs_and_reports(example, capsys):
         for n, code in enumerate(blocks(page, "python"))
     ],
 )
-def test_a_snippet_runs(code, capsys):
+def test_a_snippet_runs(code, capsys, tmp_path, monkeypatch):
+    if "minari" in code:  # it loads what the command above it writes
+        pytest.importorskip("minari")
+        monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+        with pytest.raises(SystemExit, match="0"):
+            main(["dataset", "fog/oracle-v0", "--episodes", "2"])
+        capsys.readouterr()
     exec(code, {})
     assert bool(capsys.readouterr().out) == ("print(" in code)
 

@@ -16,6 +16,7 @@ from fog_env.jit import Array
 _FIRST_EFFORT = 20_000
 _TOTAL_EFFORT = 8_000_000  # over all blocks, a few tenths of a second
 _FIRST_RADIUS = 0.15  # of the trust region, in units of a typical price
+_PATIENCE = 50  # rounds in which nothing moves
 _NEAR_ENOUGH = 0.1  # of the distance to the cutoff
 
 
@@ -78,16 +79,18 @@ class Relaxation:
         """Generate columns until the region is pruned or is better split. The master keeps the solution."""
         master, sole, effort = self.master, sole_places(region.allowed), _FIRST_EFFORT
         centre, radius = start.prices, _FIRST_RADIUS * self.unit
+        widest = 1e3 * (abs(self.incumbent.cutoff) + self.items * self.unit)
         at_centre, offers = self._price(region, sole, centre, effort)
         if at_centre >= self.incumbent.cutoff:
             return Bound(at_centre, centre)
         master.restrict(region, sole)
         master.add(offers, sole, -math.inf)
-        previous, stalled = math.inf, 0
-        while at_centre < self.incumbent.cutoff and not self._job.expired and stalled < 50:
+        previous, stalled = math.inf, 0.0
+        while at_centre < self.incumbent.cutoff and not self._job.expired and stalled < _PATIENCE:
             tolerance = RELATIVE_GAP * max(abs(at_centre), self.unit) / (4 * self.blocks + 4)
             value, artificial, solved = master.solve(centre, radius, 0.1 * tolerance)
             if not solved:
+                stalled += 0.01  # a large master needs several calls
                 continue
             boxed = artificial > 1e-6
             settled = value - at_centre < _NEAR_ENOUGH * (self.incumbent.cutoff - value)
@@ -105,7 +108,7 @@ class Relaxation:
             if not added:
                 if value - found > 4 * (self.blocks + 1) * tolerance and effort < self._most_effort:
                     effort = min(8 * effort, self._most_effort)
-                elif boxed:
+                elif boxed and radius < widest:
                     radius *= 2.0
                 else:
                     break

@@ -77,7 +77,7 @@ class _Round(nn.Module):
             groups, real = given.owners.of_pair, given.owners.real
             heard = [pairs.gather(groups, moments).flatten(1)]
             owners, more = self.owners(owners, heard, pairs, groups, shares)
-            owners, shifts = owners * real, shifts + more * real.flatten().index_select(0, groups.index)
+            owners, shifts = owners * real, shifts + more * real.flatten().index_select(0, groups.group_of)
         return actions, owners, logits.flatten().index_add(0, given.cells, shifts).view_as(logits)
 
 
@@ -108,7 +108,7 @@ class PlacementNetwork(nn.Module):
         for attend in self.rounds:
             actions, owners, logits = attend(given, pairs, actions, owners, logits)
         if given.owners:
-            tasks = tasks + owners.index_select(0, given.owners.of_task.index)
+            tasks = tasks + owners.index_select(0, given.owners.of_task.group_of)
 
         table, now = logits.softmax(dim=0), given.current
         shares = table.flatten().index_select(0, given.cells)
@@ -119,7 +119,7 @@ class PlacementNetwork(nn.Module):
 
         expected = pairs.gather(given.tasks, shares.detach().unsqueeze(0)).squeeze(1)
         values = self.task_value(torch.cat([tasks, expected], dim=1)).squeeze(1)
-        values = values + self.action_value(given.live_share @ actions).flatten()[given.samples.index]
+        values = values + self.action_value(given.live_share @ actions).flatten()[given.samples.group_of]
         values = given.samples.sum(values - (table.detach() * given.cost).sum(dim=0))
         return Output(logits.T[now] + self.choose(hidden.relu()).squeeze(2), values, logits.T)
 

@@ -17,11 +17,11 @@ _NEGLIGIBLE = 1e-15  # smaller weights only make denormal numbers, which are ver
 class Grouping(NamedTuple):
     """The group of each element, such as the action of each pair."""
 
-    index: Tensor
+    group_of: Tensor
     size: int
 
     def sum(self, values: Tensor) -> Tensor:
-        return values.new_zeros((self.size, *values.shape[1:])).index_add_(0, self.index, values)
+        return values.new_zeros((self.size, *values.shape[1:])).index_add_(0, self.group_of, values)
 
 
 class Pairs:
@@ -34,7 +34,7 @@ class Pairs:
 
     def score(self, groups: Grouping, vectors: Tensor) -> Tensor:
         """Features times their group's vectors: [channels, pairs] from [groups, channels, width]."""
-        return (vectors[groups.index] * self.features.unsqueeze(1)).sum(dim=2).T
+        return (vectors[groups.group_of] * self.features.unsqueeze(1)).sum(dim=2).T
 
 
 @compiled_unordered
@@ -83,18 +83,18 @@ class _Kernels:
 
     def gather(self, groups: Grouping, weights: Tensor) -> Tensor:
         sums = weights.new_zeros(groups.size, len(weights), self._features.shape[1])
-        _gather(*_arrays(self._features, groups.index, weights, sums))
+        _gather(*_arrays(self._features, groups.group_of, weights, sums))
         return sums
 
     def score(self, groups: Grouping, vectors: Tensor) -> Tensor:
         scores = vectors.new_zeros(vectors.shape[1], len(self._features))
-        _score(*_arrays(self._features, groups.index, vectors, scores))
+        _score(*_arrays(self._features, groups.group_of, vectors, scores))
         return scores
 
     def add_gradient(self, groups: Grouping, weights: Tensor, vectors: Tensor) -> None:
         if self.gradient is None:
             self.gradient = torch.zeros_like(self._features)
-        _add_outer(*_arrays(self.gradient, groups.index, weights, vectors))
+        _add_outer(*_arrays(self.gradient, groups.group_of, weights, vectors))
 
 
 class _Token(torch.autograd.Function):

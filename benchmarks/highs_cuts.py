@@ -18,7 +18,7 @@ def optimum_by_cuts(instance: NetworkInstance, time_limit: float) -> float | Non
     )
     demands, nodes = options.demands[tasks, actions], options.action_nodes[actions]
     highs, every = highspy.Highs(), np.arange(len(tasks), dtype=np.int32)
-    for option, value in {"output_flag": False, "mip_rel_gap": 1e-8, "threads": 1}.items():
+    for option, value in {"output_flag": False, "mip_rel_gap": 1e-8}.items():
         highs.setOptionValue(option, value)
     highs.addVars(len(every), np.zeros(len(every)), np.ones(len(every)))
     highs.changeColsCost(len(every), every, costs)
@@ -40,7 +40,10 @@ def optimum_by_cuts(instance: NetworkInstance, time_limit: float) -> float | Non
             return float(costs[chosen].sum())
         highs.setOptionValue("time_limit", time_limit - highs.getRunTime())
         highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        status = highs.getModelStatus()
+        if status == highspy.HighsModelStatus.kTimeLimit:
             break
+        if status != highspy.HighsModelStatus.kOptimal:
+            raise RuntimeError(f"HiGHS failed: {highs.modelStatusToString(status)}")
         chosen, first = np.array(highs.getSolution().col_value) > 0.5, False
     return None

@@ -25,7 +25,10 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
 def test_an_example_runs_and_reports(example, capsys):
-    runpy.run_path(str(example), run_name="__main__")
+    try:
+        runpy.run_path(str(example), run_name="__main__")
+    except SystemExit as stop:  # the command line ends this way
+        assert stop.code == 0
     assert re.search(r"\d\.\d", capsys.readouterr().out)
 
 

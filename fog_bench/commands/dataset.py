@@ -46,7 +46,7 @@ def dataset(
     from fog_bench.methods import find_method
 
     if not (find_spec("minari") and find_spec("h5py")):
-        raise SolverError("datasets need Minari: pip install 'fog-offload[dataset]'")
+        raise SolverError("datasets need Minari: in a clone of fog-offload, pip install '.[dataset]'")
     from fog_bench.datasets import write_dataset
 
     env_id, scenario = options.resolve_scenario(env, preset, settings, tasks, fog_nodes, config)

@@ -63,4 +63,4 @@ def test_a_malformed_id_is_refused(capsys, name):
 
 def test_without_minari_the_message_names_the_extra(capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "minari", None)
-    assert "fog-offload[dataset]" in refuses(capsys, "dataset", "a-v0")
+    assert ".[dataset]" in refuses(capsys, "dataset", "a-v0")

@@ -13,6 +13,7 @@ from baselines.solution import Answer, Job
 from fog_env.network.instance import NetworkInstance
 
 _RULE_SECONDS = 0.2
+_RULE_PAIRS = 500_000  # of a task and an action; past this, the rule's time goes on setting up its episode
 
 
 def energy_packing(instance: NetworkInstance) -> Packing:
@@ -23,14 +24,13 @@ def energy_packing(instance: NetworkInstance) -> Packing:
     costs = np.ascontiguousarray(energy[:, 1 : len(options.actions) + 1].T)
     costs = np.where(options.actions.any(axis=2) & (costs < local), costs, np.inf)
     dearest = np.where(np.isfinite(local), local, np.nan_to_num(costs, posinf=0.0).max(axis=0, initial=0.0))
-    by_node = np.concatenate([options.demands, options.actions[..., None] > 0], axis=3)
     return Packing(
         leave_costs=local,
         least_costs=costs,
         price=partial(price_nodes, options, costs),
         ceiling=float(dearest.sum()),
         item_classes=labels(np.vstack([costs, local, late, options.shapes]).T),
-        block_classes=labels(by_node) * len(costs) + labels(costs),
+        block_classes=labels(options.demands, options.actions > 0, costs),
         counted=late,
     )
 
@@ -42,7 +42,8 @@ def oracle(instance: NetworkInstance, job: Job) -> Answer:
     placement: Any = None
     if packed.choices is not None:
         placement = fair.placement(packed.choices) if fair else packed.choices.sum(axis=0)
-    if not packed.proved:  # stopped early, the search may not yet have caught up with a simple rule
+    # Stopped early, the search may not yet have caught up with a simple rule.
+    if not packed.proved and instance.task_count * instance.action_count <= _RULE_PAIRS:
         by_rule: Any = priced_greedy(instance, Job(_RULE_SECONDS, job.seed, instance.env_id)).placement
         score = instance.evaluate(by_rule)
         if not score.violations and sign * score.objective < packed.cost:

@@ -9,6 +9,7 @@ from baselines.packing import Offers, labels
 from fog_env.jit import Array, compiled
 from fog_env.network.instance import NetworkInstance
 from fog_env.network.load import FULL
+from fog_env.network.physics import Options
 
 
 class NodeOptions(NamedTuple):
@@ -17,17 +18,25 @@ class NodeOptions(NamedTuple):
     shapes: Array  # [tasks]: equal labels for tasks with equal demands
 
 
+@compiled
+def _fill_by_node(options: Options, actions: Array, demands: Array) -> None:
+    for task in range(len(options.allowed)):
+        for action in range(1, len(options.action_nodes)):
+            load = 0.0
+            for resource in range(4):
+                load += options.demands[task, action, resource] ** 2
+            if options.allowed[task, action] and load <= FULL:
+                node, way = options.action_nodes[action], int(action > len(actions))
+                actions[node, task, way] = action
+                for resource in range(4):
+                    demands[node, task, way, resource] = options.demands[task, action, resource]
+
+
 def node_options(instance: NetworkInstance) -> NodeOptions:
-    options, nodes = instance.options, len(instance.node_names)
-    fits = options.allowed & ((options.demands**2).sum(axis=2) <= FULL)
-    actions = np.zeros((nodes, instance.task_count, WAYS), np.int32)
+    actions = np.zeros((len(instance.node_names), instance.task_count, WAYS), np.int32)
     demands = np.zeros((*actions.shape, 4))
-    every = np.arange(1, instance.action_count)
-    places, ways = options.action_nodes[1:], (every > nodes).astype(int)
-    actions[places, :, ways] = (fits[:, 1:] * every).T
-    demands[places, :, ways] = (options.demands[:, 1:] * fits[:, 1:, None]).swapaxes(0, 1)
-    alike = labels(np.concatenate([demands, actions[..., None] > 0], axis=3).swapaxes(0, 1))
-    return NodeOptions(actions, demands, alike)
+    _fill_by_node(instance.options, actions, demands)
+    return NodeOptions(actions, demands, labels(demands.swapaxes(0, 1), actions.swapaxes(0, 1) > 0))
 
 
 @compiled

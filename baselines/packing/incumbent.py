@@ -28,7 +28,13 @@ class Incumbent:
             self.choices, self.cost = choices.copy(), cost
             self.cutoff = cost - max(rounding, self._problem.cost_step * (1 - 1e-6) - rounding)
 
-    def complete(self, partial: Offers, prices: Array) -> None:
+    def build(self, prices: Array, at_once: bool = False) -> None:
+        """`complete` a solution from nothing."""
+        blocks, items = self._problem.least_costs.shape
+        nothing = Offers(np.zeros((blocks, items), np.int32), np.zeros(blocks), np.full(blocks, -np.inf))
+        self.complete(nothing, prices, at_once)
+
+    def complete(self, partial: Offers, prices: Array, at_once: bool = False) -> None:
         """Fill the blocks that have no column yet, and then let each block take up what is left."""
         problem = self._problem
         choices, costs, done = partial.choices, partial.costs, partial.bounds > -np.inf
@@ -37,7 +43,7 @@ class Incumbent:
         worth = np.minimum(problem.leave_costs, urgent)
         while not done.all():
             free = takeable & ~choices.any(axis=0) & ~done[:, None]
-            if self._job.expired:  # offer each item to one block, so that this round is the last
+            if at_once or self._job.expired:  # offer each item to one block, so that this round is the last
                 cheapest = np.where(free, problem.least_costs, np.inf)[::-1].argmin(axis=0)
                 free &= np.arange(len(done))[::-1, None] == cheapest
             # An item that one block alone can still take is worth all that leaving it would cost.

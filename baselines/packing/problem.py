@@ -57,7 +57,8 @@ class Packed:
     work: dict[str, int]
 
 
-def labels(rows: Array) -> Array:
-    """A number per row, equal for equal rows."""
-    seen: dict[bytes, int] = {}
-    return np.array([seen.setdefault(row.tobytes(), len(seen)) for row in rows], np.int64)
+def labels(*tables: Array) -> Array:
+    """A number per row, equal for rows that are equal in every table."""
+    seen: dict[tuple[bytes, ...], int] = {}
+    keys = (tuple(row.tobytes() for row in rows) for rows in zip(*tables, strict=True))
+    return np.array([seen.setdefault(key, len(seen)) for key in keys], np.int64)

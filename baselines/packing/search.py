@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from baselines.packing.problem import Offers, Packed, Packing
+from baselines.packing.problem import Packed, Packing
 from baselines.packing.region import LEAVE, Region, forced, split
 from baselines.packing.relaxation import Bound, Relaxation
 from baselines.solution import Job
@@ -139,11 +139,12 @@ def pack(problem: Packing, job: Job) -> Packed:
     relaxation = Relaxation(problem, job)
     blocks, items, incumbent = relaxation.blocks, relaxation.items, relaxation.incumbent
     with_master = blocks + items <= MAX_MASTER_ROWS
+    if not with_master:  # the prices may not settle in time, and unsettled ones place worse than none
+        incumbent.build(relaxation.cheapest, at_once=True)
     start = relaxation.ascend(
         Bound(-math.inf, relaxation.cheapest), 1 + items // 2 if with_master else 10_000
     )
-    nothing = Offers(np.zeros((blocks, items), np.int32), np.zeros(blocks), np.full(blocks, -np.inf))
-    incumbent.complete(nothing, start.prices)
+    incumbent.build(start.prices)
     bound, nodes = _search(relaxation, start, job) if with_master else (start.value, 0)
     proved = bound >= incumbent.cutoff
     work = {"tree_nodes": nodes, "pricing_rounds": relaxation.rounds}

@@ -6,14 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fog_env.jit import Array, compiled_in_place
-from fog_env.layout import (
-    Layout,
-)
+from fog_env.layout import Layout
 from fog_env.network.generator import draw_network
 from fog_env.network.instance import NetworkInstance
-from fog_env.network.load import (
-    TRIANGLE_SIZE,
-)
+from fog_env.network.load import TRIANGLE_SIZE
 from fog_env.network.physics import BENEFIT_FLOOR_J, Network, Options, fill_options, record
 
 LOG_UNIT = -math.log(BENEFIT_FLOOR_J)

@@ -1,5 +1,6 @@
 """What a solver is given, what it answers, and the scoring that turns an answer into a solution."""
 
+import copy
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -31,11 +32,12 @@ class Job:
         self.rng = np.random.default_rng(self.seed)
         #: The environment whose task order a policy follows.
         self.env_id = env_id
-        self._start = time.perf_counter()
+        self._clock: Callable[[], float] = time.perf_counter
+        self._start = self._clock()
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._start
+        return self._clock() - self._start
 
     @property
     def remaining(self) -> float:
@@ -47,6 +49,12 @@ class Job:
 
     def discount(self, seconds: float) -> None:
         self._start += seconds
+
+    def stage(self, seconds: float) -> "Job":
+        """A part of this job that starts now, on the same clock."""
+        part = copy.copy(self)
+        part.time_limit, part._clock, part._start = seconds, lambda: self.seconds, self.seconds
+        return part
 
 
 class _CompileTimer(event.Listener):

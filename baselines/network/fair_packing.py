@@ -13,12 +13,10 @@ import numpy as np
 from baselines.network.pricing import NodeOptions, node_options
 from baselines.network.subset import best_subset
 from baselines.packing import Offers, Packing
-from baselines.solution import SolverError
 from fog_env.jit import Array, compiled
 from fog_env.network.instance import NetworkInstance
 from fog_env.network.physics import BENEFIT_FLOOR_J
 
-MAX_CELLS = 20_000_000  # blocks times items
 _NONE = -1
 
 
@@ -43,11 +41,6 @@ class FairPacking:
         pair_nodes, self._pair_tasks = np.nonzero(options.actions.any(axis=2))
         self._nodes, self._task_count, pairs = nodes, instance.task_count, len(pair_nodes)
         items = np.arange(pairs + late.sum())
-        if (cells := (nodes + len(weights)) * len(items)) > MAX_CELLS:
-            raise SolverError(
-                f"the fairness oracle takes up to {MAX_CELLS:,} for (nodes + devices) x links "
-                f"of tasks to nodes, and this instance has {cells:,}"
-            )
         pair_items, miss_items = np.full(benefits.shape, _NONE), np.full(len(late), _NONE)
         pair_items[pair_nodes, self._pair_tasks], miss_items[late] = items[:pairs], items[pairs:]
         by_device = np.argsort(profiles["device"], kind="stable")

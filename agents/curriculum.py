@@ -6,7 +6,7 @@ from functools import cached_property
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
 from agents.batches import AnySize, make_batch, size_of
-from agents.settings import Settings
+from agents.settings import HELD_OUT, Settings
 from agents.storage import AgentError
 from baselines.normaliser import NormalisedReward
 from baselines.pool import Reference, solved_pool
@@ -15,7 +15,6 @@ from fog_env.layout import Layout
 from fog_env.registry import env_class
 
 _SECONDS_PER_INSTANCE = 10.0
-_HELD_OUT = 5  # one of this many of the user's files is kept for validation
 
 
 @dataclass
@@ -28,7 +27,7 @@ class Curriculum:
     def __post_init__(self) -> None:
         kind = env_class(self.settings.env)
         files = list(dict.fromkeys(kind(path).instance for path in self.settings.files))
-        held_out = min(len(files) // _HELD_OUT, self.settings.validation)
+        held_out = min(len(files) // HELD_OUT, self.settings.validation)
         self._training_files = files[: len(files) - held_out]
         #: With too few files to spare any, the run is validated on what it trains on.
         self.validates_on_training = bool(files) and not held_out

@@ -9,7 +9,9 @@ from fog_env.fields import FRACTION, POSITIVE, Choice, InstanceError, Integer, N
 from fog_env.registry import ENVIRONMENTS
 from fog_env.scenario import Parameters, parameter
 
+HELD_OUT = 5  # one of this many of the user's files is kept for validation
 _COUNT = Integer(1, 10_000_000)
+_FEW_FILES_ENTROPY = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,4 +91,8 @@ class Settings:
         self.tuned()
 
     def tuned(self) -> Any:
-        return TUNINGS[self.algo]().replace(**self.tuning)
+        defaults = TUNINGS[self.algo]()
+        if self.algo == "ppo" and self.init is None and 0 < len(self.files) < HELD_OUT:
+            # With no fresh instances to unsettle it, a policy soon repeats one poor episode.
+            defaults = defaults.replace(entropy=_FEW_FILES_ENTROPY)
+        return defaults.replace(**self.tuning)

@@ -197,3 +197,17 @@ def test_the_vec_env_equals_stable_baselines_own(env_id):
         np.testing.assert_equal(ours.env_method("action_masks"), theirs.env_method("action_masks"))
         for key in ("terminal_observation", "objective"):
             np.testing.assert_equal([info.get(key) for info in infos], [info.get(key) for info in expected])
+
+
+@pytest.mark.parametrize(
+    ("given", "entropy"),
+    [
+        ({"files": ("a",)}, 0.1),
+        ({"files": ("a",), "tuning": {"entropy": 0.02}}, 0.02),
+        ({"files": ("a",), "init": "FogOffload-v0"}, 0.015),
+        ({"files": tuple("abcde")}, 0.015),
+        ({}, 0.015),
+    ],
+)
+def test_ppo_explores_more_on_a_few_files(given, entropy):
+    assert Settings(steps=1, **given).tuned().entropy == entropy

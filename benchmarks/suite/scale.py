@@ -1,8 +1,9 @@
 """The network oracle on hundreds of tasks, for a minute each, one instance to a core."""
 
-import resource
+import re
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import baselines
 import fog_env
@@ -14,11 +15,17 @@ LIMIT_S, SHORT_LIMIT_S, INSTANCES, WORKERS = 60, 1, 2, 2
 SIZES = [("FogOffload-v0", 100, 12, 1), ("FogOffload-v0", 200, 20, 2), ("FogOffloadFair-v0", 200, 20, None)]
 
 
+def _peak_memory_mb() -> float:
+    # Not getrusage: a worker's ru_maxrss starts at its parent's peak.
+    (kilobytes,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
+    return int(kilobytes) / 1024
+
+
 def _solve(env_id: str, tasks: int, fog_nodes: int, seed: int) -> tuple[float, float, float]:
     """The certified gap in percent, the seconds, and the process's peak memory in MB."""
     instance = fog_env.generate(env_id, seed, tasks=tasks, fog_nodes=fog_nodes)
     solution = baselines.solve(instance, "oracle", LIMIT_S)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    peak = _peak_memory_mb()
     return 100 * baselines.gap(instance, solution.objective, solution.bound), solution.seconds, peak
 
 

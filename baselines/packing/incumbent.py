@@ -10,6 +10,7 @@ from fog_env.jit import Array
 
 RELATIVE_GAP = 1e-8  # a bound this near the best cost proves it optimal
 _EFFORT = 2_000
+_MOST_OFFERS = 200_000  # of an item to a block; a round of pricing cannot be interrupted
 
 
 class Incumbent:
@@ -43,9 +44,8 @@ class Incumbent:
         worth = np.minimum(problem.leave_costs, urgent)
         while not done.all():
             free = takeable & ~choices.any(axis=0) & ~done[:, None]
-            if at_once or self._job.expired:  # offer each item to one block, so that this round is the last
-                cheapest = np.where(free, problem.least_costs, np.inf)[::-1].argmin(axis=0)
-                free &= np.arange(len(done))[::-1, None] == cheapest
+            if at_once or self._job.expired:  # with no item contested, this round is the last
+                free = self._cheapest_only(free)
             # An item that one block alone can still take is worth all that leaving it would cost.
             prizes = np.where(free.sum(axis=0) > 1, prices + 0.05 * (worth - prices), worth)
             offers = problem.price(np.where(free, prizes, -np.inf), _EFFORT)
@@ -56,14 +56,21 @@ class Incumbent:
         for _ in range(3):
             if self._job.expired:
                 break
-            reachable = (takeable & ~choices.any(axis=0)) | (choices != 0)
-            offers = problem.price(np.where(reachable, worth, -np.inf), _EFFORT)
+            free = takeable & ~choices.any(axis=0)
+            if np.count_nonzero(free) > _MOST_OFFERS:
+                free = self._cheapest_only(free)
+            offers = problem.price(np.where(free | (choices != 0), worth, -np.inf), _EFFORT)
             change = (offers.choices != 0).astype(float) - (choices != 0)
             gains = change @ worth - (offers.costs - costs)
             worthwhile = (gains > 1e-9 * self._unit) & (offers.bounds > -np.inf)
             if not self._accept(offers, np.where(worthwhile, gains, -np.inf), choices, costs).any():
                 break
         self.offer(choices, costs)
+
+    def _cheapest_only(self, free: Array) -> Array:
+        """Offer each item to just one of the blocks that may take it."""
+        cheapest = np.where(free, self._problem.least_costs, np.inf)[::-1].argmin(axis=0)
+        return free & (np.arange(len(free))[::-1, None] == cheapest)
 
     @staticmethod
     def _accept(offers: Offers, merits: Array, choices: Array, costs: Array) -> Array:

@@ -36,8 +36,8 @@ def as_packing(instance: MultiPeriodInstance) -> Packing:
         least_costs=least_costs,
         price=price,
         ceiling=instance.task_count * instance.cloud_cost,
-        item_classes=labels(np.dstack([first_costs.T, needs])),
-        block_classes=labels(np.hstack([first_costs, *needs.T, *limits.transpose(2, 0, 1)])),
+        item_classes=labels(first_costs.T, needs),
+        block_classes=labels(first_costs, needs.swapaxes(0, 1), limits),
         cost_step=float(_are_whole(np.append(costs[useful], instance.cloud_cost))),
     )
 

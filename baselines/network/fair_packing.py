@@ -14,6 +14,7 @@ from baselines.network.pricing import NodeOptions, node_options
 from baselines.network.subset import best_subset
 from baselines.packing import Offers, Packing
 from fog_env.jit import Array, compiled
+from fog_env.network.evaluator import action_benefits_j
 from fog_env.network.instance import NetworkInstance
 from fog_env.network.physics import BENEFIT_FLOOR_J
 
@@ -37,7 +38,7 @@ class FairPacking:
             instance.network.devices["weight"].copy(),
             profiles["late"] > 0,
         )
-        benefits = np.maximum(profiles["base_j"] - instance.options.energy_j[:, 1 : nodes + 1].T, 0.0)
+        benefits = action_benefits_j(instance)[:, 1 : nodes + 1].T
         pair_nodes, self._pair_tasks = np.nonzero(options.actions.any(axis=2))
         self._nodes, self._task_count, pairs = nodes, instance.task_count, len(pair_nodes)
         items = np.arange(pairs + late.sum())

@@ -9,10 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from baselines.network.pricing import node_options
 from baselines.network.task_packing import task_packing
 from baselines.packing import RELATIVE_GAP, pack
 from baselines.solution import Answer, Job
-from fog_env.network.evaluator import device_benefits_j
+from fog_env.network.evaluator import action_benefits_j, device_benefits_j
 from fog_env.network.instance import NetworkInstance
 from fog_env.network.physics import BENEFIT_FLOOR_J
 
@@ -24,15 +25,14 @@ def tangent_answers(instance: NetworkInstance, job: Job) -> Iterator[Answer]:
     """One answer a round. Each round moves the tangents toward the benefits of the last placement."""
     options, weights = instance.options, instance.network.devices["weight"]
     owners, unit = options.profiles["device"], 3.0 * float(weights.mean())
-    benefits = np.maximum(options.profiles["base_j"][:, None] - options.energy_j, 0.0)
-    benefits[:, 0] = 0.0
+    benefits, by_node = action_benefits_j(instance), node_options(instance)
     best = benefits.max(axis=1, where=options.allowed, initial=0.0)
     forgone = np.maximum(best[:, None] - benefits, 0.0)
     most = np.bincount(owners, best, len(weights)) + BENEFIT_FLOOR_J
     touch = np.maximum(0.5 * most, BENEFIT_FLOOR_J)
     for index, share in enumerate(_TIME_SHARES):
-        packing = replace(task_packing(instance, (weights / touch)[owners, None] * forgone), unit=unit)
-        packed = pack(packing, job.stage(share * job.remaining))
+        packing = task_packing(instance, by_node, (weights / touch)[owners, None] * forgone)
+        packed = pack(replace(packing, unit=unit), job.stage(share * job.remaining))
         if packed.choices is None:
             yield Answer(proved=packed.proved, work=packed.work)
         else:

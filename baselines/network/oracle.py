@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from baselines.network.fair_packing import FairPacking
 from baselines.network.fair_tangents import tangent_answers
+from baselines.network.pricing import node_options
 from baselines.network.rules import priced_greedy
 from baselines.network.task_packing import task_packing
 from baselines.packing import MAX_MASTER_ROWS, pack
@@ -20,7 +21,7 @@ _TANGENT_SECONDS = 60.0  # where there is no time limit
 
 
 def _energy_answers(instance: NetworkInstance, job: Job) -> Iterator[Answer]:
-    packed = pack(task_packing(instance, instance.options.energy_j), job)
+    packed = pack(task_packing(instance, node_options(instance), instance.options.energy_j), job)
     placement = None if packed.choices is None else packed.choices.sum(axis=0)
     yield Answer(placement, packed.bound, packed.proved, work=packed.work)
 

@@ -8,7 +8,7 @@ from baselines.network.subset import WAYS, best_subset
 from baselines.packing import Offers, labels
 from fog_env.jit import Array, compiled
 from fog_env.network.instance import NetworkInstance
-from fog_env.network.load import FULL
+from fog_env.network.load import FULL, as_vector, dot
 from fog_env.network.physics import Options
 
 
@@ -22,14 +22,12 @@ class NodeOptions(NamedTuple):
 def _fill_by_node(options: Options, actions: Array, demands: Array) -> None:
     for task in range(len(options.allowed)):
         for action in range(1, len(options.action_nodes)):
-            load = 0.0
-            for resource in range(4):
-                load += options.demands[task, action, resource] ** 2
-            if options.allowed[task, action] and load <= FULL:
+            demand = as_vector(options.demands[task, action])
+            if options.allowed[task, action] and dot(demand, demand) <= FULL:
                 node, way = options.action_nodes[action], int(action > len(actions))
                 actions[node, task, way] = action
                 for resource in range(4):
-                    demands[node, task, way, resource] = options.demands[task, action, resource]
+                    demands[node, task, way, resource] = demand[resource]
 
 
 def node_options(instance: NetworkInstance) -> NodeOptions:

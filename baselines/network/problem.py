@@ -7,6 +7,7 @@ import numpy as np
 
 from fog_env.jit import Array, compiled
 from fog_env.network.allocator import closed_form
+from fog_env.network.evaluator import action_benefits_j
 from fog_env.network.instance import NetworkInstance
 from fog_env.network.load import FULL
 from fog_env.network.physics import BENEFIT_FLOOR_J, Network, fixed_delay_s
@@ -35,8 +36,7 @@ class Problem:
             self.eligible[self.late, 0] = False
         else:
             self.costs[self.late, 0] += instance.miss_penalty
-        self.benefits_j = np.maximum(options.profiles["base_j"][:, None] - energy_j, 0.0) * options.allowed
-        self.benefits_j[:, 0] = 0.0
+        self.benefits_j = np.where(options.allowed, action_benefits_j(instance), 0.0)
         self.weights = instance.network.devices["weight"]
 
     def cost(self, placement: Array) -> float:

@@ -99,6 +99,13 @@ def _entry(instance: "NetworkInstance", index: int, action: int, rates: Array) -
     return dict(zip(RATES, given, strict=True), delay_s=delay_s, deadline_s=deadline_s, energy_j=energy_j)
 
 
+def action_benefits_j(instance: "NetworkInstance") -> Array:
+    """[tasks, actions]: the energy that each action saves, whether it is allowed or not."""
+    benefits = np.maximum(instance.options.profiles["base_j"][:, None] - instance.options.energy_j, 0.0)
+    benefits[:, 0] = 0.0
+    return benefits
+
+
 def device_benefits_j(instance: "NetworkInstance", actions: Array) -> Array:
     """The energy that offloading saves each device."""
     profiles, tasks = instance.options.profiles, np.flatnonzero(actions > 0)

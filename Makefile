@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # One set for `make test`, `make run` and `make benchmark`, so that it is installed once.
-EXTRAS := dev,cluster,dataset,video,benchmark
+EXTRAS := dev,cluster,dataset,tables,video,benchmark
 
 .PHONY: run test benchmark install
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from agents.settings import Settings
 from agents.storage import AgentError, Description, read_agent, write_agent
 from baselines.solution import Answer, Job, Solution, run
 from fog_env.fields import Integer, suggestion
@@ -23,7 +22,7 @@ class Agent:
     """A policy for one environment id. It runs at any number of tasks and nodes."""
 
     def __init__(self, description: Description, weights: Mapping[str, Array]) -> None:
-        from agents.network import restore
+        from agents.policy.module import restore
 
         self._description = description
         self._network = restore(description.architecture, weights)
@@ -39,7 +38,7 @@ class Agent:
 
     def act(self, observation: Array, env: Any) -> int:
         """The best legal action for an observation of `env`."""
-        from agents.playing import choose
+        from agents.policy.acting import choose
 
         return int(choose(self._network, np.asarray(observation)[None], env.unwrapped.layout)[0])
 
@@ -50,7 +49,7 @@ class Agent:
 
         `time_limit` ends the sampling early. The first pass always finishes.
         """
-        from agents.playing import best_of
+        from agents.policy.acting import best_of
 
         problem = load_instance(instance)
         Integer(1, MAX_SAMPLES).check(samples, "samples")
@@ -63,7 +62,7 @@ class Agent:
         return run(solver, problem, time_limit, seed, self.env_id)
 
     def save(self, folder: PathLike) -> None:
-        from agents.network import weights_of
+        from agents.policy.module import weights_of
 
         write_agent(Path(folder), self._description, weights_of(self._network))
 
@@ -86,12 +85,3 @@ def load(source: PathLike) -> Agent:
         return Agent(*stored)
     except AgentError as error:
         raise AgentError(f"{folder}: {error}") from None
-
-
-def train(folder: PathLike, *, device: str = "cpu", progress: bool = True, **settings: Any) -> Path:
-    """Train into a new folder, and return it. The keywords are the fields of `agents.settings.Settings`."""
-    from agents.training import continue_run, create_run
-
-    create_run(folder, Settings(**settings))
-    continue_run(folder, device, progress)
-    return Path(folder)

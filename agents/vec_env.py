@@ -9,7 +9,7 @@ from gymnasium.vector import VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from agents.batches import layout_of, make_batch
+from agents.environments import layout_of, make_batch
 from fog_env.jit import Array
 from fog_env.layout import LOG10_SCALE
 

@@ -11,7 +11,7 @@ from fog_env.fields import NON_NEGATIVE, Choice, InstanceError, Nullable, sugges
 from fog_env.instance import UNPLACED, Evaluation, Instance
 from fog_env.jit import Array
 from fog_env.layout import Layout
-from fog_env.registry import InstanceSource, load_instance
+from fog_env.loading import InstanceSource, load_instance
 from fog_env.scenario import STREAM_LENGTH, Scenario, instance_key
 
 DEFAULT_MISS_PENALTY = 50.0
@@ -43,6 +43,8 @@ class OffloadEnv(gym.Env[Array, Any], ABC, Generic[Problem]):
     #: The `env_id` of the instances that this environment plays.
     plays: ClassVar[str]
     presets: ClassVar[Mapping[str, Scenario]]
+    #: Whether later tasks are hidden, so that whatever reads the whole instance has hindsight.
+    online: ClassVar[bool] = False
 
     # Kept up to date by the model.
     _order: Sequence[int]

@@ -143,7 +143,7 @@ def _new_folder(run: "Settings") -> Path:
 
 
 def _create(output: Path, run: "Settings", seeds: int, device: str, command: str) -> list[Path]:
-    from agents.training import checked_device, create_run, require_empty
+    from agents.training.loop import checked_device, create_run, require_empty
 
     checked_device(device)
     require_empty(output)
@@ -156,9 +156,9 @@ def _create(output: Path, run: "Settings", seeds: int, device: str, command: str
 
 
 def _finish(folders: list[Path], device: str, workers: int, scheduler: str | None) -> None:
-    from agents.curriculum import Curriculum
-    from agents.run_folder import read_settings
-    from agents.training import continue_run
+    from agents.training.curriculum import Curriculum
+    from agents.training.loop import continue_run
+    from agents.training.run_folder import read_settings
     from baselines.workers import map_unordered
 
     curriculum = Curriculum(read_settings(folders[0])[0], workers, scheduler, progress=True)

@@ -1,6 +1,6 @@
 """The environments of the `network` model."""
 
-from typing import Any, ClassVar, cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -42,7 +42,6 @@ class NetworkEnv(OffloadEnv[NetworkInstance]):
 
     plays = "FogOffload-v0"
     presets = ENERGY_PRESETS
-    online: ClassVar[bool] = False
 
     def __init__(self, *args: Any, allocator: str = "closed-form", **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

@@ -14,6 +14,7 @@ from fog_env.jit import Array, compiled_in_place
 from fog_env.network.instance import BACKHAULS, ENV_IDS, LINKS, NetworkInstance
 from fog_env.network.physics import ANY_SECURITY, NO_APP, Network, blank_network
 from fog_env.scenario import Bounds, Scenario, parameter
+from fog_env.streams import mix, substream, uniform, unit
 
 MBIT_PER_MB = 8.0
 _SOME, _POSITIVE = Interval(NON_NEGATIVE), Interval(POSITIVE)
@@ -121,76 +122,52 @@ def _task_entries(network: Network) -> list[dict[str, Any]]:
 
 
 @compiled_in_place
-def _mix(bits: Any) -> Any:
-    """The finaliser of SplitMix64 (Steele, Lea and Flood, 2014)."""
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
-
-
-@compiled_in_place
-def _stream(parent: Any, index: int) -> Any:
-    """An independent stream. Each task, node and device has its own, so one parameter moves nothing else."""
-    return _mix(np.uint64(parent) + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15))
-
-
-@compiled_in_place
-def _unit(stream: Any, index: int) -> float:
-    return np.int64(_stream(stream, index) >> np.uint64(11)) * 2.0**-53
-
-
-@compiled_in_place
-def _uniform(stream: Any, index: int, bounds: Array) -> float:
-    return bounds[0] + (bounds[1] - bounds[0]) * _unit(stream, index)
-
-
-@compiled_in_place
 def draw_network(numbers: Array, key: int, network: Network) -> None:
-    given, root = numbers[0], _mix(np.uint64(key))
-    node_streams, device_streams, task_streams = _stream(root, 0), _stream(root, 1), _stream(root, 2)
+    given, root = numbers[0], mix(np.uint64(key))
+    node_streams, device_streams, task_streams = substream(root, 0), substream(root, 1), substream(root, 2)
     fog_nodes, cloud = int(given.fog_nodes), network.cloud[0]
-    cloud.security = 1 + int(given.security_levels * _unit(root, 3))
+    cloud.security = 1 + int(given.security_levels * unit(root, 3))
     cloud.cpu_per_task_ghz, cloud.access_delay_s = given.cloud_cpu_ghz, given.access_delay_s
 
     for index in range(fog_nodes):
-        node, stream = network.nodes[index], _stream(node_streams, index)
-        node.uplink_mbps = given.fog_uplink_mbps * _uniform(stream, 0, given.fog_share)
-        node.downlink_mbps = given.fog_downlink_mbps * _uniform(stream, 1, given.fog_share)
-        node.cpu_ghz = given.fog_cpu_ghz * _uniform(stream, 2, given.fog_share)
-        backhaul = given.forwarding * _uniform(stream, 3, given.backhaul_mbps)
+        node, stream = network.nodes[index], substream(node_streams, index)
+        node.uplink_mbps = given.fog_uplink_mbps * uniform(stream, 0, given.fog_share)
+        node.downlink_mbps = given.fog_downlink_mbps * uniform(stream, 1, given.fog_share)
+        node.cpu_ghz = given.fog_cpu_ghz * uniform(stream, 2, given.fog_share)
+        backhaul = given.forwarding * uniform(stream, 3, given.backhaul_mbps)
         node.backhaul_shared_mbps = backhaul if given.shared_backhaul else 0.0
         node.backhaul_per_task_mbps = 0.0 if given.shared_backhaul else backhaul
-        node.security = 1 + int(given.security_levels * _unit(stream, 4))
+        node.security = 1 + int(given.security_levels * unit(stream, 4))
         network.hosts[index, NO_APP] = given.apps == 0
         for app in range(1, int(given.apps) + 1):
-            network.hosts[index, app] = _unit(stream, 4 + app) < given.app_probability
+            network.hosts[index, app] = unit(stream, 4 + app) < given.app_probability
     if given.cloud_link:
         node = network.nodes[fog_nodes]
         node.uplink_mbps = node.downlink_mbps = given.cloud_link_mbps
         node.cpu_ghz, node.security = given.cloud_cpu_ghz, cloud.security
 
     for index in range(len(network.devices)):
-        device, links, stream = network.devices[index], network.links[index], _stream(device_streams, index)
+        device, links, stream = network.devices[index], network.links[index], substream(device_streams, index)
         device.cpu_ghz, device.joules_per_gcycle = given.device_cpu_ghz, given.joules_per_gcycle
-        device.weight = _uniform(stream, 0, given.weight)
+        device.weight = uniform(stream, 0, given.weight)
         for place in range(fog_nodes):
-            in_range = given.link_probability == 1 or _unit(stream, 1 + 2 * place) < given.link_probability
-            energy = _uniform(stream, 2 + 2 * place, given.fog_j_per_mbit) if in_range else math.inf
+            in_range = given.link_probability == 1 or unit(stream, 1 + 2 * place) < given.link_probability
+            energy = uniform(stream, 2 + 2 * place, given.fog_j_per_mbit) if in_range else math.inf
             links[place, 0] = links[place, 1] = energy + index * given.fog_j_per_mbit_step
         if given.cloud_link:
             links[fog_nodes, 0] = given.cloud_uplink_j_per_mbit
             links[fog_nodes, 1] = given.cloud_downlink_j_per_mbit
 
     for index in range(len(network.tasks)):
-        task, stream = network.tasks[index], _stream(task_streams, index)
-        input_mb = _uniform(stream, 0, given.input_mb)
+        task, stream = network.tasks[index], substream(task_streams, index)
+        input_mb = uniform(stream, 0, given.input_mb)
         task.device = index % len(network.devices)
         task.input_mbit = MBIT_PER_MB * input_mb
-        task.output_mbit = MBIT_PER_MB * _uniform(stream, 1, given.output_mb)
-        task.gcycles = input_mb * _uniform(stream, 2, given.gcycles_per_mb)
-        task.deadline_s = _uniform(stream, 3, given.deadline_s)
+        task.output_mbit = MBIT_PER_MB * uniform(stream, 1, given.output_mb)
+        task.gcycles = input_mb * uniform(stream, 2, given.gcycles_per_mb)
+        task.deadline_s = uniform(stream, 3, given.deadline_s)
         task.security, task.app = ANY_SECURITY, NO_APP
         if given.security_levels > 1:
-            task.security = 1 + int(given.security_levels * _unit(stream, 4))
+            task.security = 1 + int(given.security_levels * unit(stream, 4))
         if given.apps > 0:
-            task.app = 1 + int(given.apps * _unit(stream, 5))
+            task.app = 1 + int(given.apps * unit(stream, 5))

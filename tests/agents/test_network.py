@@ -6,9 +6,9 @@ import pytest
 import torch
 
 import fog_env
-from agents import network as network_module
-from agents.network import PlacementNetwork
-from agents.pairs import Pairs
+from agents.policy import module as network_module
+from agents.policy.messages import Pairs
+from agents.policy.module import PlacementNetwork
 from agents.storage import Architecture, features_of
 from fog_env.registry import ENVIRONMENTS
 

@@ -1,6 +1,6 @@
 import torch
 
-from agents.optimizer import Soap
+from agents.algorithms.soap import Soap
 
 
 def test_it_fits_an_ill_conditioned_regression_far_better_than_adam():

@@ -9,10 +9,10 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import agents
 import baselines
 import fog_env
-from agents import training
-from agents.curriculum import Curriculum
 from agents.settings import Settings
 from agents.storage import read_arrays
+from agents.training import loop as training
+from agents.training.curriculum import Curriculum
 from agents.vec_env import make_vec_env
 from fog_bench.cli import main
 from fog_env.network.instance import LINKS

@@ -14,7 +14,7 @@ from fog_env.registry import env_class
 
 
 def untrained_run(folder, env_id):
-    from agents.network import PlacementNetwork, weights_of
+    from agents.policy.module import PlacementNetwork, weights_of
 
     architecture = Architecture(features_of(env_class(env_id)().layout), 4, 8, 1)
     agent = Agent(Description(env_id, architecture, ()), weights_of(PlacementNetwork(architecture)))

@@ -6,9 +6,9 @@ import pytest
 
 import baselines
 import fog_env
-from baselines.network import oracle
-from baselines.network.fair_tangents import tangent_answers
-from baselines.network.subset import best_subset
+from baselines.network.oracle import solver as oracle
+from baselines.network.oracle.fair_tangents import tangent_answers
+from baselines.network.oracle.subset import best_subset
 from baselines.packing import search
 from baselines.solution import Job
 from benchmarks.highs_cuts import optimum_by_cuts

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from baselines import SolverError, solve
-from baselines.network.problem import Problem
-from baselines.network.relaxation import Relaxation
+from baselines.network.papers.problem import Problem
+from baselines.network.papers.relaxation import Relaxation
 from fog_env.network.generator import NetworkScenario
 from fog_env.network.presets import ENERGY_PRESETS
 from tests.network.paper_support import NEARLY_FULL, full_node, varied_instance

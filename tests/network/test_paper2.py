@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from baselines import solve
-from baselines.network import tree
-from baselines.network.cuts import Cuts
-from baselines.network.dbbd import _select_task
-from baselines.network.problem import Problem
-from baselines.network.relaxation import Relaxation
+from baselines.network.papers import tree
+from baselines.network.papers.cuts import Cuts
+from baselines.network.papers.dbbd import _select_task
+from baselines.network.papers.problem import Problem
+from baselines.network.papers.relaxation import Relaxation
 from fog_env import load_instance
 from fog_env.network.presets import FAIRNESS_PRESETS
 from tests.network.paper_support import NEARLY_FULL, full_node, varied_instance

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
-from agents.batches import AnySize, make_batch, size_of
+from agents.environments import AnySize, make_batch, size_of
 from agents.settings import HELD_OUT, Settings
 from agents.storage import AgentError
 from baselines.normaliser import NormalisedReward

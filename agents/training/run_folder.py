@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from agents.learner import Learner
-from agents.network import assign, weights_of
+from agents.algorithms.base import Learner
+from agents.policy.module import assign, weights_of
 from agents.settings import Settings
 from agents.storage import FORMAT, AgentError, read_arrays, read_versioned, write_arrays
 from fog_env.files import write_json, write_text

@@ -5,9 +5,9 @@ from typing import Any
 
 import torch
 
-from agents.curriculum import Curriculum
-from agents.network import PlacementNetwork
-from agents.optimizer import Soap
+from agents.algorithms.soap import Soap
+from agents.policy.module import PlacementNetwork
+from agents.training.curriculum import Curriculum
 
 BATCH_FEATURES = 2**23  # larger instances get smaller batches, so that memory stays bounded
 STORED_FEATURES = 2**28

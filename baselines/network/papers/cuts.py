@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.network.problem import Problem
+from baselines.network.papers.problem import Problem
 from fog_env.jit import Array
 from fog_env.network.load import FULL, RESOURCES
 

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from baselines.network.pricing import node_options
-from baselines.network.task_packing import task_packing
+from baselines.network.oracle.pricing import node_options
+from baselines.network.oracle.task_packing import task_packing
 from baselines.packing import RELATIVE_GAP, pack
 from baselines.solution import Answer, Job
 from fog_env.network.evaluator import action_benefits_j, device_benefits_j

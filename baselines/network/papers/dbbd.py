@@ -13,9 +13,9 @@ from functools import partial
 
 import numpy as np
 
-from baselines.network.benders import decompose
-from baselines.network.masters import TreeMaster
-from baselines.network.problem import Problem, settled
+from baselines.network.papers.benders import decompose
+from baselines.network.papers.masters import TreeMaster
+from baselines.network.papers.problem import Problem, settled
 from baselines.solution import Answer, Job
 from fog_env.jit import Array
 from fog_env.network.instance import NetworkInstance

@@ -16,11 +16,9 @@ from torch.utils.tensorboard import SummaryWriter
 from tqdm import tqdm
 
 from agents.agent import locate
-from agents.curriculum import Curriculum
-from agents.learner import Learner
-from agents.network import PlacementNetwork, restore, weights_of
-from agents.playing import one_thread, play_each
-from agents.run_folder import Checkpoint, Progress, read_settings, write_checkpoint, write_settings
+from agents.algorithms.base import Learner
+from agents.policy.acting import one_thread, play_each
+from agents.policy.module import PlacementNetwork, restore, weights_of
 from agents.settings import Settings
 from agents.storage import (
     SIZE_RULES,
@@ -31,13 +29,15 @@ from agents.storage import (
     read_agent,
     write_agent,
 )
+from agents.training.curriculum import Curriculum
+from agents.training.run_folder import Checkpoint, Progress, read_settings, write_checkpoint, write_settings
 from baselines.gap import gap
 from fog_env.files import PathLike
 
 _LEARNERS = {
-    "ppo": "agents.ppo:PPOLearner",
-    "dqn": "agents.dqn:DQNLearner",
-    "imitation": "agents.imitation:ImitationLearner",
+    "ppo": "agents.algorithms.ppo:PPOLearner",
+    "dqn": "agents.algorithms.dqn:DQNLearner",
+    "imitation": "agents.algorithms.imitation:ImitationLearner",
 }
 _VALIDATIONS = 20
 _CHECKPOINT_SECONDS = 30.0

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import numpy as np
 import torch
 
-from agents.batches import layout_of, make_batch
-from agents.network import PlacementNetwork
+from agents.environments import layout_of, make_batch
+from agents.policy.module import PlacementNetwork
 from baselines.solution import Answer, Job
 from fog_env.instance import Instance
 from fog_env.jit import Array

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.network.cones import ConeProgram
-from baselines.network.cuts import Cuts
-from baselines.network.problem import Problem
+from baselines.network.papers.cones import ConeProgram
+from baselines.network.papers.cuts import Cuts
+from baselines.network.papers.problem import Problem
 from baselines.solution import SolverError
 from fog_env.jit import Array
 from fog_env.network.load import FULL, RESOURCES

@@ -9,7 +9,7 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.logger import Logger
 from torch import Tensor
 
-from agents.learner import STORED_FEATURES, Learner
+from agents.algorithms.base import STORED_FEATURES, Learner
 from agents.vec_env import TrainingVecEnv
 
 _USUAL_VALUE_LOSS = 0.05

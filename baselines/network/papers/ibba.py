@@ -19,9 +19,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from baselines.network.problem import Problem
-from baselines.network.relaxation import Relaxation, Relaxed
-from baselines.network.tree import Tree, in_order
+from baselines.network.papers.problem import Problem
+from baselines.network.papers.relaxation import Relaxation, Relaxed
+from baselines.network.papers.tree import Tree, in_order
 from baselines.solution import Answer, Job
 from fog_env.jit import Array
 from fog_env.network.instance import NetworkInstance

@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch.nn.functional import cross_entropy
 
-from agents.batches import players_by_size, size_of
-from agents.learner import Learner
+from agents.algorithms.base import Learner
+from agents.environments import players_by_size, size_of
 from baselines.policies import following, transitions
 from fog_env.instance import UNPLACED, Instance
 from fog_env.jit import Array

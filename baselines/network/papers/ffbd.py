@@ -6,11 +6,11 @@
 
 import numpy as np
 
-from baselines.network.benders import as_heuristic, decompose
-from baselines.network.masters import IntegerMaster, TreeMaster
-from baselines.network.naive import rounded_relaxation
-from baselines.network.problem import Problem
-from baselines.network.tree import in_order
+from baselines.network.papers.benders import as_heuristic, decompose
+from baselines.network.papers.masters import IntegerMaster, TreeMaster
+from baselines.network.papers.naive import rounded_relaxation
+from baselines.network.papers.problem import Problem
+from baselines.network.papers.tree import in_order
 from baselines.solution import Answer, Job
 from fog_env.network.instance import NetworkInstance
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from agents.pairs import Grouping
+from agents.policy.messages import Grouping
 from fog_env.layout import COST, LEGAL, LOG10_SCALE, NODE, OWNER, PENDING, Layout
 
 ILLEGAL = -1e8  # finite, so that a product with zero stays zero

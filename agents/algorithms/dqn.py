@@ -13,9 +13,9 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.dqn.policies import DQNPolicy
 from torch import Tensor, nn
 
-from agents.learner import STORED_FEATURES, Learner
-from agents.network import PlacementNetwork
-from agents.playing import choose
+from agents.algorithms.base import STORED_FEATURES, Learner
+from agents.policy.acting import choose
+from agents.policy.module import PlacementNetwork
 from agents.vec_env import TrainingVecEnv
 from fog_env.jit import Array
 from fog_env.layout import Layout

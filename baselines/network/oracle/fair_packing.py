@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.network.pricing import NodeOptions, node_options
-from baselines.network.subset import best_subset
+from baselines.network.oracle.pricing import NodeOptions, node_options
+from baselines.network.oracle.subset import best_subset
 from baselines.packing import Offers, Packing
 from fog_env.jit import Array, compiled
 from fog_env.network.evaluator import action_benefits_j

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from baselines.network.problem import Problem
-from baselines.network.relaxation import Relaxation
+from baselines.network.papers.problem import Problem
+from baselines.network.papers.relaxation import Relaxation
 from baselines.solution import Answer, Job
 from fog_env.instance import Allocation
 from fog_env.jit import Array

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from agents.inputs import Inputs, read
-from agents.pairs import FusedPairs, Grouping, Pairs
+from agents.policy.inputs import Inputs, read
+from agents.policy.messages import FusedPairs, Grouping, Pairs
 from agents.storage import AgentError, Architecture, features_of
 from fog_env.jit import Array
 from fog_env.layout import Layout

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.network.subset import WAYS, best_subset
+from baselines.network.oracle.subset import WAYS, best_subset
 from baselines.packing import Offers, labels
 from fog_env.jit import Array, compiled
 from fog_env.network.instance import NetworkInstance

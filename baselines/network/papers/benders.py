@@ -21,9 +21,9 @@ from typing import Protocol
 import cvxpy as cp
 import numpy as np
 
-from baselines.network.cuts import Cuts
-from baselines.network.problem import Problem, can_serve
-from baselines.network.tree import Outcome
+from baselines.network.papers.cuts import Cuts
+from baselines.network.papers.problem import Problem, can_serve
+from baselines.network.papers.tree import Outcome
 from baselines.solution import Answer, Job, SolverError
 from fog_env.jit import Array
 from fog_env.network.allocator import convex_program

@@ -5,10 +5,10 @@ import math
 import highspy
 import numpy as np
 
-from baselines.network.cuts import Cuts
-from baselines.network.problem import Problem
-from baselines.network.relaxation import Relaxation, Relaxed
-from baselines.network.tree import GAP, Branching, Outcome, Tree
+from baselines.network.papers.cuts import Cuts
+from baselines.network.papers.problem import Problem
+from baselines.network.papers.relaxation import Relaxation, Relaxed
+from baselines.network.papers.tree import GAP, Branching, Outcome, Tree
 from baselines.solution import Job
 from fog_env.jit import Array
 

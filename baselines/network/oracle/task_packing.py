@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from baselines.network.pricing import NodeOptions, price_nodes
+from baselines.network.oracle.pricing import NodeOptions, price_nodes
 from baselines.packing import Packing, labels
 from fog_env.jit import Array
 from fog_env.network.instance import NetworkInstance

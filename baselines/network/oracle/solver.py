@@ -4,11 +4,11 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
-from baselines.network.fair_packing import FairPacking
-from baselines.network.fair_tangents import tangent_answers
-from baselines.network.pricing import node_options
+from baselines.network.oracle.fair_packing import FairPacking
+from baselines.network.oracle.fair_tangents import tangent_answers
+from baselines.network.oracle.pricing import node_options
+from baselines.network.oracle.task_packing import task_packing
 from baselines.network.rules import priced_greedy
-from baselines.network.task_packing import task_packing
 from baselines.packing import MAX_MASTER_ROWS, pack
 from baselines.solution import Answer, Job
 from fog_env.network.instance import NetworkInstance

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.network.problem import Problem
-from baselines.network.relaxation import Relaxed
+from baselines.network.papers.problem import Problem
+from baselines.network.papers.relaxation import Relaxed
 from baselines.solution import Job
 from fog_env.jit import Array
 

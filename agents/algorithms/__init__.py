@@ -1,0 +1,1 @@
+"""PPO, DQN and imitation, and their optimiser."""

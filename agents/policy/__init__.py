@@ -1,0 +1,1 @@
+"""The neural network behind every agent: what it reads, how it computes, and how it acts."""

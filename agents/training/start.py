@@ -1,0 +1,16 @@
+"""Training from Python."""
+
+from pathlib import Path
+from typing import Any
+
+from agents.settings import Settings
+from fog_env.files import PathLike
+
+
+def train(folder: PathLike, *, device: str = "cpu", progress: bool = True, **settings: Any) -> Path:
+    """Train into a new folder, and return it. The keywords are the fields of `agents.settings.Settings`."""
+    from agents.training.loop import continue_run, create_run
+
+    create_run(folder, Settings(**settings))
+    continue_run(folder, device, progress)
+    return Path(folder)

@@ -1,0 +1,1 @@
+"""The exact solver of the `network` model, on the packing engine."""

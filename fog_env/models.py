@@ -1,0 +1,21 @@
+"""The one place where a model plugs in. Each class is imported when it is first used."""
+
+MODELS = {
+    "network": "fog_env.network.instance:NetworkInstance",
+    "compression": "fog_env.compression.instance:CompressionInstance",
+    "minmax": "fog_env.minmax.instance:MinMaxInstance",
+    "multiperiod": "fog_env.multiperiod.instance:MultiPeriodInstance",
+}
+ENVIRONMENTS = {
+    "FogOffload-v0": "fog_env.network.env:NetworkEnv",
+    "FogOffloadOnline-v0": "fog_env.network.env:OnlineEnv",
+    "FogOffloadFair-v0": "fog_env.network.env:FairEnv",
+    "FogOffloadCompress-v0": "fog_env.compression.env:CompressionEnv",
+    "FogOffloadMinMax-v0": "fog_env.minmax.env:MinMaxEnv",
+    "FogOffloadMultiPeriod-v0": "fog_env.multiperiod.env:MultiPeriodEnv",
+}
+VECTOR_ENVIRONMENTS = {
+    "FogOffload-v0": "fog_env.network.vector:NetworkVectorEnv",
+    "FogOffloadOnline-v0": "fog_env.network.vector:OnlineVectorEnv",
+    "FogOffloadFair-v0": "fog_env.network.vector:FairVectorEnv",
+}

@@ -39,6 +39,8 @@ class Evaluation:
     loads: tuple[tuple[str, float], ...] = ()
     #: Further figures that the model reports, such as Jain's index.
     metrics: Mapping[str, float] = field(default_factory=dict)
+    #: How much worse miss penalties make the objective.
+    penalty: float = 0.0
 
 
 def file_format(model: str, required: Mapping[str, Field], optional: Mapping[str, Field]) -> Record:
@@ -68,6 +70,8 @@ class Instance(ABC):
     #: Per action: "local", "fog", "forward", "cloud" and the like.
     action_kinds: tuple[str, ...]
     maximise: bool = False
+    #: The objective's unit. Empty for a weighted sum or a utility, which has none.
+    cost_unit: str = ""
 
     def __init__(self, data: Mapping[str, Any]) -> None:
         self._data = self.FIELDS.check(data, "")

@@ -69,7 +69,7 @@ def evaluate(
         benefits = device_benefits_j(instance, actions)
         objective = float(network.devices["weight"] @ np.log(benefits + BENEFIT_FLOOR_J)) - penalty
         metrics = fairness_indices(benefits)
-    return Evaluation(objective, entries, missed, tuple(violations), tuple(loads), metrics)
+    return Evaluation(objective, entries, missed, tuple(violations), tuple(loads), metrics, penalty)
 
 
 def _entry(instance: "NetworkInstance", index: int, action: int, rates: Array) -> dict[str, float]:

@@ -87,6 +87,7 @@ class NetworkInstance(Instance):
     def _read(self, data: dict[str, Any]) -> None:
         self.env_id = ENV_IDS[data["objective"]]
         self.maximise = data["objective"] == "fairness"
+        self.cost_unit = "" if self.maximise else "J"
         self.task_count = len(data["tasks"])
         self.node_names = tuple(node["name"] for node in data["nodes"])
         forwards = [any(node.get(key) for key in BACKHAULS) for node in data["nodes"]]

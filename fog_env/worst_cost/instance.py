@@ -167,5 +167,5 @@ class WorstCostInstance(Instance):
         ]
         violations += [f"more {name} is given out than there is" for name, used in loads if used > LIMIT]
         worst = max((entry["cost"] for entry in placed), default=0.0)
-        objective = worst + late_on_device * (self.miss_penalty or 0.0)
-        return Evaluation(objective, entries, missed, tuple(violations), tuple(loads), {"worst_cost": worst})
+        penalty, metrics = late_on_device * (self.miss_penalty or 0.0), {"worst_cost": worst}
+        return Evaluation(worst + penalty, entries, missed, tuple(violations), tuple(loads), metrics, penalty)

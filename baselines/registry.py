@@ -18,6 +18,8 @@ _TABLES = {
     "FogOffloadMultiPeriod-v0": "baselines.multiperiod:SOLVERS",
 }
 _RULES = {name: f"baselines.policies:{name}" for name in ("greedy", "random", "fallback")}
+#: The solvers that place one task at a time, and see only what their environment shows.
+_POLICIES = frozenset({*_RULES, "wop", "priced-greedy", "local", "nearest", "lookahead"})
 
 
 def _solvers(env_id: str) -> dict[str, str]:
@@ -28,6 +30,11 @@ def _solvers(env_id: str) -> dict[str, str]:
 def solver_names(env_id: str) -> list[str]:
     """The solvers for an environment's instances."""
     return list(_solvers(env_id))
+
+
+def is_online(solver: str, env_id: str) -> bool:
+    """Whether a solver decides without knowledge of later tasks in this environment."""
+    return env_class(env_id).online and solver in _POLICIES
 
 
 def solve(

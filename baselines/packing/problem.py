@@ -24,6 +24,18 @@ class Offers(NamedTuple):
 Pricer = Callable[[Array, int], Offers]
 
 
+class Explored(NamedTuple):
+    """What a model's own search of a region found."""
+
+    solution: Offers | None  # disjoint columns, one for each block; its `bounds` are not read
+    bound: float  # no solution in the region costs less than this, or than the cutoff if that is lower
+    allowed: Array  # the region, less the places that no solution below the cutoff uses
+
+
+#: `explore(allowed, prices, cutoff)`. `allowed` is [blocks + 1, items], with leaving an item as the last row.
+Explorer = Callable[[Array, Array, float], Explored]
+
+
 @dataclass(frozen=True)
 class Packing:
     """Choose one column for each block (a node) at least cost, taking each item (a task) at most once."""
@@ -44,6 +56,10 @@ class Packing:
     counted: Array | None = None
     #: A typical item's price, where `least_costs` does not tell it.
     unit: float | None = None
+    #: [items]: good prices, where the model has found them. The engine then skips its own ascent.
+    prices: Array | None = None
+    #: The model's own search, guided by prices. It takes the place of the engine's ways of finding solutions.
+    explore: Explorer | None = None
 
 
 @dataclass(frozen=True)

@@ -114,6 +114,14 @@ class Relaxation:
                     break
         return Bound(max(at_centre, start.value), centre)
 
+    def explore(self, region: Region, start: Bound) -> tuple[Region, Bound]:
+        """Let the model search the region itself, which may narrow it and raise its bound."""
+        assert self.problem.explore is not None
+        solution, value, allowed = self.problem.explore(region.allowed, start.prices, self.incumbent.cutoff)
+        if solution is not None:
+            self.incumbent.offer(solution.choices, solution.costs)
+        return region._replace(allowed=allowed), Bound(max(value, start.value), start.prices)
+
     def settle(self, region: Region) -> None:
         """Offer the one assignment of a region in which every item has a single place."""
         sole = sole_places(region.allowed)

@@ -60,6 +60,8 @@ class Tree:
             self.root_fractions, self.root_bound = fractions, bound
         if (rounded.bounds > 1 - _WHOLE).all():
             incumbent.offer(rounded.choices, rounded.costs)
+        elif relaxation.problem.explore:
+            region, bound = relaxation.explore(region, bound)
         elif self.nodes % _COMPLETE_EVERY == 1:
             incumbent.complete(rounded, bound.prices)
         if bound.value >= incumbent.cutoff:
@@ -139,12 +141,17 @@ def pack(problem: Packing, job: Job) -> Packed:
     relaxation = Relaxation(problem, job)
     blocks, items, incumbent = relaxation.blocks, relaxation.items, relaxation.incumbent
     with_master = blocks + items <= MAX_MASTER_ROWS
-    if not with_master:  # the prices may not settle in time, and unsettled ones place worse than none
-        incumbent.build(relaxation.cheapest, at_once=True)
-    start = relaxation.ascend(
-        Bound(-math.inf, relaxation.cheapest), 1 + items // 2 if with_master else 10_000
-    )
-    incumbent.build(start.prices)
+    if problem.prices is not None:
+        start = Bound(-math.inf, problem.prices)
+    else:
+        if not with_master:  # the prices may not settle in time, and unsettled ones place worse than none
+            incumbent.build(relaxation.cheapest, at_once=True)
+        rounds = 1 + items // 2 if with_master else 10_000
+        start = relaxation.ascend(Bound(-math.inf, relaxation.cheapest), rounds)
+    if problem.explore:
+        relaxation.root, start = relaxation.explore(relaxation.root, start)
+    else:
+        incumbent.build(start.prices)
     bound, nodes = _search(relaxation, start, job) if with_master else (start.value, 0)
     proved = bound >= incumbent.cutoff
     work = {"tree_nodes": nodes, "pricing_rounds": relaxation.rounds}

@@ -16,6 +16,7 @@ _TABLES = {
     "FogOffloadCompress-v0": "baselines.compression:SOLVERS",
     "FogOffloadMinMax-v0": "baselines.minmax:SOLVERS",
     "FogOffloadMultiPeriod-v0": "baselines.multiperiod:SOLVERS",
+    "FogOffloadQueue-v0": "baselines.queueing:SOLVERS",
 }
 _RULES = {name: f"baselines.policies:{name}" for name in ("greedy", "random", "fallback")}
 #: The solvers that place one task at a time, and see only what their environment shows.

@@ -5,6 +5,7 @@ MODELS = {
     "compression": "fog_env.compression.instance:CompressionInstance",
     "minmax": "fog_env.minmax.instance:MinMaxInstance",
     "multiperiod": "fog_env.multiperiod.instance:MultiPeriodInstance",
+    "queueing": "fog_env.queueing.instance:QueueInstance",
 }
 ENVIRONMENTS = {
     "FogOffload-v0": "fog_env.network.env:NetworkEnv",
@@ -13,9 +14,11 @@ ENVIRONMENTS = {
     "FogOffloadCompress-v0": "fog_env.compression.env:CompressionEnv",
     "FogOffloadMinMax-v0": "fog_env.minmax.env:MinMaxEnv",
     "FogOffloadMultiPeriod-v0": "fog_env.multiperiod.env:MultiPeriodEnv",
+    "FogOffloadQueue-v0": "fog_env.queueing.env:QueueEnv",
 }
 VECTOR_ENVIRONMENTS = {
     "FogOffload-v0": "fog_env.network.vector:NetworkVectorEnv",
     "FogOffloadOnline-v0": "fog_env.network.vector:OnlineVectorEnv",
     "FogOffloadFair-v0": "fog_env.network.vector:FairVectorEnv",
+    "FogOffloadQueue-v0": "fog_env.queueing.vector:QueueVectorEnv",
 }

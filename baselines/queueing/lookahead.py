@@ -1,0 +1,116 @@
+"""Planning ahead: each action is tried against futures that are sampled from the past alone."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from baselines.policies import follow_rule
+from baselines.queueing.rules import cheapest_priced, checked_prices, drift
+from baselines.solution import Answer, Job
+from fog_env.fields import NON_NEGATIVE, Integer
+from fog_env.jit import Array, compiled, compiled_in_place
+from fog_env.queueing.env import QueueEnv
+from fog_env.queueing.forecast import PAUSE, usual_gap_s
+from fog_env.queueing.instance import QueueInstance
+from fog_env.queueing.physics import occupy, serve, slack_s, waits_s
+from fog_env.queueing.slots import Past
+from fog_env.streams import substream, unit
+
+#: The prices of the rule that plays the futures, and the share of them that is charged for the tasks that no
+#: future foresees. From `python -m benchmarks.tune_queue_rules`, on validation instances.
+TUNED_PRICES = (0.01, 0.15, 0.18, 0.02)
+TUNED_CAUTION = 0.3
+_JITTER = 0.25
+_MOST_PER_DEVICE = 16  # tasks in a future, so that a burst's tiny gaps cannot make it endless
+
+
+@compiled_in_place
+def _sample_future(past: Past, horizon_s: float, stream: int, times_s: Array, devices: Array) -> int:
+    """Each device that has not paused repeats its latest task. Return how many tasks come, in their order."""
+    clock, count = past.clock[0], 0
+    for device in range(len(past.history)):
+        own = past.history[device]
+        gap_s, time_s = usual_gap_s(clock, own), own.last_s
+        if own.tasks == 0 or clock.now_s - time_s > PAUSE * gap_s:
+            continue
+        for number in range(_MOST_PER_DEVICE):
+            # A task that has not come yet cannot have been due earlier.
+            soonest_s = max(time_s + (1 - _JITTER) * gap_s, clock.now_s)
+            latest_s = max(time_s + (1 + _JITTER) * gap_s, soonest_s)
+            time_s = soonest_s + (latest_s - soonest_s) * unit(stream, device * _MOST_PER_DEVICE + number)
+            if time_s > clock.now_s + horizon_s:
+                break
+            row = count
+            while row > 0 and times_s[row - 1] > time_s:
+                times_s[row], devices[row] = times_s[row - 1], devices[row - 1]
+                row -= 1
+            times_s[row], devices[row], count = time_s, device, count + 1
+    return min(count, clock.pending - 1)
+
+
+@compiled_in_place
+def _take(way: Array, free_s: Array, now_s: float) -> float:
+    first_s, second_s = waits_s(way, free_s, now_s)
+    service = serve(way, first_s, second_s)
+    occupy(way, service, free_s, now_s)
+    return service.cost
+
+
+@compiled
+def _choose(past: Past, futures: int, horizon_s: float, prices: Array, caution: float, seed: int) -> int:
+    clock, ways = past.clock[0], past.ways[past.clock[0].device]
+    times_s = np.empty(_MOST_PER_DEVICE * len(past.history))
+    devices = np.empty(len(times_s), np.int64)
+    totals, free_s = np.zeros(len(ways)), np.empty(len(past.free_s))
+    for action in range(len(ways)):
+        first_s, second_s = waits_s(ways[action], past.free_s, clock.now_s)
+        if slack_s(ways[action], first_s, second_s) < 0:
+            totals[action] = math.inf
+        elif clock.pending > 1:
+            service = serve(ways[action], first_s, second_s)
+            totals[action] = futures * caution * drift(ways[action], service, first_s, second_s, prices)
+    for future in range(futures):  # every action meets the same futures
+        count = _sample_future(past, horizon_s, substream(seed, future), times_s, devices)
+        for action in range(len(ways)):
+            if totals[action] == math.inf:
+                continue
+            for server in range(len(free_s)):
+                free_s[server] = past.free_s[server]
+            totals[action] += _take(ways[action], free_s, clock.now_s)
+            for row in range(count):
+                own = past.ways[devices[row]]
+                totals[action] += _take(
+                    own[cheapest_priced(own, free_s, times_s[row], prices)], free_s, times_s[row]
+                )
+    best = 0
+    for action in range(len(ways)):
+        if totals[action] < totals[best]:
+            best = action
+    return best
+
+
+def lookahead(
+    instance: QueueInstance,
+    job: Job,
+    futures: int = 32,
+    horizon_s: float = 4.0,
+    prices: Sequence[float] = TUNED_PRICES,
+    caution: float = TUNED_CAUTION,
+) -> Answer:
+    """The action that costs least over `futures` sampled futures of `horizon_s`, played by `priced-greedy`.
+
+    In a future each device repeats its latest task at its usual gap, give or take a quarter; one that has been
+    silent for 1.6 gaps is left out. For what that misses, an action also pays `caution` times its own price.
+    """
+    settings = (
+        Integer(1, 100_000).check(futures, "futures"),
+        NON_NEGATIVE.check(horizon_s, "horizon_s"),
+        checked_prices(prices),
+        NON_NEGATIVE.check(caution, "caution"),
+    )
+
+    def rule(env: QueueEnv) -> int:
+        return _choose(env.past, *settings, int(job.rng.integers(2**62)))
+
+    return follow_rule(instance, job, rule)

@@ -1,0 +1,90 @@
+"""Online rules of thumb for the `queueing` model. They read the environment's `past`, and nothing else."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from baselines.policies import follow_rule
+from baselines.solution import Answer, Job
+from fog_env.fields import NON_NEGATIVE, ListOf
+from fog_env.jit import Array, compiled_in_place
+from fog_env.queueing.env import QueueEnv
+from fog_env.queueing.instance import QueueInstance
+from fog_env.queueing.physics import Service, serve, slack_s, waits_s
+from fog_env.queueing.slots import Past
+from fog_env.queueing.system import CPU, DROP, FIRST_NODE, LOCAL, NOWHERE, UPLINK
+
+#: Of a device, an uplink, a node's CPU and a backhaul, per square second. The best on validation instances of
+#: the default scenario, from `python -m benchmarks.tune_queue_rules`.
+TUNED_PRICES = (0.01, 0.15, 0.18, 0.02)
+
+
+def checked_prices(prices: Sequence[float]) -> Array:
+    return np.array(ListOf(NON_NEGATIVE, 4, 4).check(prices, "prices"))
+
+
+def _preferring(choice: Callable[[Past], int], instance: QueueInstance, job: Job) -> Answer:
+    def rule(env: QueueEnv) -> int:
+        costs, action = env.action_costs(), choice(env.past)
+        return action if costs[action] < math.inf else int(costs.argmin())
+
+    return follow_rule(instance, job, rule)
+
+
+def local(instance: QueueInstance, job: Job) -> Answer:
+    """On the device, or the cheapest legal action where that would miss the deadline."""
+    return _preferring(lambda _: LOCAL, instance, job)
+
+
+def nearest(instance: QueueInstance, job: Job) -> Answer:
+    """At the node with the best signal-to-noise ratio, or the cheapest legal action where that is illegal."""
+    nodes = len(instance.node_names)
+    if not nodes:
+        return follow_rule(instance, job, lambda env: env.action_costs().argmin())
+
+    def best_link(past: Past) -> int:
+        ways = past.ways[past.clock["device"][0], FIRST_NODE : FIRST_NODE + nodes]
+        return FIRST_NODE + int(np.where(ways["fastest_s"] < math.inf, ways["scale"], math.inf).argmin())
+
+    return _preferring(best_link, instance, job)
+
+
+@compiled_in_place
+def drift(way: Any, service: Service, first_s: float, second_s: float, prices: Array) -> float:
+    """The price of the rise in the squares of two backlogs."""
+    first_rise = service.first_done_s**2 - first_s**2
+    if way.second == NOWHERE:
+        return prices[0] * first_rise
+    second_price = prices[2] if way.second - way.first == CPU - UPLINK else prices[3]
+    return prices[1] * first_rise + second_price * (service.second_done_s**2 - second_s**2)
+
+
+@compiled_in_place
+def cheapest_priced(ways: Array, free_s: Array, now_s: float, prices: Array) -> int:
+    best, least = DROP, math.inf
+    for action in range(len(ways)):
+        way = ways[action]
+        first_s, second_s = waits_s(way, free_s, now_s)
+        if slack_s(way, first_s, second_s) >= 0:
+            service = serve(way, first_s, second_s)
+            score = service.cost + drift(way, service, first_s, second_s, prices)
+            if score < least:
+                best, least = action, score
+    return best
+
+
+@compiled_in_place
+def _choose_priced(past: Past, prices: Array) -> int:
+    clock = past.clock[0]
+    return cheapest_priced(past.ways[clock.device], past.free_s, clock.now_s, prices)
+
+
+def priced_greedy(instance: QueueInstance, job: Job, prices: Sequence[float] = TUNED_PRICES) -> Answer:
+    """Drift plus penalty: the least cost plus a price on the rise in each server's squared backlog.
+
+    `prices` are those of a device, an uplink, a node's CPU and a backhaul.
+    """
+    rates = checked_prices(prices)
+    return follow_rule(instance, job, lambda env: _choose_priced(env.past, rates))

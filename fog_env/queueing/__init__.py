@@ -1,0 +1,1 @@
+"""Offloading over time: tasks arrive, wait in queues and leave, while devices move."""

@@ -1,0 +1,61 @@
+"""A task's allocation as the convex program that it is: the check on the closed form in `physics`."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from fog_env.queueing.system import NOWHERE
+
+ALLOCATORS = ("closed-form", "cvxpy")
+_SOLVER_ERROR = 1e-2  # relative; the cost is flat at its least, so the solver's time is rougher than its cost
+
+
+def convex_program(way: Any, first_wait_s: float, second_wait_s: float) -> float:
+    """The length of a legal way's first stage, by cvxpy, which reads none of the closed form's paces."""
+    import cvxpy as cp
+
+    fastest_s, longest_s = float(way["fastest_s"]), float(way["room_s"]) - first_wait_s
+    size, scale, circuit_w = (float(way[key]) for key in ("size", "scale", "circuit_w"))
+    per_joule, per_second = float(way["per_joule"]), float(way["per_second"])
+    if per_joule * scale * fastest_s == 0 or longest_s <= fastest_s:  # slowing down saves nothing
+        return fastest_s
+    idle_s, top_pace, on_device = second_wait_s - first_wait_s, size / fastest_s, way["second"] == NOWHERE
+
+    stretch = cp.Variable()  # the time, in units of the full-speed one
+    limits = [stretch >= 1, stretch <= longest_s / fastest_s]
+    if on_device:
+        full_speed_j = scale * top_pace**2
+        energy = full_speed_j * cp.power(stretch, -2)
+    else:
+        # `radiated` is at least stretch * exp(top_pace / stretch), in units of its value at full speed.
+        radiated, peak_w = cp.Variable(), scale * math.exp(top_pace)
+        limits.append(cp.ExpCone(top_pace * (1 - stretch), stretch, radiated))
+        full_speed_j = (peak_w + circuit_w) * fastest_s
+        energy = (peak_w * radiated + (circuit_w - scale) * stretch) * fastest_s
+    cost = per_joule * energy + per_second * fastest_s * cp.maximum(stretch, idle_s / fastest_s)
+    problem = cp.Problem(cp.Minimize(cost / (per_joule * full_speed_j + per_second * fastest_s)), limits)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        problem.solve(cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-12, tol_feas=1e-12)
+
+    def slope(active_s: float) -> float:
+        pace = size / active_s
+        if on_device:
+            watts = -2 * scale * pace**2 / active_s
+        else:
+            watts = scale * (math.expm1(pace) - pace * math.exp(pace)) + circuit_w
+        return per_joule * watts + per_second * (active_s >= idle_s)
+
+    found_s = float(stretch.value) * fastest_s
+    return _polished(
+        slope, max(found_s * (1 - _SOLVER_ERROR), fastest_s), min(found_s * (1 + _SOLVER_ERROR), longest_s)
+    )
+
+
+def _polished(slope: Callable[[float], float], low: float, high: float) -> float:
+    """Bisect for the last digits, since an error here would move every later task's wait."""
+    for _ in range(60):
+        middle = 0.5 * (low + high)
+        low, high = (low, middle) if slope(middle) >= 0 else (middle, high)
+    return high

@@ -1,0 +1,118 @@
+"""The environment of the `queueing` model."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fog_env.env import OffloadEnv
+from fog_env.fields import Choice, InstanceError
+from fog_env.jit import Array
+from fog_env.layout import Layout
+from fog_env.queueing import kernel
+from fog_env.queueing.allocator import ALLOCATORS, convex_program
+from fog_env.queueing.drawing import blank_scratch
+from fog_env.queueing.generator import QueueScenario
+from fog_env.queueing.instance import QueueInstance
+from fog_env.queueing.observation import layout_of
+from fog_env.queueing.presets import PRESETS
+from fog_env.queueing.slots import Past, draw_slot, load_slot, make_slots
+
+
+def _equipment(instance: QueueInstance) -> str:
+    return f"{len(instance.system.devices)} devices and {len(instance.node_names)} nodes"
+
+
+class QueueEnv(OffloadEnv[QueueInstance]):
+    """`FogOffloadQueue-v0`: place each task as it arrives, among queues, with later tasks hidden.
+
+    Actions: 0 drops the task, 1 runs it on its device, 2..J+1 at that node, and then one forward to the cloud
+    through each node that has a backhaul. An action is legal if full speed meets the deadline, given the
+    queues. `step` then chooses the CPU frequency or the transmit power that costs the task least.
+
+    Reward: minus `energy_weight * joules + delay_weight * priority * seconds`, or minus
+    `miss_penalty * priority` for a drop. The episode ends when every task is placed.
+
+    Observation: see `Layout`. Row 0 is the current task. Row `1 + d` is the task that device `d` is expected
+    to send next, which is its latest one again, a usual gap later; it is zero until the device has sent one.
+    Times are in units of 2 s, and the scale is the cost of 1 J and 5 s. An action's *first* server is the
+    device or the node's uplink, and its *second* the node's CPU or backhaul.
+
+    - status: `pending_near`, the tasks after this one over twice the devices, at most 1; `unseen_share`, of
+      the devices.
+    - actions: `is_drop`, `is_local`, `is_forward`; `first_backlog` and `second_backlog` now; `first_after`
+      and `second_after`, those backlogs if the current task takes the action.
+    - tasks: `expected` (0 in row 0), `priority`, `deadline`, `due` (the time until it is expected), and of
+      its device the usual `gap`, the gaps' `spread` and the `silence` since its latest task, both in usual
+      gaps, and `familiarity`, 1 - 1 / the tasks that it has sent.
+    - pairs: the `slack` at full speed; `first_time` and `second_time` on the servers; and how much of the
+      slack is lost if the current task takes the same action (`pushed`), or the node's other one
+      (`pushed_by_sibling`). An expected task meets today's backlogs at its due time, and its `cost` is at
+      the pace that it would choose for idle servers.
+
+    `allocator="cvxpy"` solves each step's allocation as a convex program instead of by the closed form.
+    """
+
+    plays = "FogOffloadQueue-v0"
+    presets = PRESETS
+    online = True
+
+    def __init__(self, *args: Any, allocator: str = "closed-form", **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._by_cvxpy = Choice(ALLOCATORS).check(allocator, "allocator") == "cvxpy"
+        self._slots = make_slots(self.instance, 1)
+        self._scratch = blank_scratch(self.instance.system)
+        self._size = self.layout.size
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if self._placement:  # copying parts a view from its array
+            self._mask = self._slots.masks[0]
+
+    @property
+    def past(self) -> Past:
+        """The queues, the current task and each device's history, as arrays that the next step changes."""
+        self._require_pending_task()
+        return Past._make(array[0] for array in self._slots[-len(Past._fields) :])
+
+    def action_costs(self) -> Array:
+        costs = np.empty(self.layout.actions)
+        kernel.preview(self.past, costs)
+        return costs
+
+    def _layout_of(self, instance: QueueInstance) -> Layout:
+        return layout_of(instance)
+
+    @cached_property
+    def _own_equipment(self) -> str:
+        return _equipment(self.instance_number(0))
+
+    def _require_same_size(self, instance: QueueInstance) -> None:
+        if _equipment(instance) != self._own_equipment:
+            raise InstanceError(
+                f"instance: this environment has {self._own_equipment}, not {_equipment(instance)}"
+            )
+        super()._require_same_size(instance)
+
+    def _begin(self) -> Array:
+        if self._instance is None and isinstance(self.scenario, QueueScenario):
+            key = self.first_key + (self._seed or 0)
+            draw_slot(self._slots, 0, self.scenario.numbers, key, self._scratch)
+        else:
+            load_slot(self._slots, 0, self.instance)
+        observation = np.empty(self._size, np.float32)
+        kernel.begin(self._slots, 0, observation)
+        self._order = self._slots.order[0].tolist()
+        self._mask = self._slots.masks[0]
+        return observation
+
+    def _place(self, task: int, action: int) -> tuple[Array, float]:
+        observation = np.empty(self._size, np.float32)
+        active_s = self._allocate(action) if self._by_cvxpy else kernel.CLOSED_FORM
+        return observation, kernel.place(self._slots, 0, action, active_s, observation)
+
+    def _allocate(self, action: int) -> float:
+        clock, free_s = self._slots.clock[0, 0], self._slots.free_s[0]
+        way = self._slots.ways[0, clock["device"], action]
+        first_s, second_s = np.maximum(free_s[[way["first"], way["second"]]] - clock["now_s"], 0.0).tolist()
+        return convex_program(way, first_s, second_s)

@@ -1,0 +1,133 @@
+"""The score of a placement in the `queueing` model."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
+
+from fog_env.instance import UNPLACED, Allocation, Evaluation
+from fog_env.jit import Array, compiled_in_place
+from fog_env.queueing.physics import WAY, fill_ways, occupy, serve, slack_s, waits_s
+from fog_env.queueing.system import DROP, LOCAL, NODE_SERVERS, NOWHERE, System, server_count
+from fog_env.records import record
+
+#: What became of a task. It waits, is `active_s` on its `first` server, queues, and is served by the `second`.
+COURSE = record("first second late", "wait_s active_s queue_s service_s delay_s energy_j cost power_w")
+_PACE_KEYS = ("active_s", "cpu_ghz", "power_w")
+
+
+class Queues(Protocol):
+    system: System
+    order: Array
+    origin_s: float
+    node_names: tuple[str, ...]
+    action_names: tuple[str, ...]
+
+    @property
+    def miss_penalty(self) -> float | None: ...
+
+
+@compiled_in_place
+def _play(system: System, actions: Array, ways: Array, free_s: Array, courses: Array) -> None:
+    for turn in range(len(actions)):
+        if actions[turn] == UNPLACED:
+            continue
+        fill_ways(system, turn, ways)
+        way, course, now_s = ways[actions[turn]], courses[turn], system.tasks[turn].arrival_s
+        first_wait_s, second_wait_s = waits_s(way, free_s, now_s)
+        course.late = slack_s(way, first_wait_s, second_wait_s) < 0
+        if way.fastest_s == math.inf:  # it reaches no node, and so is lost
+            way, first_wait_s, second_wait_s = ways[DROP], 0.0, 0.0
+        service = serve(way, first_wait_s, second_wait_s)
+        occupy(way, service, free_s, now_s)
+        course.first, course.second = way.first, way.second
+        course.wait_s, course.active_s = first_wait_s, service.active_s
+        course.queue_s, course.service_s = max(second_wait_s - service.first_done_s, 0.0), way.second_s
+        course.delay_s, course.energy_j, course.cost = service.delay_s, service.energy_j, service.cost
+        if way.second != NOWHERE and service.active_s > 0:
+            course.power_w = way.scale * math.expm1(way.size / service.active_s)
+
+
+def courses_of(instance: Queues, placement: Any) -> Array:
+    """COURSE[tasks], in the order of service. A task that is dropped or not placed is on no server."""
+    system = instance.system
+    courses, ways = np.zeros(len(system.tasks), COURSE), np.zeros(len(system.routes), WAY)
+    _play(
+        system, np.array(placement, np.int64)[instance.order], ways, np.zeros(server_count(system)), courses
+    )
+    return courses
+
+
+def evaluate(instance: Queues, placement: list[int], allocation: Allocation | None) -> Evaluation:
+    """A late task runs at full speed. `allocation` is only checked: the model sets each pace itself."""
+    courses, tasks = courses_of(instance, placement), instance.system.tasks
+    entries: list[dict[str, float]] = [{} for _ in placement]
+    violations = []
+    for index, task, course in zip(instance.order.tolist(), tasks.tolist(), courses.tolist(), strict=True):
+        action = placement[index]
+        if action == UNPLACED:
+            continue
+        entries[index] = entry = _entry(instance, action, task, course)
+        if course[2]:
+            fault = "is out of reach of" if entry["dropped"] else "misses its deadline at"
+            violations.append(f"task {index} {fault} {instance.action_names[action]}")
+        elif action == DROP and instance.miss_penalty is None:
+            violations.append(f"task {index} is dropped, but deadlines are hard")
+        if allocation is not None and _differs(allocation[index], entry):
+            violations.append(f"task {index} has an allocation of its own, which this model does not take")
+
+    placed = np.array(placement)[instance.order] != UNPLACED
+    dropped = placed & (courses["first"] == NOWHERE)
+    delays_s = courses["delay_s"][placed & ~dropped]
+    metrics = {
+        "energy_j": float(courses["energy_j"].sum()),
+        "dropped_share": float(dropped.sum() / len(tasks)),
+    }
+    if len(delays_s):
+        metrics |= {"mean_delay_s": float(delays_s.mean()), "p95_delay_s": float(np.quantile(delays_s, 0.95))}
+    return Evaluation(
+        objective=float(courses["cost"].sum()),
+        allocation=entries,
+        missed=int(np.count_nonzero(dropped | (courses["late"] > 0))),
+        violations=tuple(violations),
+        loads=_loads(instance, courses),
+        metrics=metrics,
+        penalty=float(courses["cost"][dropped].sum()),
+    )
+
+
+def _entry(instance: Queues, action: int, task: tuple, course: tuple) -> dict[str, float]:
+    _, arrival_s, _, _, gcycles, deadline_s, *_ = task
+    first, _, _, wait_s, active_s, queue_s, service_s, delay_s, energy_j, _, power_w = course
+    return {
+        "arrival_s": instance.origin_s + arrival_s,
+        "wait_s": wait_s,
+        "active_s": active_s,
+        "cpu_ghz": gcycles / active_s if action == LOCAL and active_s > 0 else 0.0,
+        "power_w": power_w,
+        "queue_s": queue_s,
+        "service_s": service_s,
+        "delay_s": delay_s,
+        "deadline_s": deadline_s,
+        "energy_j": energy_j,
+        "dropped": float(first == NOWHERE),
+    }
+
+
+def _differs(given: Mapping[str, float], entry: Mapping[str, float]) -> bool:
+    return any(not math.isclose(given.get(key, entry[key]), entry[key], rel_tol=1e-6) for key in _PACE_KEYS)
+
+
+def _loads(instance: Queues, courses: Array) -> tuple[tuple[str, float], ...]:
+    """The share of the time, from the first arrival to the last result, for which a node's server is busy."""
+    system, count = instance.system, server_count(instance.system)
+    busy_s = np.bincount(courses["first"], courses["active_s"], count)
+    busy_s += np.bincount(courses["second"], courses["service_s"], count)
+    span_s = np.max(system.tasks["arrival_s"] + courses["delay_s"], where=courses["first"] > 0, initial=0.0)
+    shares = (busy_s[1 : count - len(system.devices)] / (span_s or 1.0)).reshape(-1, len(NODE_SERVERS))
+    return tuple(
+        (f"{name} {kind}", share)
+        for name, node, own in zip(instance.node_names, system.nodes, shares.tolist(), strict=True)
+        for kind, share in zip(NODE_SERVERS[: 3 if node["backhaul_mbps"] else 2], own, strict=False)
+    )

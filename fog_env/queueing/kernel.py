@@ -1,0 +1,67 @@
+"""The compiled episode, which the scalar and the vector environment share."""
+
+import math
+
+from fog_env.jit import Array, compiled_in_place
+from fog_env.queueing.forecast import remember
+from fog_env.queueing.observation import observe
+from fog_env.queueing.physics import fill_ways, occupy, serve, serve_at, slack_s, waits_s
+from fog_env.queueing.slots import Past, Slots, past_of, system_of
+
+CLOSED_FORM = -1.0  # in place of a first stage's length
+# The unit of costs is what these cost. One taken from the tasks would tell of later ones.
+_SCALE_J, _SCALE_S = 1.0, 5.0
+
+
+@compiled_in_place
+def _next_task(slots: Slots, slot: int, observation: Array) -> None:
+    system, past = system_of(slots, slot), past_of(slots, slot)
+    clock = past.clock[0]
+    clock.pending = len(system.tasks) - clock.placed
+    if clock.pending > 0:
+        remember(past, system.tasks[clock.placed])
+        fill_ways(system, clock.placed, past.ways[clock.device])
+    observe(past, system.routes, len(system.nodes), observation, slots.masks[slot])
+
+
+@compiled_in_place
+def begin(slots: Slots, slot: int, observation: Array) -> None:
+    """Start an episode on the instance in the slot."""
+    settings, clock = slots.settings[slot, 0], slots.clock[slot, 0]
+    clock.placed, clock.gaps, clock.gap_s = 0, 0, 0.0
+    scale = _SCALE_J * settings.energy_weight + _SCALE_S * settings.delay_weight
+    clock.scale = scale if scale > 1e-30 else 1.0
+    for server in range(slots.free_s.shape[1]):
+        slots.free_s[slot, server] = 0.0
+    for device in range(slots.history.shape[1]):
+        own = slots.history[slot, device]
+        own.tasks, own.gap_s, own.spread_s = 0, 0.0, 0.0
+    _next_task(slots, slot, observation)
+
+
+@compiled_in_place
+def place(slots: Slots, slot: int, action: int, active_s: float, observation: Array) -> float:
+    """Give the current task a legal action, with a first stage of this length, and return the reward."""
+    clock, free_s = slots.clock[slot, 0], slots.free_s[slot]
+    way = slots.ways[slot, clock.device, action]
+    first_s, second_s = waits_s(way, free_s, clock.now_s)
+    if active_s == CLOSED_FORM:
+        service = serve(way, first_s, second_s)
+    else:
+        service = serve_at(way, first_s, second_s, active_s)
+    occupy(way, service, free_s, clock.now_s)
+    clock.placed += 1
+    _next_task(slots, slot, observation)
+    return -service.cost
+
+
+@compiled_in_place
+def preview(past: Past, costs: Array) -> None:
+    """What each action would cost the current task: infinity if it is illegal."""
+    clock = past.clock[0]
+    for action in range(len(costs)):
+        way = past.ways[clock.device, action]
+        first_s, second_s = waits_s(way, past.free_s, clock.now_s)
+        costs[action] = (
+            serve(way, first_s, second_s).cost if slack_s(way, first_s, second_s) >= 0 else math.inf
+        )

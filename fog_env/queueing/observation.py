@@ -1,0 +1,125 @@
+"""The observation of the `queueing` model. It is written from the past alone."""
+
+import math
+from typing import Any
+
+from fog_env.jit import Array, compiled_in_place
+from fog_env.layout import ACTION_FEATURES, BOUND, PAIR_FEATURES, STATUS_FEATURES, TASK_FEATURES, Layout
+from fog_env.queueing.forecast import usual_gap_s
+from fog_env.queueing.instance import QueueInstance
+from fog_env.queueing.physics import serve, slack_s, waits_s
+from fog_env.queueing.slots import Past
+from fog_env.queueing.system import DROP, FIRST_NODE, LOCAL
+
+TIME_UNIT_S = 2.0
+_PER_S = 1 / TIME_UNIT_S
+_STATUS = (*STATUS_FEATURES, "pending_near", "unseen_share")
+_ACTION = (
+    *ACTION_FEATURES,
+    *("is_drop", "is_local", "is_forward", "first_backlog", "second_backlog", "first_after", "second_after"),
+)
+_TASK = (*TASK_FEATURES, "expected", "priority", "deadline", "due", "gap", "spread", "silence", "familiarity")
+_PAIR = (*PAIR_FEATURES, "slack", "first_time", "second_time", "pushed", "pushed_by_sibling")
+_STATUS_SIZE, _ACTION_SIZE, _TASK_SIZE, _PAIR_SIZE = map(len, (_STATUS, _ACTION, _TASK, _PAIR))
+_FIRST_AFTER, _SECOND_AFTER = _ACTION.index("first_after"), _ACTION.index("second_after")
+_FIRST_BACKLOG, _SECOND_BACKLOG = _ACTION.index("first_backlog"), _ACTION.index("second_backlog")
+
+
+def layout_of(instance: QueueInstance) -> Layout:
+    return Layout(1 + len(instance.system.devices), instance.action_count, _STATUS, _ACTION, _TASK, _PAIR)
+
+
+@compiled_in_place
+def _time(seconds: float) -> float:
+    return min(seconds * _PER_S, BOUND)
+
+
+@compiled_in_place
+def _write_current(past: Past, routes: Array, nodes: int, actions: Array, pairs: Array, mask: Array) -> None:
+    clock = past.clock[0]
+    ways = past.ways[clock.device]
+    for action in range(len(ways)):
+        way, features, pair = ways[action], actions[action], pairs[action]
+        first_s, second_s = waits_s(way, past.free_s, clock.now_s)
+        slack = slack_s(way, first_s, second_s)
+        features[0] = (routes[action].node + 1) / max(nodes, 1)
+        features[1], features[2], features[3] = action == DROP, action == LOCAL, action >= FIRST_NODE + nodes
+        features[_FIRST_BACKLOG] = features[_FIRST_AFTER] = _time(first_s)
+        features[_SECOND_BACKLOG] = features[_SECOND_AFTER] = _time(second_s)
+        mask[action] = slack >= 0
+        if slack >= 0:
+            service = serve(way, first_s, second_s)
+            features[_FIRST_AFTER] = _time(service.first_done_s)
+            if action > LOCAL:
+                features[_SECOND_AFTER] = _time(service.second_done_s)
+            pair[0], pair[1], pair[2] = 1.0, min(service.cost / clock.scale, BOUND), _time(slack)
+            pair[3], pair[4] = _time(service.active_s), _time(way.second_s)
+
+
+@compiled_in_place
+def _write_device(clock: Any, own: Any, features: Array) -> float:
+    """Return the time until the device's next task is due."""
+    gap_s, silence_s = usual_gap_s(clock, own), clock.now_s - own.last_s
+    due_s = max(gap_s - silence_s, 0.0)
+    features[0], features[2] = 1.0, 1.0
+    features[3], features[4] = min(own.priority, BOUND), _time(own.deadline_s)
+    features[5], features[6] = _time(due_s), _time(gap_s)
+    features[7], features[8] = min(own.spread_s / gap_s, BOUND), min(silence_s / gap_s, BOUND)
+    features[9] = 1.0 - 1.0 / own.tasks
+    return due_s
+
+
+@compiled_in_place
+def _write_expected(
+    past: Past, device: int, due_s: float, routes: Array, actions: Array, pairs: Array
+) -> None:
+    clock, ways = past.clock[0], past.ways[device]
+    then_s, per_scale = clock.now_s + due_s, 1 / clock.scale
+    for action in range(len(ways)):
+        way = ways[action]
+        first_s, second_s = waits_s(way, past.free_s, then_s)
+        ready_s = max(first_s + way.fastest_s, second_s)
+        if ready_s <= way.latest_s:
+            pair = pairs[action]
+            delay_s = max(first_s + way.hurried_s, second_s) + way.second_s + way.tail_s
+            cost = way.penalty + way.per_joule * way.hurried_j + way.per_second * delay_s
+            pair[0], pair[1], pair[2] = 1.0, min(cost * per_scale, BOUND), _time(way.latest_s - ready_s)
+            pair[3], pair[4] = _time(way.hurried_s), _time(way.second_s)
+            if action > LOCAL or (action == LOCAL and device == clock.device):
+                ready, fastest = (due_s + ready_s) * _PER_S, way.fastest_s * _PER_S
+                pushed = max(actions[action, _FIRST_AFTER] + fastest, actions[action, _SECOND_AFTER]) - ready
+                pair[5] = min(max(pushed, 0.0), BOUND)
+                pair[6] = min(
+                    max(actions[routes[action].sibling, _FIRST_AFTER] + fastest - ready, 0.0), BOUND
+                )
+
+
+@compiled_in_place
+def observe(past: Past, routes: Array, nodes: int, observation: Array, mask: Array) -> None:
+    """Write the observation, and the current task's mask."""
+    clock, devices, count = past.clock[0], len(past.history), len(routes)
+    for index in range(len(observation)):
+        observation[index] = 0.0
+    observation[0] = math.log10(clock.scale)
+    if clock.pending == 0:
+        for action in range(count):
+            mask[action] = action == DROP
+        return
+    tasks_start = _STATUS_SIZE + count * _ACTION_SIZE
+    pairs_start = tasks_start + (devices + 1) * _TASK_SIZE
+    actions = observation[_STATUS_SIZE:tasks_start].reshape((count, _ACTION_SIZE))
+    tasks = observation[tasks_start:pairs_start].reshape((devices + 1, _TASK_SIZE))
+    pairs = observation[pairs_start:].reshape((devices + 1, count, _PAIR_SIZE))
+
+    _write_current(past, routes, nodes, actions, pairs[0], mask)
+    unseen = devices
+    for device in range(devices):
+        if past.history[device].tasks > 0:
+            unseen -= 1
+            due_s = _write_device(clock, past.history[device], tasks[device + 1])
+            _write_expected(past, device, due_s, routes, actions, pairs[device + 1])
+    for feature in range(_TASK_SIZE):
+        tasks[0, feature] = tasks[clock.device + 1, feature]
+    tasks[0, 2] = tasks[0, 5] = 0.0  # it is here, not expected
+    observation[1] = clock.pending / (clock.pending + clock.placed)
+    observation[2], observation[3] = min((clock.pending - 1) / (2 * devices), 1.0), unseen / devices

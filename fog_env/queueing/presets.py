@@ -1,0 +1,10 @@
+"""Named generators of the `queueing` model."""
+
+from fog_env.queueing.generator import QueueScenario
+
+PRESETS = {
+    "default": QueueScenario(),
+    "poisson": QueueScenario(patterned=False),
+    "outage": QueueScenario(outage_share=0.1),
+    "long": QueueScenario(tasks=1000),
+}

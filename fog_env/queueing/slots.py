@@ -1,0 +1,82 @@
+"""The state of episodes as arrays. A *slot* holds one episode."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fog_env.jit import Array, compiled_in_place
+from fog_env.queueing.drawing import Scratch, draw_system
+from fog_env.queueing.instance import QueueInstance
+from fog_env.queueing.physics import WAY
+from fog_env.queueing.system import System, server_count
+from fog_env.records import record, stacked
+
+#: `device` is the current task's, and `gap_s` the mean of the `gaps` seen so far, over all devices.
+_CLOCK = record("placed pending device gaps", "now_s gap_s scale")
+#: What a device has sent. `gap_s` is its usual gap, and `spread_s` how far its gaps stray from that.
+_HISTORY = record("tasks", "last_s gap_s spread_s priority deadline_s")
+
+
+class Slots(NamedTuple):
+    """Each array's first axis is the slot. The first six are the fields of `System`."""
+
+    settings: Array
+    nodes: Array
+    devices: Array
+    tasks: Array
+    snr_db: Array
+    routes: Array
+    order: Array  # [tasks]: file indices
+    masks: Array  # [actions]
+    clock: Array
+    free_s: Array
+    history: Array
+    ways: Array
+
+
+class Past(NamedTuple):
+    """All that is known when a task arrives, and nothing of later ones but their number."""
+
+    clock: Array  # _CLOCK[1]
+    free_s: Array  # [servers]: when each is next free
+    history: Array  # _HISTORY[devices], with the current task
+    ways: Array  # WAY[devices, actions]: of each device's latest task
+
+
+def make_slots(example: QueueInstance, count: int) -> Slots:
+    devices, actions = len(example.system.devices), example.action_count
+    past = Past(
+        np.zeros(1, _CLOCK),
+        np.zeros(server_count(example.system)),
+        np.zeros(devices, _HISTORY),
+        np.zeros((devices, actions), WAY),
+    )
+    in_turn = np.arange(example.task_count)
+    return Slots._make(stacked((*example.system, in_turn, np.zeros(actions, bool), *past), count))
+
+
+def load_slot(slots: Slots, slot: int, instance: QueueInstance) -> None:
+    for target, source in zip(slots, (*instance.system, instance.order), strict=False):
+        target[slot] = source
+
+
+@compiled_in_place
+def system_of(slots: Slots, slot: int) -> System:
+    settings, nodes, devices, tasks, snr_db, routes = slots[:6]
+    return System(settings[slot], nodes[slot], devices[slot], tasks[slot], snr_db[slot], routes[slot])
+
+
+@compiled_in_place
+def past_of(slots: Slots, slot: int) -> Past:
+    return Past(slots.clock[slot], slots.free_s[slot], slots.history[slot], slots.ways[slot])
+
+
+@compiled_in_place
+def draw_slot(slots: Slots, slot: int, numbers: Array, key: int, scratch: Scratch) -> None:
+    """`load_slot` for a scenario's instance, without building it."""
+    system = system_of(slots, slot)
+    draw_system(numbers, key, system, scratch)
+    origin_s = system.tasks[0].arrival_s
+    for turn in range(len(system.tasks)):
+        system.tasks[turn].arrival_s -= origin_s
+        slots.order[slot, turn] = turn

@@ -15,11 +15,12 @@ _PATIENCE = 10  # rounds without a better bound, after which the step is halved
 _SMALLEST_STEP = 1e-4
 
 
-def lagreedy(instance: MultiPeriodInstance, job: Job, iterations: int = 500) -> Answer:
+def lagreedy(instance: MultiPeriodInstance, job: Job, iterations: int = 500, ratio: str = "profit") -> Answer:
     """Alternate a subgradient step on the prices of the resource limits with the greedy heuristic.
 
     The answer is the best greedy placement, and `bound` the best value of the dual function (29).
     The weights are the instance's: the presets "ladelay" and "lapower" have the paper's.
+    `ratio` is that of `greedy`: "profit" as in the paper's text, or "printed" as in its equation (25).
 
     Departures: the power is the root of the stationarity condition (39), raised to the least reliable
     one. That needs no multipliers for C5 to C7, and each task takes one action, which needs none for C3.
@@ -36,7 +37,7 @@ def lagreedy(instance: MultiPeriodInstance, job: Job, iterations: int = 500) -> 
     while True:
         rounds += 1
         priced = _priced_costs(instance, prices)
-        placement = place_greedily(instance, priced, job)
+        placement = place_greedily(instance, priced, ratio, job)
         if (cost := costs[tasks, placement].sum()) < best_cost:
             best, best_cost = placement, cost
 

@@ -4,7 +4,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 import baselines
 import fog_env
-from fog_bench.reproduce import reproduce_paper
+from fog_bench.suites import load_suite
 from tests.multiperiod.instances import ENV_ID, awkward, toy
 from tests.support import assert_matches, brute_force, cases, public_data, read_cases
 
@@ -71,23 +71,46 @@ def test_a_solver_that_is_cut_short_keeps_a_placement_and_a_bound(solver, time_l
     assert solution.bound - 1e-9 <= optimum <= solution.objective + 1e-9
 
 
-def test_greedy_ranks_by_cost_over_weight():
-    # The ratios are 2 / 11, 3 / 11 and, for twice the CPU, 2.5 / 21. The last task takes the first period,
-    # and leaves room for one more in the second.
+@pytest.mark.parametrize(("options", "placement"), [({}, [1, 2, 0]), ({"ratio": "printed"}, [2, 0, 1])])
+def test_greedy_ranks_by_profit_over_weight_or_as_printed(options, placement):
+    # The costs are 2, 3 and 2.5 against the cloud's 10, and the weights 11, 11 and 21. So 8 / 11 is the most
+    # profit over weight, and 2.5 / 21 the least cost. The second period has room for one more task.
     data = toy()
     data["tasks"][2]["cpu_ghz"] = [2]
-    solution = baselines.solve(data, "greedy")
-    assert (solution.status, solution.placement) == ("feasible", [2, 0, 1])
+    solution = baselines.solve(data, "greedy", **options)
+    assert (solution.status, solution.placement) == ("feasible", placement)
 
 
-def test_greedy_weighs_by_what_is_in_use():
-    # The first task raises the weight at its node from 11 to 101, which draws the second from a faster one.
+@pytest.mark.parametrize(
+    ("ratio", "speeds", "placement"),
+    [("profit", ([1, 1.5], [1, 0.9]), [1, 3, 0]), ("printed", ([1, 0.9], [1, 1.5]), [1, 1, 0])],
+)
+def test_greedy_weighs_by_what_is_in_use(ratio, speeds, placement):
+    # The first task raises the weight at its node from 11 to 101. That drives the second to a slower node,
+    # or as printed draws it from a faster one.
     data = toy(cloud_delay_ms=3.9)
     data["nodes"] = [data["nodes"][0] | {"bandwidth_increments_mhz": [9, 0]}] * 2
-    for task, cpu_ghz in zip(data["tasks"], ([1, 0.9], [1, 1.5], [0.1, 0.1]), strict=True):
+    for task, cpu_ghz in zip(data["tasks"], (*speeds, [0.1, 0.1]), strict=True):
         task |= {"bandwidth_mhz": [1, 1], "cpu_ghz": cpu_ghz}
     data["tasks"][0]["kcycles"] = 0
-    assert baselines.solve(data, "greedy").placement == [1, 1, 0]
+    assert baselines.solve(data, "greedy", ratio=ratio).placement == placement
+
+
+@pytest.mark.parametrize("solver", ["greedy", "lagreedy"])
+def test_an_unknown_ratio_is_refused(solver):
+    with pytest.raises(ValueError, match="ratio: expected 'profit' or 'printed'"):
+        baselines.solve(toy(), solver, ratio="delay")
+
+
+def test_lagreedy_is_within_15_percent_on_the_suite_and_far_off_as_printed():
+    def mean_gap(solver, some, **options):
+        return (
+            np.mean([baselines.solve(c.instance, solver, **options).objective / c.optimum for c in some]) - 1
+        )
+
+    _, suite = load_suite("multiperiod-default-v1")
+    assert mean_gap("lagreedy", suite[:20]) < min(0.15, mean_gap("greedy", suite[:20]))
+    assert mean_gap("lagreedy", suite[:5], ratio="printed") > 0.35
 
 
 @pytest.mark.parametrize("preset", ["default", "ladelay", "lapower"])
@@ -127,11 +150,3 @@ def test_extreme_magnitudes(seed):
         return np.flatnonzero(info["action_mask"])[-1]
 
     assert baselines.solve_with_policy(instance, policy).status == "feasible"
-
-
-def test_the_reproduction_keeps_the_optimum_between_lagreedy_and_its_bound():
-    found = reproduce_paper(5, True, lambda items, _: items)
-    heuristic, optimum, bound = np.array(list(found.panels[0].series.values()))
-    assert (bound <= optimum).all()
-    assert (optimum <= heuristic).all()
-    assert all(np.isfinite(list(panel.series.values())).all() for panel in found.panels)

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from baselines.minmax.resources import allocate, as_allocation, full_power_rates, upload_costs
+from baselines.minmax.resources import Effort, allocate, as_allocation, full_power_rates, upload_costs
 from baselines.solution import Answer, Job
 from fog_env.jit import Array
 from fog_env.minmax.allocator import FOG
@@ -63,11 +63,11 @@ def resource_only(instance: MinMaxInstance, job: Job) -> Answer:
     """
     usable = instance.lone_costs < math.inf
     placement = job.rng.multinomial(1, usable / usable.sum(axis=1, keepdims=True)).argmax(axis=1)
-    work: Counter[str] = Counter()
+    effort = Effort()
     while not job.expired:
-        allocation = allocate(instance, placement, job, work)
+        allocation = allocate(instance, placement, job, effort)
         if allocation is not None:
-            return Answer(placement, allocation=allocation, work=work)
+            return Answer(placement, allocation=allocation, work=effort.work)
         offloaded = np.flatnonzero(placement)
         placement[offloaded[instance.late[offloaded].argmin()]] = 0
-    return Answer([0] * instance.task_count, work=work)
+    return Answer([0] * instance.task_count, work=effort.work)

@@ -1,7 +1,12 @@
 """Paper 4's semidefinite relaxation (P5), which gives each user's odds of each action.
 
-As printed, (P5) has no minimum, because nothing keeps the fog and upload costs from going negative. With
-that added, nothing ties the lifted product of a resource and its cost to either factor: the fog is free, and
+As printed, (P5) has no minimum, and leaves out the deadlines. These are added even without `tighten`:
+
+- The fog and upload costs are not negative.
+- An action that is late even with the whole network is barred, and so is a device that is too slow if its
+  user can offload.
+
+Even so, nothing ties the lifted product of a resource and its cost to either factor: the fog is free, and
 every user goes there. `tighten` restores the tie, with products of the problem's own constraints.
 """
 

@@ -5,6 +5,7 @@ Shares stand for the paper's f and a, and a rate is in uploads per second.
 
 import math
 from collections import Counter
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,25 @@ from baselines.solution import Job
 from fog_env.jit import Array, compiled
 from fog_env.minmax.allocator import FOG
 from fog_env.minmax.instance import MinMaxInstance
-from fog_env.worst_cost.instance import Entry
+from fog_env.worst_cost.allocator import LINK
+from fog_env.worst_cost.instance import MEGA, Entry
 from fog_env.worst_cost.roots import advance, begin
 
+MOST_ROUNDS = 50
 _PRECISION = 1e-6
-_MOST_ROUNDS = 50
 _TURNS = 2
 _LEAST_LOG_SHARE = -200.0
+
+
+@dataclass
+class Effort:
+    """When Algorithm 3 stops, and what the allocations of one run have taken."""
+
+    #: The absolute precision of its line 5, in Mbit times cost a second. None: until the cost stands still.
+    tolerance: float | None = None
+    work: Counter[str] = field(default_factory=Counter)
+    #: The rounds of each run of Algorithm 3 that met the deadlines.
+    rounds: list[int] = field(default_factory=list)
 
 
 def full_power_rates(users: Array, shares: Array | float) -> Array:
@@ -40,7 +53,7 @@ def as_allocation(instance: MinMaxInstance, placement: Array, *columns: Array) -
     return [dict(zip(keys, row, strict=True)) for row in table.tolist()]
 
 
-def allocate(instance: MinMaxInstance, placement: Array, job: Job, work: Counter[str]) -> list[Entry] | None:
+def allocate(instance: MinMaxInstance, placement: Array, job: Job, effort: Effort) -> list[Entry] | None:
     """Step 8 of Algorithm 1. None if it cannot meet the deadlines.
 
     Each half needs the other's result. So they take turns, from equal bands at full power, and the best
@@ -49,17 +62,18 @@ def allocate(instance: MinMaxInstance, placement: Array, job: Job, work: Counter
     users, at_fog = instance.users[placement > 0], placement[placement > 0] == FOG
     if len(users) == 0:
         return [{} for _ in placement]
+    mbit = users["band_s"] * instance.capacities[LINK] / (MEGA * math.log(2))
     first_rates = full_power_rates(users, 1 / len(users))
     uploads = upload_costs(users, users["power_max_w"], first_rates)
     cpu, waits_s = np.zeros(len(users)), users["cloud_s"].copy()
     best, least = None, math.inf
     for _ in range(_TURNS if at_fog.any() else 1):
         if at_fog.any():
-            shares = _share_cpu(users[at_fog], uploads[at_fog], first_rates[at_fog], work)
+            shares = _share_cpu(users[at_fog], uploads[at_fog], first_rates[at_fog], effort.work)
             if shares is None:
                 break
             cpu[at_fog], waits_s[at_fog] = shares, users["fog_s"][at_fog] / shares
-        radio = _share_radio(users, users["deadline_s"] - waits_s, uploads.max(), job, work)
+        radio = _share_radio(users, mbit, users["deadline_s"] - waits_s, uploads.max(), job, effort)
         if radio is None:
             break
         band, powers_w, rates = radio
@@ -90,19 +104,30 @@ def _share_cpu(users: Array, uploads: Array, rates: Array, work: Counter[str]) -
     return shares / shares.sum()
 
 
-def _share_radio(users: Array, windows_s: Array, ratio: float, job: Job, work: Counter[str]) -> Array | None:
+def _share_radio(
+    users: Array, mbit: Array, windows_s: Array, ratio: float, job: Job, effort: Effort
+) -> Array | None:
     """Algorithm 3: Dinkelbach's iteration on the dearest upload. Returns the shares, powers and rates."""
     if (windows_s <= 0).any():
         return None
-    work["radio_allocations"] += 1
+    effort.work["radio_allocations"] += 1
     shares, powers_w, rates = radio = np.empty((3, len(users)))
-    for _ in range(_MOST_ROUNDS):
-        work["fractional_rounds"] += 1
+    rounds, settled = 0, False
+    while not settled and rounds < MOST_ROUNDS:
+        rounds += 1
+        effort.work["fractional_rounds"] += 1
         if not _solve_parametric(users, 1 / windows_s, ratio, shares, powers_w, rates):
             return None
-        previous, ratio = ratio, upload_costs(users, powers_w, rates).max()
-        if abs(previous - ratio) <= _PRECISION * ratio or job.expired:
+        costs = upload_costs(users, powers_w, rates)
+        if effort.tolerance is None:
+            settled = abs(costs.max() - ratio) <= _PRECISION * costs.max()
+        else:
+            settled = abs((mbit * rates * (costs - ratio)).max()) < effort.tolerance
+        ratio = costs.max()
+        if job.expired:
             break
+    effort.rounds.append(rounds)
+    effort.work["capped_allocations"] += not settled and rounds == MOST_ROUNDS
     return radio
 
 

@@ -1,12 +1,11 @@
-from collections import Counter
-
 import numpy as np
 import pytest
 
 import baselines
 import fog_env
+from baselines.minmax.cora import best_trial
 from baselines.minmax.relaxation import action_odds
-from baselines.minmax.resources import allocate
+from baselines.minmax.resources import Effort, allocate
 from baselines.solution import Job
 from tests.minmax.test_model import toy
 from tests.support import cases
@@ -50,9 +49,43 @@ def test_fractional_programming_finds_the_cheapest_dearest_upload(weight):
     # With no wait in the cloud, the upload is the whole cost.
     free = {"backhaul_mbps": 1e12, "cloud_cpu_ghz": 1e12, "bandwidth_hz": 5e5, "delay_weight": weight}
     instance = fog_env.generate(MINMAX, 0, "validation", tasks=3, **free)
-    allocation = allocate(instance, np.array([2, 2, 2]), Job(None, 0, MINMAX), Counter())
+    allocation = allocate(instance, np.array([2, 2, 2]), Job(None, 0, MINMAX), Effort())
     costs, *_ = assess(instance.to_dict(), [2, 2, 2], allocation)
     assert costs.max() == pytest.approx(general_optimum(instance.to_dict(), [2, 2, 2]), rel=1e-4)
+
+
+def test_the_absolute_tolerance_is_that_of_line_5():
+    # A lone user has the whole band, and its cost a second is its power. The first round starts from the
+    # energy at full power, so its residual follows from the power and the delay that it gives.
+    instance = fog_env.generate(MINMAX, 0, "validation", tasks=1, backhaul_mbps=1e12, cloud_cpu_ghz=1e12)
+
+    def allocated(tolerance):
+        effort = Effort(tolerance)
+        allocation = allocate(instance, np.array([2]), Job(None, 0, MINMAX), effort)
+        return effort.rounds, instance.evaluate([2], allocation).allocation[0]
+
+    data = instance.to_dict()
+    user, hertz = data["users"][0], data["bandwidth_hz"]
+    mbps = hertz / 1e6 * np.log2(1 + 0.1 * user["channel_gain"] / (hertz * data["noise_w_per_hz"]))
+    _, first = allocated(1e9)
+    residual = abs(3.36 * first["power_w"] - 0.1 * 3.36 / mbps * 3.36 / first["delay_s"])
+    assert allocated(1.001 * residual)[0] == [1]
+    assert allocated(0.999 * residual)[0] == [2]
+
+
+def test_cora_counts_the_allocations_that_hit_the_cap():
+    instance, effort = fog_env.generate(MINMAX, 0, "validation"), Effort()
+    best_trial(instance, Job(None, 0, MINMAX), effort)
+    assert 0 < effort.work["capped_allocations"] == effort.rounds.count(50)
+    loose = baselines.solve(instance, "cora", tolerance=0.01)
+    assert loose.work["capped_allocations"] == 0
+    assert_keeps_every_limit(instance.to_dict(), loose)
+
+
+@pytest.mark.parametrize("tolerance", [0, -1, "fine", float("nan")])
+def test_a_bad_tolerance_is_refused(tolerance):
+    with pytest.raises(ValueError, match="tolerance: expected"):
+        baselines.solve(toy(), "cora", tolerance=tolerance)
 
 
 def test_offloading_only_by_hand():

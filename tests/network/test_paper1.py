@@ -1,12 +1,16 @@
 import itertools
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
 import pytest
 
 from baselines import SolverError, solve
+from baselines.network.papers.cuts import Cuts
+from baselines.network.papers.ffbd import ffbd_from, mended
 from baselines.network.papers.problem import Problem
 from baselines.network.papers.relaxation import Relaxation
+from baselines.solution import run
 from fog_env.network.generator import NetworkScenario
 from fog_env.network.presets import ENERGY_PRESETS
 from tests.network.paper_support import NEARLY_FULL, full_node, varied_instance
@@ -146,6 +150,31 @@ def test_rop_and_wop_save_energy_by_missing_deadlines():
         solution = solve(instance, solver)
         assert (solution.status, solution.missed) == ("invalid", 10)
         assert solution.objective < optimum
+
+
+def test_rop_ffbd_starts_from_a_placement_that_missed_every_deadline():
+    instance = PAPER.replace(input_mb=10.0, gcycles_per_mb=0.6).generate(0)
+    assert solve(instance, "rop").placement == [0] * 10
+    assert solve(instance, "rop-ffbd").work["starts"] == 1
+    # With no time for a round, the start is the answer.
+    stopped = run(partial(ffbd_from, placement=np.zeros(10, int)), instance, 1e-9)
+    assert (stopped.status, stopped.work["rounds"]) == ("feasible", 0)
+    assert stopped.objective == pytest.approx(solve(instance).objective)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_mended_start_is_valid_and_breaks_no_cut(seed):
+    instance = varied_instance(seed, "energy")
+    problem = Problem(instance)
+    cuts = Cuts(problem)
+    for wanted in np.random.default_rng(seed).integers(instance.action_count, size=(10, 4)):
+        start = mended(problem, cuts.choice, wanted)
+        if start is None:
+            assert instance.miss_penalty is None and problem.late.any()
+            continue
+        assert not instance.evaluate(start).violations
+        assert cuts.choice[problem.tasks, start].all() and cuts.allow(start)
+        assert mended(problem, cuts.choice, start).tolist() == start.tolist()
 
 
 def test_aop_has_the_least_delay_on_a_case_checked_by_hand():

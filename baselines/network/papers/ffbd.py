@@ -2,7 +2,16 @@
 
 `benders` has the loop and its departures from the paper. HiGHS and cvxpy stand in for MOSEK.
 `eigenvector_cuts=True` adds, for each overloaded node, a far stronger cut that is not in the paper.
+Two more departures:
+
+- The prefixed cuts bar more than the paper's: see `Cuts`.
+- A subproblem only says whether a node can serve its tasks. The allocation reported is the closed form's,
+  with the least worst ratio of delay to deadline, where the paper keeps the solver's or Theorem 3's. The
+  energy is the same, but the delays are not the paper's.
 """
+
+import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +21,9 @@ from baselines.network.papers.naive import rounded_relaxation
 from baselines.network.papers.problem import Problem
 from baselines.network.papers.tree import in_order
 from baselines.solution import Answer, Job
+from fog_env.jit import Array
 from fog_env.network.instance import NetworkInstance
+from fog_env.network.load import FULL, RESOURCES
 
 
 def ffbd_s(instance: NetworkInstance, job: Job, eigenvector_cuts: bool = False) -> Answer:
@@ -28,11 +39,42 @@ def ffbd_f(instance: NetworkInstance, job: Job, eigenvector_cuts: bool = False) 
 def rop_ffbd(instance: NetworkInstance, job: Job, eigenvector_cuts: bool = False) -> Answer:
     """ROP-FFBD-F: the master starts from ROP's placement, and later from those of earlier rounds.
 
-    An integer solver discards a start that breaks a cut, so tasks that do not fit go back to their devices.
+    An integer solver discards a start that breaks a cut, and ROP's often does, so it is mended first.
+    `work["starts"]` is 0 if that fails.
     """
-    problem = Problem(instance)
-    start = rounded_relaxation(problem, job)
-    return decompose(IntegerMaster(problem, warm=True), job, eigenvector_cuts, start=start)
+    return ffbd_from(instance, job, rounded_relaxation(Problem(instance), job), eigenvector_cuts)
+
+
+def ffbd_from(
+    instance: NetworkInstance, job: Job, placement: Array | None, eigenvector_cuts: bool = False
+) -> Answer:
+    """ROP-FFBD-F after its relaxation. Without a placement, only earlier rounds give the master a start."""
+    master = IntegerMaster(Problem(instance), warm=True)
+    start = None if placement is None else mended(master.problem, master.cuts.choice, placement)
+    answer = decompose(master, job, eigenvector_cuts, start=start)
+    return replace(answer, work={**answer.work, "starts": start is not None})
+
+
+def mended(problem: Problem, choice: Array, wanted: Array) -> Array | None:
+    """A valid placement near `wanted`, or None if some task finds no room.
+
+    Each task keeps its action if that is open and fits. Otherwise it takes the cheapest that does, at the
+    node that is then the least loaded. The late tasks choose first, and the largest of them before the rest.
+    """
+    placement = wanted.copy()
+    loads = np.zeros((len(problem.nodes) + 1, RESOURCES, RESOURCES))  # the last stands for the devices
+    sizes = np.where(choice[:, 1:], problem.sizes[:, 1:].sum(axis=2), math.inf).min(axis=1, initial=math.inf)
+    for task in np.lexsort((-sizes, ~problem.late)):
+        actions = np.flatnonzero(choice[task])
+        demands = problem.demands[task, actions]
+        after = loads[problem.action_nodes[actions]] + demands[:, :, None] * demands[:, None, :]
+        levels = np.linalg.eigvalsh(after)[:, -1]
+        if not (levels <= FULL).any():
+            return None
+        best = np.lexsort((levels, problem.costs[task, actions], actions != wanted[task], levels > FULL))[0]
+        placement[task] = actions[best]
+        loads[problem.action_nodes[actions[best]]] = after[best]
+    return placement
 
 
 def ffbd_i(instance: NetworkInstance, job: Job, eigenvector_cuts: bool = False) -> Answer:

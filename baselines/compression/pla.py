@@ -27,9 +27,14 @@ _ROOM = 1 - 10 * _STEEPEST * SLACK  # so that HiGHS's rounding breaks no limit
 def pla(instance: CompressionInstance, job: Job, points: int = 9, tolerance: float = 1e-4) -> Answer:
     """Algorithms 1 and 3, with `points` evenly spaced backhaul rates for each user.
 
-    Departures, besides those of `jcora`: the rates stop at the backhaul's capacity, and the integer program
-    stops at the first solution that fits the fog's CPU. As the curve is convex, its segments need no binary
-    variables of their own. Without a fog codec this is `jcora`.
+    Without a fog codec this is `jcora`. Departures, besides those of `jcora`:
+
+    - The rates stop at the backhaul's capacity.
+    - The paper removes the points whose CPU is unbounded. Here so are those that need over 100 times the
+      fog's CPU, and a user whose highest rate needs more than the whole of it does not recompress.
+    - The integer program may use all but a millionth of each resource, which leaves room for its rounding,
+      and stops at the first solution that fits.
+    - As the curve is convex, its segments need no binary variables of their own.
     """
     check = partial(_check, points=Integer(3, 1025).check(points, "points"))
     return bisect(

@@ -41,11 +41,16 @@ def osts(instance: CompressionInstance, job: Job, step: float = 5e-3, tolerance:
 def iuts(instance: CompressionInstance, job: Job, iterations: int = 500, tolerance: float = 1e-4) -> Answer:
     """Algorithm 1 around subgradient steps on the multiplier and projected gradient steps on the modes.
 
-    Departures, besides those of `jcora`: each resource is measured in even shares, so that the paper's
-    step sizes suit any instance. The gradient of the fog mode is its CPU, without the printed multiplier,
-    and a user's modes sum to 1, not to at most 1. The modes are rounded after every step, and the first
-    rounding that fits is taken. The misses allowed go to the users that need the most CPU. Without a fog
-    codec this is `jcora`.
+    Without a fog codec this is `jcora`. Departures, besides those of `jcora`:
+
+    - Each resource is measured in even shares, so that the paper's step sizes suit any instance.
+    - A mode's need is capped at 10 times the resource, so that an impossible mode has a finite gradient.
+    - A step at most halves the multiplier, where the paper's may take it to 0. Recompression is priced at
+      a multiplier of no less than exp(-40).
+    - The gradient of the fog mode is its CPU, without the printed multiplier, and a user's modes sum to 1,
+      not to at most 1.
+    - The modes are rounded after every step, and the first rounding that fits is taken.
+    - The misses allowed go to the users that need the most CPU.
     """
     check = partial(_update_multiplier, iterations=Integer(1, 100_000).check(iterations, "iterations"))
     return bisect(

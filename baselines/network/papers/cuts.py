@@ -20,7 +20,12 @@ class CutTable(NamedTuple):
 
 
 class Cuts:
-    """What a master problem knows of the nodes. It starts with the prefixed-decision and resource cuts."""
+    """What a master problem knows of the nodes. It starts with the prefixed-decision and resource cuts.
+
+    The prefixed cuts bar more than paper 1's, which keep a task on a device that is both cheaper and in
+    time, and bar a forward whose fixed delay alone is too long. These bar each single action that is dearer
+    than staying, and each that would be late even with a whole node to itself. No optimum is lost.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem

@@ -12,6 +12,9 @@ of equation 10, which is convex and a valid bound. Departures from the paper:
   is full, and the search then visits every tie. The closed form settles this, not a solver's tolerance.
 - With a miss penalty, a late task on its device pays that and has no delay constraint.
 - Of placements that differ by a swap of identical tasks, only the first is searched.
+- A tree node is pruned unsolved if its parent's bound, or the sum of its tasks' cheapest open actions,
+  cannot beat the best placement. Algorithm 1 solves every node that it stacks. `work["tree_nodes"]` counts
+  neither these nor the actions that a task could not take even alone, so it is below the paper's count.
 """
 
 import math

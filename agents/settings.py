@@ -90,9 +90,11 @@ class Settings:
             Choice(tuple(solver_names(self.env))).check(self.normaliser, "normaliser")
         self.tuned()
 
-    def tuned(self) -> Any:
+    def tuned(self, instances: int | None = None) -> Any:
+        """The algorithm's settings. `instances` is how many of the files differ, once they have been read."""
         defaults = TUNINGS[self.algo]()
-        if self.algo == "ppo" and self.init is None and 0 < len(self.files) < HELD_OUT:
+        instances = len(set(self.files)) if instances is None else instances
+        if self.algo == "ppo" and self.init is None and 0 < instances < HELD_OUT:
             # With no fresh instances to unsettle it, a policy soon repeats one poor episode.
             defaults = defaults.replace(entropy=_FEW_FILES_ENTROPY)
         return defaults.replace(**self.tuning)

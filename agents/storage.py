@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fog_env.fields import Choice, InstanceError, Integer, ListOf, Record, Text
-from fog_env.files import MAX_FILE_BYTES, read_bytes, read_json, replacing, write_json
+from fog_env.files import MAX_FILE_BYTES, PathLike, read_bytes, read_json, replacing, write_json
 from fog_env.jit import Array
 from fog_env.layout import Layout
 from fog_env.registry import ENVIRONMENTS
@@ -25,7 +25,8 @@ _DESCRIPTION = Record(
         "features": ListOf(ListOf(Text(), 1, 200), 4, 4),
         **SIZE_RULES,
         "commands": ListOf(Text(longest=1_000_000), 0, 1000),
-    }
+    },
+    dict.fromkeys(("trained_on", "validated_on"), ListOf(Text(), 0, 10_000_000)),
 )
 
 
@@ -46,11 +47,24 @@ class Architecture:
 
 
 @dataclass(frozen=True)
+class Seen:
+    """Hashes of the user's instances that an agent learnt from, and of those that chose its weights."""
+
+    training: frozenset[str] = frozenset()
+    validation: frozenset[str] = frozenset()
+
+    def __or__(self, other: "Seen") -> "Seen":
+        return Seen(self.training | other.training, self.validation | other.validation)
+
+
+@dataclass(frozen=True)
 class Description:
     env_id: str
     architecture: Architecture
     #: The commands that made the agent, oldest first.
     commands: tuple[str, ...]
+    #: None for an agent of release 0.1.0, which kept no record.
+    seen: Seen | None = None
 
 
 def read_versioned(path: Path) -> dict[str, Any]:
@@ -95,7 +109,13 @@ def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
         np.savez(scratch, format=FORMAT, **arrays)
 
 
-def read_agent(folder: Path) -> tuple[Description, dict[str, Array]]:
+def seed_folders(folder: PathLike) -> list[Path]:
+    """The runs of a training with several seeds, in order. Any other folder has none."""
+    seeds = (path for path in Path(folder).glob("seed-*") if path.name[5:].isdecimal() and path.is_dir())
+    return sorted(seeds, key=lambda path: int(path.name[5:]))
+
+
+def read_description(folder: Path) -> Description:
     path = folder / "agent.json"
     try:
         content = _DESCRIPTION.check(read_versioned(path), "")
@@ -103,8 +123,14 @@ def read_agent(folder: Path) -> tuple[Description, dict[str, Array]]:
         raise AgentError(f"{path}: {error}") from None
     features = tuple(map(tuple, content["features"]))
     architecture = Architecture(features, **{name: content[name] for name in SIZE_RULES})
-    description = Description(content["env_id"], architecture, tuple(content["commands"]))
-    return description, read_arrays(folder / "agent.npz")
+    seen = None
+    if "trained_on" in content:
+        seen = Seen(frozenset(content["trained_on"]), frozenset(content.get("validated_on", ())))
+    return Description(content["env_id"], architecture, tuple(content["commands"]), seen)
+
+
+def read_agent(folder: Path) -> tuple[Description, dict[str, Array]]:
+    return read_description(folder), read_arrays(folder / "agent.npz")
 
 
 def write_agent(folder: Path, description: Description, weights: Mapping[str, Array]) -> None:
@@ -114,4 +140,6 @@ def write_agent(folder: Path, description: Description, weights: Mapping[str, Ar
         **vars(description.architecture),
         "commands": description.commands,
     }
+    if seen := description.seen:
+        content |= {"trained_on": sorted(seen.training), "validated_on": sorted(seen.validation)}
     write_json(folder / "agent.json", {"format": FORMAT, **content})

@@ -6,8 +6,9 @@ from functools import cached_property
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
 from agents.environments import AnySize, make_batch, size_of
-from agents.settings import HELD_OUT, Settings
-from agents.storage import AgentError
+from agents.settings import Settings
+from agents.storage import AgentError, Seen
+from agents.training.user_files import seen_in, split_files
 from baselines.normaliser import NormalisedReward
 from baselines.pool import Reference, solved_pool
 from fog_env.instance import Instance
@@ -26,18 +27,22 @@ class Curriculum:
 
     def __post_init__(self) -> None:
         kind = env_class(self.settings.env)
-        files = list(dict.fromkeys(kind(path).instance for path in self.settings.files))
-        held_out = min(len(files) // HELD_OUT, self.settings.validation)
-        self._training_files = files[: len(files) - held_out]
+        training, held_out = split_files(self.settings.env, self.settings.files, self.settings.validation)
+        #: How many of the user's files differ, and the paths of those that are held out.
+        self.file_count, self.held_out = len(training) + len(held_out), list(held_out.values())
         #: With too few files to spare any, the run is validated on what it trains on.
-        self.validates_on_training = bool(files) and not held_out
-        self._validation_files = files[-held_out:]
-        self._scenario = None if files else kind(**self.settings.scenario).scenario
+        self.validates_on_training = bool(training) and not held_out
+        self._training_files, self._validation_files = list(training), list(held_out or training)
+        self._scenario = None if training else kind(**self.settings.scenario).scenario
         examples = self._training_files or self._drawn("train", 1)
         if self.settings.normaliser and len(set(map(size_of, examples))) > 1:
             raise AgentError("normaliser: needs files of one size; train without it on files that differ")
         self.layout: Layout = AnySize(self.settings.env, examples).layout
         self.episode_steps = max(instance.task_count for instance in examples)
+
+    @property
+    def seen(self) -> Seen:
+        return seen_in(self._training_files, self._validation_files)
 
     def _drawn(self, split: str, count: int) -> list[Instance]:
         assert self._scenario is not None

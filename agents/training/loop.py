@@ -3,6 +3,7 @@
 import dataclasses
 import sys
 import time
+import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +16,7 @@ from filelock import FileLock, Timeout
 from torch.utils.tensorboard import SummaryWriter
 from tqdm import tqdm
 
-from agents.agent import locate
+from agents.agent import load, locate
 from agents.algorithms.base import Learner
 from agents.policy.acting import one_thread, play_each
 from agents.policy.module import PlacementNetwork, restore, weights_of
@@ -31,6 +32,7 @@ from agents.storage import (
 )
 from agents.training.curriculum import Curriculum
 from agents.training.run_folder import Checkpoint, Progress, read_settings, write_checkpoint, write_settings
+from agents.training.user_files import seen_by
 from baselines.gap import gap
 from fog_env.files import PathLike
 
@@ -54,10 +56,10 @@ def create_run(folder: PathLike, settings: Settings, command: str = "") -> None:
     folder = Path(folder)
     require_empty(folder)
     earlier: tuple[str, ...] = ()
-    layout = Curriculum(settings).layout
+    curriculum = Curriculum(settings)
     if settings.init:
         description, _ = read_agent(locate(settings.init))
-        if description.architecture.features != features_of(layout):
+        if description.architecture.features != features_of(curriculum.layout):
             raise AgentError(f"{settings.init} plays {description.env_id}, whose observations differ")
         sizes = {name: getattr(description.architecture, name) for name in SIZE_RULES}
         if clash := [name for name, size in sizes.items() if settings.tuning.get(name, size) != size]:
@@ -66,9 +68,9 @@ def create_run(folder: PathLike, settings: Settings, command: str = "") -> None:
         settings = dataclasses.replace(settings, init=init, tuning=settings.tuning | sizes)
         earlier = description.commands
     files = tuple(str(Path(path).resolve()) for path in settings.files)
-    write_settings(
-        folder, dataclasses.replace(settings, files=files), (*earlier, command) if command else earlier
-    )
+    tuning = dataclasses.asdict(settings.tuned(curriculum.file_count))
+    complete = dataclasses.replace(settings, files=files, tuning=tuning)
+    write_settings(folder, complete, (*earlier, command) if command else earlier)
 
 
 def continue_run(folder: PathLike, device: str = "cpu", progress: bool = False) -> Progress:
@@ -78,7 +80,11 @@ def continue_run(folder: PathLike, device: str = "cpu", progress: bool = False) 
     with _exclusive(folder), one_thread():
         checkpoint = Checkpoint(folder)
         state = checkpoint.progress
-        if _share_done(settings, state) >= 1:
+        damage = _damage_to_agent(folder) if state.curve else None
+        if damage:
+            warnings.warn(f"{damage}. The checkpoint's latest weights take its place", stacklevel=2)
+            state.lost = sum(row["steps"] < state.steps for row in state.curve)
+        elif _share_done(settings, state) >= 1:
             return state
         place = checked_device(device)
         curriculum = Curriculum(settings, progress=progress)
@@ -88,8 +94,22 @@ def continue_run(folder: PathLike, device: str = "cpu", progress: bool = False) 
         seed = int(np.random.SeedSequence([settings.seed, state.steps]).generate_state(1)[0] >> 1)
         learner: Learner = resolve_name(_LEARNERS[settings.algo])(network.to(place), curriculum, seed)
         checkpoint.restore_optimizer(learner.optimizer)
-        _learn(folder, learner, state, Description(settings.env, network.architecture, commands), progress)
+        description = Description(
+            settings.env, network.architecture, commands, seen_by(folder) | curriculum.seen
+        )
+        if damage and state.best:  # these very weights have been validated
+            write_checkpoint(folder, learner, state)
+            write_agent(folder, description, weights_of(network))
+        _learn(folder, learner, state, description, progress)
         return state
+
+
+def _damage_to_agent(folder: Path) -> str | None:
+    try:
+        load(folder)
+    except AgentError as error:
+        return str(error)
+    return None
 
 
 def checked_device(name: str) -> torch.device:
@@ -159,7 +179,7 @@ def _learn(folder: Path, learner: Learner, state: Progress, description: Descrip
 
         def record(metrics: dict[str, float]) -> None:
             row = _validate(learner) | metrics
-            if all(row["validation_gap"] <= earlier["validation_gap"] for earlier in state.curve):
+            if state.best is None or row["validation_gap"] <= state.best["validation_gap"]:
                 write_agent(folder, description, weights_of(learner.network))
             state.curve.append({"steps": state.steps, "seconds": round(state.seconds, 2), **row})
             for name, value in row.items():
@@ -169,7 +189,7 @@ def _learn(folder: Path, learner: Learner, state: Progress, description: Descrip
             board.flush()
             write_checkpoint(folder, learner, state)
 
-        if not state.curve:
+        if state.best is None:
             record({})
         saved_at, done = state.seconds, _share_done(settings, state)
         began = time.perf_counter() - state.seconds

@@ -17,9 +17,10 @@ from agents.algorithms.base import Learner
 from agents.policy.module import assign, weights_of
 from agents.settings import Settings
 from agents.storage import FORMAT, AgentError, read_arrays, read_versioned, write_arrays
+from fog_env import __version__
 from fog_env.files import write_json, write_text
 
-_LIBRARIES = ("fog-offload", "gymnasium", "numba", "numpy", "sb3-contrib", "stable-baselines3", "torch")
+_LIBRARIES = ("gymnasium", "numba", "numpy", "sb3-contrib", "stable-baselines3", "torch")
 
 
 @dataclass
@@ -28,12 +29,19 @@ class Progress:
     seconds: float = 0.0
     #: One row for each validation.
     curve: list[dict[str, float]] = field(default_factory=list)
+    #: How many of the first rows can no longer be the best, as the folder's agent was lost after them.
+    lost: int = 0
+
+    @property
+    def best(self) -> dict[str, float] | None:
+        """The row of the folder's agent."""
+        return min(reversed(self.curve[self.lost :]), key=lambda row: row["validation_gap"], default=None)
 
 
 def write_settings(folder: Path, settings: Settings, commands: tuple[str, ...]) -> None:
-    complete = dataclasses.replace(settings, tuning=dataclasses.asdict(settings.tuned()))
-    versions = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
-    content = {"settings": dataclasses.asdict(complete), "commands": commands, "versions": versions}
+    versions = {"python": platform.python_version(), "fog-offload": __version__}
+    versions |= {name: version(name) for name in _LIBRARIES}
+    content = {"settings": dataclasses.asdict(settings), "commands": commands, "versions": versions}
     write_json(folder / "settings.json", {"format": FORMAT, **content})
 
 

@@ -1,8 +1,12 @@
 """`fog-offload train`."""
 
+import contextlib
 import dataclasses
 import shlex
+import signal
 import sys
+import threading
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -75,6 +79,8 @@ def train(
 ) -> None:
     """Train an agent. Its folder gets the settings, best weights, learning curve and TensorBoard logs."""
     from agents.settings import Settings
+    from agents.storage import seed_folders
+    from agents.training.user_files import instance_files
     from fog_env import InstanceError, make_scenario
 
     if tune == ["list"]:
@@ -85,9 +91,10 @@ def train(
     if resume:
         if fixed := [flag for name, flag in given.items() if name not in _RESUMABLE]:
             raise InstanceError(f"{fixed[0]}: cannot change in a resumed run; start a new one with --init")
-        _finish(sorted(resume.glob("seed-*")) or [resume], device, workers, scheduler)
+        with _advising_to_resume(resume, context):
+            _finish(seed_folders(resume) or [resume], device, workers, scheduler)
         return
-    paths = [path for entry in files or () for path in (sorted(entry.glob("*.json")) or [entry])]
+    paths = instance_files(files or (), by_number=True)
     if paths and (unused := given.keys() & {"preset", "settings", "tasks", "fog_nodes", "config"}):
         raise InstanceError(f"{given[min(unused)]}: has no effect with --file")
     if paths and not env:
@@ -112,8 +119,28 @@ def train(
         validation=validation,
         tuning=dict(map(options.parse_setting, tune or ())),
     )
-    folders = _create(output or _new_folder(run), run, seeds, device, _command(context, given))
-    _finish(folders, device, workers, scheduler)
+    output = output or _new_folder(run)
+    folders = _create(output, run, seeds, device, _command(context, given))
+    with _advising_to_resume(output, context):
+        _finish(folders, device, workers, scheduler)
+
+
+@contextlib.contextmanager
+def _advising_to_resume(folder: Path, context: Context) -> Iterator[None]:
+    """Say how to go on after Ctrl-C, or after the signal with which a cluster ends a job."""
+    words = ["fog-offload", "train", "--resume", str(folder)]
+    for name, flag in _given(context).items():
+        words += [flag, str(context.params[name])] if name in _RESUMABLE - {"resume"} else []
+    with contextlib.ExitStack() as undo:
+        if threading.current_thread() is threading.main_thread():
+            undo.callback(
+                signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler)
+            )
+        try:
+            yield
+        except KeyboardInterrupt:
+            print(f"\nInterrupted. To resume: {shlex.join(words)}", file=sys.stderr)
+            raise
 
 
 def _given(context: Context) -> dict[str, str]:
@@ -160,16 +187,24 @@ def _finish(folders: list[Path], device: str, workers: int, scheduler: str | Non
     from agents.training.loop import continue_run
     from agents.training.run_folder import read_settings
     from baselines.workers import map_unordered
+    from fog_env.text import printable
 
     curriculum = Curriculum(read_settings(folders[0])[0], workers, scheduler, progress=True)
     curriculum.solve_ahead()
     if curriculum.validates_on_training:
-        print("Fewer than five files: the gap is measured on the training instances.", file=sys.stderr)
+        print(
+            "Fewer than five different files: the gap is measured on the training instances.", file=sys.stderr
+        )
+    elif held_out := [Path(path).name for path in curriculum.held_out]:
+        which = held_out[0] + f" to {held_out[-1]}" * (len(held_out) > 1)
+        count = f"the last {len(held_out)} of {curriculum.file_count} files"
+        print(printable(f"Held out for validation: {count} ({which})."), file=sys.stderr)
     alone = len(folders) == 1 or (workers == 1 and not scheduler)
     work = partial(continue_run, device=device, progress=alone)
     spread = (1, None, None) if alone else (workers, scheduler, "runs")
     for index, state in map_unordered(work, [folder.resolve() for folder in folders], *spread):
-        best = min(state.curve, key=lambda row: row["validation_gap"])
+        best = state.best
+        assert best is not None
         origin = (
             "the optimum"
             if best["validation_proved"] == 1

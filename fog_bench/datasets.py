@@ -58,7 +58,7 @@ def write_dataset(
                 "minari_version": minari.__version__,
                 "algorithm_name": method.name,
                 "description": f"Episodes of {method.name} on the {split} split of {method.env_id}.",
-                "requirements": [f"fog-offload=={fog_env.__version__}"],
+                "requirements": [f"fog-offload>={fog_env.__version__}"],
                 "fog_offload_format": _FORMAT,
             }
         )

@@ -1,25 +1,32 @@
 """A method's name, as typed on the command line, turned into something that solves instances."""
 
+import dataclasses
 import hashlib
+import inspect
+import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import agents
 import baselines
 from agents.agent import MAX_SAMPLES, SHIPPED, locate
 from agents.storage import read_agent
 from baselines import Solution, SolverError
+from baselines.registry import is_online
 from fog_bench import plugins
+from fog_bench.commands.options import parse_setting
 from fog_env.fields import Integer, suggestion
 from fog_env.files import read_bytes
 from fog_env.instance import Instance
 from fog_env.registry import env_class
 
 SHIPPED_AGENT = "agent"
+#: A solver's name, and its options.
+WITH_OPTIONS = re.compile(r"([\w-]+):([\w-]+=.*)")
 _AGENT_FILES = ("agent.json", "agent.npz")
 
 Solve = Callable[[Instance, float | None, int], Solution]
@@ -40,6 +47,26 @@ class Method:
     folder: str = ""
     #: A hash of the file of code or weights, so that results from before an edit are not taken for new ones.
     digest: str = ""
+    #: A built-in solver's own options, as NAME=VALUE.
+    options: tuple[str, ...] = ()
+    #: What reports call it, if not its name. Methods with one label are the seeds of one training.
+    label: str = dataclasses.field(default="", compare=False)
+
+    @property
+    def title(self) -> str:
+        return self.label or self.name
+
+    @property
+    def hindsight(self) -> bool:
+        """Whether it reads tasks that its environment would still hide. Asking loads a user's code."""
+        if not env_class(self.env_id).online:
+            return False
+        if self.kind == "solver":
+            return not is_online(self.source, self.env_id)
+        if self.kind == "code":
+            with plugins.blaming(self.name):
+                return not plugins.is_policy(_load_function(self))
+        return self.samples > 1  # the best pass is known only at the end
 
     def solve(self, instance: Instance, time_limit: float | None = None, seed: int = 0) -> Solution:
         return self.load()(instance, time_limit, seed)
@@ -51,16 +78,18 @@ class Method:
 def find_method(name: str, env_id: str, trust: bool = False) -> Method:
     """Resolve a name without running any of the user's code.
 
-    It is a solver's name, `agent`, a run's folder (either with `@N` for the best of N sampled passes),
-    `module:name`, `file.py:name`, or a Stable-Baselines3 `.zip` if `trust` is given.
+    It is a solver's name (perhaps with `:option=value,...`), `agent`, a run's folder (either with `@N` for
+    the best of N sampled passes), `module:name`, `file.py:name`, or a Stable-Baselines3 `.zip` if `trust`
+    is given.
     """
     solvers = baselines.solver_names(env_id)
     if name in solvers:
         return Method(name, env_id, "solver", name)
-    sampled = re.fullmatch(r"(.+)@(\d{1,9})", name)
-    stem, samples = (sampled[1], int(sampled[2])) if sampled and not Path(name).is_dir() else (name, 1)
-    if stem == SHIPPED_AGENT or (stem and Path(stem).is_dir()):
+    stem, samples = split_samples(name)
+    if stem == SHIPPED_AGENT or is_folder(stem):
         return _find_agent(name, env_id, stem, samples)
+    if configured := WITH_OPTIONS.fullmatch(name):
+        return _find_configured(name, env_id, configured[1], configured[2])
     here = str(Path.cwd())
     if name.lower().endswith(".zip"):
         digest = _digest(Path(name))
@@ -78,6 +107,27 @@ def find_method(name: str, env_id: str, trust: bool = False) -> Method:
         f"{name!r} is not a solver of {env_id}, a run's folder, module:name or file.py:name; "
         + suggestion(name, [*solvers, SHIPPED_AGENT])
     )
+
+
+def is_folder(name: str) -> bool:
+    return os.path.isdir(name)  # noqa: PTH112, as Path takes "" for "." and raises on a very long name
+
+
+def split_samples(name: str) -> tuple[str, int]:
+    """An agent's name without its `@N`, and N."""
+    sampled = re.fullmatch(r"(.+)@(\d{1,9})", name)
+    return (sampled[1], int(sampled[2])) if sampled and not is_folder(name) else (name, 1)
+
+
+def _find_configured(name: str, env_id: str, solver: str, settings: str) -> Method:
+    solvers = baselines.solver_names(env_id)
+    if solver not in solvers:
+        raise SolverError(f"{name}: only the built-in solvers take options; {suggestion(solver, solvers)}")
+    options = tuple(re.split(r",(?=\s*[\w-]+=)", settings))  # any other comma is within a list
+    for option, _ in map(parse_setting, options):
+        if option in inspect.signature(baselines.solve).parameters:
+            raise SolverError(f"{name}: {option} is not a solver's own option; see --help")
+    return Method(name, env_id, "solver", solver, options=options)
 
 
 def _find_agent(name: str, env_id: str, stem: str, samples: int) -> Method:
@@ -106,8 +156,9 @@ def _digest(path: Path | None) -> str:
 @cache
 def _load(method: Method) -> Solve:
     if method.kind == "solver":
+        options = dict(map(parse_setting, method.options))
         return lambda instance, time_limit, seed: baselines.solve(
-            instance, method.source, time_limit, seed=seed, env_id=method.env_id
+            instance, method.source, time_limit, seed=seed, env_id=method.env_id, **options
         )
     if method.kind == "agent":
         agent = agents.load(method.source)
@@ -115,8 +166,11 @@ def _load(method: Method) -> Solve:
             instance, samples=method.samples, seed=seed, time_limit=time_limit
         )
     with plugins.blaming(method.name):
-        if method.kind == "model":
-            function = plugins.load_model(method.source, method.folder)
-        else:
-            function = plugins.load_code(method.source, method.attribute, method.folder)
-        return plugins.as_solver(function, method.name, method.env_id)
+        return plugins.as_solver(_load_function(method), method.name, method.env_id)
+
+
+@cache
+def _load_function(method: Method) -> Any:
+    if method.kind == "model":
+        return plugins.load_model(method.source, method.folder)
+    return plugins.load_code(method.source, method.attribute, method.folder)

@@ -20,6 +20,8 @@ from baselines.policies import Policy
 from baselines.solution import Answer, Job, run
 from fog_env.instance import Instance
 
+_EXTRAS = {"time_limit", "seed"}
+
 
 def locate(source: str, folder: str) -> Path | None:
     """The file of `file.py` or of a module, found without running it. None if the module has no file."""
@@ -99,18 +101,25 @@ def load_model(path: str, folder: str) -> Policy:
     return policy
 
 
-def as_solver(function: Any, name: str, env_id: str) -> Callable[[Instance, float | None, int], Solution]:
-    """Wrap `policy(observation, info)`, or `solver(instance)` with `time_limit` and `seed` if it asks."""
+def is_policy(function: Any) -> bool:
+    """Whether a function takes `(observation, info)`, as opposed to `(instance)`."""
     parameters = inspect.signature(function).parameters
-    extras = parameters.keys() & {"time_limit", "seed"}
     required = [
         p
         for p in parameters.values()
-        if p.default is p.empty and p.name not in extras and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+        if p.default is p.empty and p.name not in _EXTRAS and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
     ]
-    is_policy = len(required) == 2 or list(parameters)[1:2] == ["info"]
-    if not is_policy and len(required) != 1:
+    if len(required) == 2 or list(parameters)[1:2] == ["info"]:
+        return True
+    if len(required) != 1:
         raise SolverError("expected a function of (instance), or of (observation, info)")
+    return False
+
+
+def as_solver(function: Any, name: str, env_id: str) -> Callable[[Instance, float | None, int], Solution]:
+    """Wrap `policy(observation, info)`, or `solver(instance)` with `time_limit` and `seed` if it asks."""
+    plays = is_policy(function)
+    extras = inspect.signature(function).parameters.keys() & _EXTRAS
 
     def solve(instance: Instance, time_limit: float | None, seed: int) -> Solution:
         def answer(problem: Instance, _: Job) -> Answer:
@@ -122,7 +131,7 @@ def as_solver(function: Any, name: str, env_id: str) -> Callable[[Instance, floa
 
         _seed_global_generators(seed)
         with blaming(name):
-            if is_policy:
+            if plays:
                 return solve_with_policy(instance, function, time_limit, env_id=env_id)
             return run(answer, instance, time_limit, seed, env_id)
 

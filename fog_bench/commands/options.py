@@ -20,7 +20,7 @@ Env = Annotated[
         "--env",
         metavar="ID",
         help="FogOffload-v0 (the default), FogOffloadOnline-v0, FogOffloadFair-v0, FogOffloadCompress-v0, "
-        "FogOffloadMinMax-v0 or FogOffloadMultiPeriod-v0.",
+        "FogOffloadMinMax-v0, FogOffloadMultiPeriod-v0 or FogOffloadQueue-v0.",
     ),
 ]
 Preset = Annotated[
@@ -85,11 +85,11 @@ def resolve_scenario(
     return env_id, scenario
 
 
-def describe_scenario(env_id: str, scenario: "Scenario") -> str:
+def describe_scenario(env_id: str, scenario: "Scenario", apart_from: str = "") -> str:
     """A generator as its nearest preset, and the parameters that differ from it."""
     from fog_env.registry import env_class
 
-    own = spell_settings(scenario)
+    own = [setting for setting in spell_settings(scenario) if not setting.startswith(f"{apart_from}=")]
     changes = {
         name: [setting for setting in own if setting not in spell_settings(preset)]
         for name, preset in env_class(env_id).presets.items()
@@ -101,14 +101,14 @@ def describe_scenario(env_id: str, scenario: "Scenario") -> str:
 def spell_settings(scenario: "Scenario") -> dict[str, str]:
     """Each parameter as `--set` takes it, with its meaning."""
     return {
-        f"{field.name}={_spell(getattr(scenario, field.name))}": field.metadata["meaning"]
+        f"{field.name}={spell_value(getattr(scenario, field.name))}": field.metadata["meaning"]
         for field in dataclasses.fields(scenario)
     }
 
 
-def _spell(value: Any) -> str:
+def spell_value(value: Any) -> str:
     if isinstance(value, list | tuple):
-        return ",".join(map(_spell, value))
+        return ",".join(map(spell_value, value))
     return str(value).lower().removesuffix(".0")
 
 

@@ -23,13 +23,15 @@ def reproduce(
     """Redraw a paper's main figures, and set its claims beside what is measured here.
 
     The papers: 1, energy under deadlines; 2, fairness; 3, data compression; 4, min-max cost;
-    5, multi-period allocation. Writes paperN.png and paperN.json (paperN-quick with --quick).
+    5, multi-period allocation. Writes paperN.png, paperN.json, and paperN.pdf with a page for each plot
+    (paperN-quick with --quick).
     """
     from tqdm import tqdm
 
-    from fog_bench.reproduce.drawing import draw_reproduction
+    from fog_bench.reports import canvas
+    from fog_bench.reproduce.drawing import draw_pages, draw_reproduction
     from fog_env import __version__
-    from fog_env.files import replacing, write_json
+    from fog_env.files import write_json
 
     output.mkdir(parents=True, exist_ok=True)  # a bad folder is refused before the work, not after it
     found = reproduce_paper(paper, quick, lambda items, label: tqdm(items, label, leave=False, disable=None))
@@ -40,9 +42,10 @@ def reproduce(
     data = json.loads(text, parse_constant=lambda _: None)
     about = {"format": _FORMAT, "version": __version__, "paper": paper, "quick": quick}
     write_json(stem.with_suffix(".json"), about | data)
-    with replacing(stem.with_suffix(".png")) as scratch:
-        draw_reproduction(found).savefig(scratch)
-    print(f"Wrote {stem}.png and {stem}.json")
+    with canvas.print_style():
+        canvas.save_png(draw_reproduction(found, quick), stem.with_suffix(".png"))
+        canvas.save_pdf(draw_pages(found, quick), stem.with_suffix(".pdf"))
+    print(f"Wrote {stem}.png, {stem}.pdf and {stem}.json")
 
 
 def _print_claims(found: Reproduction, quick: bool) -> None:
@@ -51,8 +54,13 @@ def _print_claims(found: Reproduction, quick: bool) -> None:
     from rich.table import Column, Table
 
     headings = ("Claim", "The paper", "Measured, in a quick run" if quick else "Measured")
-    columns = (Column(heading, overflow="fold") for heading in headings)
+    rows = [(claim.what, claim.paper, claim.measured) for claim in found.claims]
+    # No column is narrower than its longest word, even if the table is then wider than the terminal.
+    columns = (
+        Column(cells[0], min_width=max(map(len, " ".join(cells).split())))
+        for cells in zip(headings, *rows, strict=True)
+    )
     table = Table(*columns, title=found.title, box=box.HORIZONTALS, show_lines=True)
-    for claim in found.claims:
-        table.add_row(claim.what, claim.paper, claim.measured)
-    Console(markup=False, emoji=False, highlight=False).print(table)
+    for row in rows:
+        table.add_row(*row)
+    Console(markup=False, emoji=False, highlight=False).print(table, crop=False)

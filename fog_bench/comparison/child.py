@@ -64,6 +64,8 @@ class _Server(event.Listener):
         self._allowed_s = SETUP_S
         solve = trial.method.load()
         self.send(loaded=True)
+        if trial.instance is None:
+            return Outcome("hindsight" if trial.method.hindsight else "online")
         self._allowed_s = trial.latest_s + _GRACE_S
         modules = len(sys.modules)
         self._restart_wait()
@@ -79,6 +81,8 @@ class _Server(event.Listener):
         plain = dataclasses.replace(solution, allocation=None).to_dict()
         plain |= {"missed": None} if solution.placement is None else {}
         kept = {field.name: plain[field.name] for field in dataclasses.fields(Outcome) if field.name in plain}
+        if solution.placement is not None and not solution.violations:
+            kept["penalty"] = float(trial.instance.evaluate(solution.placement, solution.allocation).penalty)
         return Outcome(**kept, message=next(iter(solution.violations), ""))
 
 

@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any
@@ -13,27 +13,48 @@ from filelock import FileLock, Timeout
 
 from baselines import SolverError
 from fog_bench.comparison.trial import Outcome
+from fog_bench.comparison.upgrades import is_corrected, is_shipped, release
 from fog_env.files import write_text
 
 FORMAT = 1
 JOURNAL = "journal.jsonl"
+TABLES = ("results.json", "results.csv", "summary.csv", "summary.tex")
+PICTURES = ("comparison.png", "comparison.pdf")
+PAGE = "report.html"
 #: Written at the end, in this order.
-REPORTS = ("results.json", "results.csv", "summary.csv", "summary.tex", "comparison.png", "report.html")
+REPORTS = (*TABLES, *PICTURES, PAGE)
+SWEEP_REPORTS = ("sweep.json", "sweep.csv", "sweep.tex", "sweep.png", "sweep.pdf", PAGE)
+FIGURES_FOLDER = "figures"
+FIGURES = (
+    "gaps",
+    "costs",
+    "metrics",
+    "gap-profile",
+    "time-profile",
+    "cost-against-time",
+    "learning",
+    "worst-instances",
+)
+_ADVICE = "choose another folder with -o, or replace them with --overwrite"
 
 Key = tuple[str, int]  # a method's name and a case's index
 
 
-def default_folder(settings: dict[str, Any]) -> Path:
-    """The folder of the same comparison if that was interrupted, and otherwise a new one."""
-    stem = "compare-" + hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:8]
+def default_folder(*settings: dict[str, Any]) -> Path:
+    """The folder of the same comparison or sweep if that was interrupted, and otherwise a new one."""
+    # The first release's name for it, so that an upgrade resumes too.
+    text = " ".join(json.dumps(each | {"version": "0.1.0"}, sort_keys=True) for each in settings)
+    stem = "compare-" + hashlib.sha256(text.encode()).hexdigest()[:8]
     folders = (Path("results", f"{stem}-{n}" if n > 1 else stem) for n in itertools.count(1))
-    return next(folder for folder in folders if not (folder / REPORTS[-1]).exists())
+    return next(folder for folder in folders if not (folder / PAGE).exists())
 
 
 class Journal:
-    def __init__(self, file: IO[str], outcomes: dict[Key, Outcome]) -> None:
+    def __init__(self, file: IO[str], outcomes: dict[Key, Outcome], outdated: Sequence[str] = ()) -> None:
         self._file = file
         self.outcomes = outcomes
+        #: The methods whose earlier results were dropped, as a later release answers differently.
+        self.outdated = outdated
 
     def record(self, key: Key, outcome: Outcome) -> None:
         self.outcomes[key] = outcome
@@ -42,8 +63,7 @@ class Journal:
 
 
 @contextlib.contextmanager
-def open_journal(folder: Path, settings: dict[str, Any], overwrite: bool) -> Iterator[Journal]:
-    """Take a folder for these settings. It may hold an earlier run of them, perhaps with fewer methods."""
+def _locked(folder: Path) -> Iterator[None]:
     if folder.exists() and not folder.is_dir():
         raise SolverError(f"{folder}: expected a folder for the results, found a file")
     folder.mkdir(parents=True, exist_ok=True)
@@ -52,55 +72,105 @@ def open_journal(folder: Path, settings: dict[str, Any], overwrite: bool) -> Ite
     except Timeout:
         raise SolverError(f"{folder}: another comparison is writing to this folder") from None
     with lock:
-        outcomes = {} if overwrite else _recall(folder, settings)
+        yield
+
+
+def _discard_reports(folder: Path) -> None:
+    figures = [folder / FIGURES_FOLDER / f"{name}.pdf" for name in FIGURES]
+    figures += (folder / FIGURES_FOLDER).glob("sweep-*.pdf")
+    for path in (*(folder / name for name in REPORTS + SWEEP_REPORTS), *figures):
+        path.unlink(missing_ok=True)
+
+
+def _require_absent(folder: Path, names: Sequence[str]) -> None:
+    if taken := [name for name in dict.fromkeys(names) if (folder / name).exists()]:
+        raise SolverError(f"{folder} already holds results ({', '.join(taken)}); {_ADVICE}")
+
+
+@contextlib.contextmanager
+def open_journal(folder: Path, settings: dict[str, Any], overwrite: bool) -> Iterator[Journal]:
+    """Take a folder for these settings. It may hold an earlier run of them, perhaps with fewer methods."""
+    with _locked(folder):
+        outcomes, outdated = ({}, []) if overwrite else _recall(folder, settings)
         header = json.dumps({"format": FORMAT, **settings}) + "\n"
         write_text(folder / JOURNAL, header + "".join(itertools.starmap(_line, outcomes.items())))
         if overwrite:
-            for name in REPORTS:
-                (folder / name).unlink(missing_ok=True)
+            _discard_reports(folder)
         with (folder / JOURNAL).open("a", encoding="utf-8") as file:
-            yield Journal(file, outcomes)
+            yield Journal(file, outcomes, outdated)
+
+
+@contextlib.contextmanager
+def open_sweep(folder: Path, parameter: str, overwrite: bool) -> Iterator[None]:
+    """Take a folder for a sweep, whose points keep their journals in folders within it."""
+    with _locked(folder):
+        if overwrite:
+            _discard_reports(folder)
+            (folder / JOURNAL).unlink(missing_ok=True)
+        elif _swept_in(folder) != parameter:
+            _require_absent(folder, (JOURNAL, *REPORTS, *SWEEP_REPORTS))
+        yield
+
+
+def _swept_in(folder: Path) -> str | None:
+    with contextlib.suppress(OSError, ValueError, TypeError, KeyError):
+        earlier = json.loads((folder / SWEEP_REPORTS[0]).read_bytes())
+        return earlier["parameter"] if earlier["format"] == FORMAT else None
+    return None
 
 
 def _line(key: Key, outcome: Outcome) -> str:
     return json.dumps({"method": key[0], "case": key[1], **asdict(outcome)}) + "\n"
 
 
-def _recall(folder: Path, settings: dict[str, Any]) -> dict[Key, Outcome]:
-    """The outcomes to keep. A damaged line is run again, and so is a crash, whose cause may be gone."""
-    advice = "choose another folder with -o, or replace them with --overwrite"
+def _recall(folder: Path, settings: dict[str, Any]) -> tuple[dict[Key, Outcome], list[str]]:
+    """The outcomes to keep, and the methods that are outdated.
+
+    A damaged line is run again, and so is a crash, whose cause may be gone.
+    """
     if not (folder / JOURNAL).exists():
-        if taken := [name for name in REPORTS if (folder / name).exists()]:
-            raise SolverError(f"{folder} already holds results ({', '.join(taken)}); {advice}")
-        return {}
+        _require_absent(folder, REPORTS + SWEEP_REPORTS)
+        return {}, []
     outcomes = {}
     with (folder / JOURNAL).open("rb") as lines:
-        difference = _difference(lines.readline(), settings, has_results=bool(lines.peek(1)))
-        if difference:
-            raise SolverError(f"{folder} holds the results of another comparison ({difference}); {advice}")
+        header = lines.readline()
         for line in lines:
             with contextlib.suppress(ValueError, TypeError, KeyError, AttributeError):
                 entry = json.loads(line)
                 key = str(entry.pop("method")), int(entry.pop("case"))
                 if entry["status"] != "crashed":
                     outcomes[key] = Outcome(**entry)
-    return outcomes
+    names = list(dict.fromkeys(name for name, _ in outcomes))
+    if difference := _difference(header, settings, names):
+        raise SolverError(f"{folder} holds the results of another comparison ({difference}); {_ADVICE}")
+    earlier = json.loads(header)
+    outdated = [
+        name
+        for name in names
+        if is_corrected(name, settings["env"], since=earlier["version"])
+        or earlier["methods"].get(name) != settings["methods"].get(name)
+    ]
+    return {key: outcome for key, outcome in outcomes.items() if key[0] not in outdated}, outdated
 
 
-def _difference(header: bytes, settings: dict[str, Any], has_results: bool) -> str | None:
+def _difference(header: bytes, settings: dict[str, Any], with_results: Sequence[str]) -> str | None:
     try:
         earlier = dict(json.loads(header))
         if earlier["format"] != FORMAT:
             return f"its journal has format {earlier['format']}, and this release reads {FORMAT}"
-        methods = dict(earlier["methods"])
+        methods, written_by = {**earlier["methods"]}, release(earlier["version"])
     except (ValueError, TypeError, KeyError):
         return f"the first line of {JOURNAL} is damaged"
-    if not has_results:
+    if not with_results:
         return None
+    if written_by > release(settings["version"]):
+        return f"it was written by the later release {earlier['version']}"
     for name, value in settings.items():
-        if name != "methods" and earlier.get(name) != value:
+        if name not in ("methods", "version") and earlier.get(name) != value:
             return "its instances differ" if name == "instances" else f"its {name} is {earlier.get(name)}"
-    for name, digest in methods.items():
-        if settings["methods"].get(name) != digest:
-            return f"{name} has changed since" if name in settings["methods"] else f"it also has {name}"
+    for name in filter(methods.__contains__, with_results):
+        if name not in settings["methods"]:
+            return f"it also has {name}"
+        if settings["methods"][name] != methods[name] and not is_shipped(name):
+            return f"{name} has changed since"
     return None

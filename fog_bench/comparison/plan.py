@@ -3,13 +3,17 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import fog_env
-from baselines import solver_names
+from agents.agent import locate
+from agents.storage import Seen
+from agents.training.user_files import content_hash, instance_files, seen_by
+from baselines.pool import Reference
 from fog_bench.comparison.trial import Trial
-from fog_bench.methods import SHIPPED_AGENT, Method, find_method, has_shipped_agent
+from fog_bench.methods import Method
 from fog_env import Instance, InstanceError, load_instance
 from fog_env.fields import Integer
 from fog_env.registry import env_class
@@ -18,16 +22,23 @@ from fog_env.scenario import Scenario
 ORACLE = "oracle"
 MAX_INSTANCES = 100_000  # also the distance between two seeds' first instances
 MAX_TOTAL_PAIRS = 50_000_000  # tasks times actions, over all instances
-_RULES = ("priced-greedy", "cheapest", "greedy", "random", "fallback")
 
 
 @dataclass(frozen=True)
 class Case:
     name: str
     instance: Instance
-    #: A proved optimum and its placement, which a suite has and the oracle otherwise finds.
-    optimum: float | None = None
-    placement: list[int] | None = None
+    #: The optimum or a bound on it, which a suite has and the oracle otherwise finds.
+    reference: Reference | None = None
+    #: Beside a suite's bound, the objective of the best placement known.
+    best: float | None = None
+
+
+class Familiar(NamedTuple):
+    """How many of the instances an agent was trained on, and on how many others its weights were chosen."""
+
+    trained: int
+    validated: int
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,25 @@ class Plan:
     time_limit: float
     oracle_time_limit: float
     seed: int
+
+    @property
+    def entrants(self) -> dict[str, list[Method]]:
+        """What reports show as one method, by its title: a single one, or the seeds of a training."""
+        titles = dict.fromkeys(method.title for method in self.methods)
+        return {title: [method for method in self.methods if method.title == title] for title in titles}
+
+    @cached_property
+    def familiar(self) -> dict[str, Familiar]:
+        seen = dict.fromkeys(self.entrants, Seen())
+        for method in self.methods:
+            if method.kind == "agent":
+                seen[method.title] |= seen_by(locate(method.source))
+        needed = any(each != Seen() for each in seen.values())
+        hashes = {content_hash(case.instance) for case in self.cases} if needed else set()
+        return {
+            title: Familiar(len(hashes & each.training), len(hashes & each.validation - each.training))
+            for title, each in seen.items()
+        }
 
     def trial(self, method: Method, case: Case) -> Trial:
         """Its seed depends on the instance, and not on the order of the work."""
@@ -61,11 +91,14 @@ class Plan:
         }
 
 
-def drawn_cases(env_id: str, scenario: Scenario, count: int, seed: int) -> list[Case]:
-    """Instances of the test stream, as the environment plays them. No two seeds share one."""
+def drawn_cases(env_id: str, scenario: Scenario, count: int, seed: int, points: int = 1) -> list[Case]:
+    """Instances of the test stream, as the environment plays them. No two seeds share one.
+
+    The `points` of a sweep share the limit on size.
+    """
     Integer(1, MAX_INSTANCES).check(count, "--instances")
     env = env_class(env_id)(preset=scenario, split="test")
-    most = MAX_TOTAL_PAIRS // (env.task_count * env.instance.action_count)
+    most = MAX_TOTAL_PAIRS // (points * env.task_count * env.instance.action_count)
     if count > most:
         raise InstanceError(f"--instances: at this size the limit is {most}, got {count}")
     first = seed * MAX_INSTANCES
@@ -74,13 +107,8 @@ def drawn_cases(env_id: str, scenario: Scenario, count: int, seed: int) -> list[
 
 def file_cases(env_id: str | None, paths: Sequence[Path], penalty: float | None) -> tuple[str, list[Case]]:
     """Instances from files or folders, with the environment's miss penalty where they have none."""
-    files: list[Path] = []
-    for path in paths:
-        files += sorted(path.glob("*.json")) if path.is_dir() else [path]
-    if not files:
-        raise InstanceError(f"{paths[0]}: this folder has no .json file")
     cases: dict[Instance, Case] = {}  # an instance that is given twice would narrow the intervals
-    for file in files:
+    for file in instance_files(paths):
         instance = load_instance(file)
         env_id = env_id or instance.env_id
         if instance.env_id != env_class(env_id).plays:
@@ -89,16 +117,3 @@ def file_cases(env_id: str | None, paths: Sequence[Path], penalty: float | None)
         cases.setdefault(played, Case(str(file), played))
     assert env_id is not None
     return env_id, list(cases.values())
-
-
-def choose_methods(names: Sequence[str], env_id: str, cases: Sequence[Case], trust: bool) -> list[Method]:
-    """The named methods or the usual ones, after the oracle if the optima are still to be found."""
-    solvers = solver_names(env_id)
-    chosen = [each for name in names for each in (solvers if name == "all" else [name])]
-    if not names:
-        chosen = [ORACLE, *(rule for rule in _RULES if rule in solvers)]
-    if (not names or "all" in names) and has_shipped_agent(env_id):
-        chosen.append(SHIPPED_AGENT)
-    if any(case.optimum is None for case in cases):
-        chosen.insert(0, ORACLE)
-    return [find_method(name, env_id, trust) for name in dict.fromkeys(chosen)]

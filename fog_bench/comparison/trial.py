@@ -12,7 +12,8 @@ SETUP_S = 300.0
 @dataclass(frozen=True)
 class Trial:
     method: Method
-    instance: Instance
+    #: Without one, the method is only loaded, and asked whether it has hindsight.
+    instance: Instance | None
     time_limit: float
     seed: int
 
@@ -29,17 +30,20 @@ class Trial:
 
 @dataclass(frozen=True)
 class Outcome:
-    #: A solution's status, or "crashed" or "overran".
+    #: A solution's status, or "crashed" or "overran". Without an instance, "hindsight" or "online".
     status: str
     objective: float | None = None
     bound: float | None = None
     placement: list[int] | None = None
     seconds: float | None = None
     missed: int | None = None
-    metrics: dict[str, float] = field(default_factory=dict)
+    #: None for a figure that does not exist, such as a delay where every task is dropped.
+    metrics: dict[str, float | None] = field(default_factory=dict)
     work: dict[str, int] = field(default_factory=dict)
     #: What went wrong: the error, or the first limit that is broken.
     message: str = ""
+    #: How much worse miss penalties make a valid placement's objective.
+    penalty: float | None = None
 
     @property
     def valid(self) -> bool:

@@ -10,9 +10,10 @@ from fog_env.files import read_bytes
 Curve = list[tuple[float, float]]  # steps, and the gap on validation instances
 
 
-def learning_curves(plan: Plan) -> dict[str, Curve]:
-    """One for each run's folder. An agent whose curve is missing or damaged is compared without it."""
-    curves, seen = {}, set()
+def learning_curves(plan: Plan) -> dict[str, list[Curve]]:
+    """By a method's title, one for each of its runs. One that is missing or damaged is left out."""
+    curves: dict[str, list[Curve]] = {}
+    seen = set()
     for method in plan.methods:
         if method.kind == "agent" and method.source not in seen:
             seen.add(method.source)
@@ -22,5 +23,5 @@ def learning_curves(plan: Plan) -> dict[str, Curve]:
             except (ValueError, KeyError, TypeError, csv.Error):
                 continue
             if curve:
-                curves[method.name] = curve
+                curves.setdefault(method.title, []).append(curve)
     return curves

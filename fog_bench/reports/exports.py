@@ -3,12 +3,12 @@
 import csv
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import Any
 
 from fog_bench.comparison.results import Results
-from fog_bench.reports import table
+from fog_bench.reports import notes, table, wording
 from fog_env.text import printable
 
 FORMAT = 1
@@ -37,8 +37,9 @@ def as_json(results: Results) -> dict[str, Any]:
         "source": printable(plan.source),
         "settings": settings | {"methods": {printable(k): v for k, v in settings["methods"].items()}},
         "maximise": results.maximise,
+        "cost_unit": results.unit,
         "all_optima_proved": results.proved == len(plan.cases),
-        "notes": list(map(printable, results.notes())),
+        "notes": notes.caveats(results) + notes.about_methods(results),
         "summary": [asdict(summary) | {"method": printable(summary.method)} for summary in results.summaries],
         "paired_differences": [
             {"method": printable(method), "minus": printable(other), **asdict(difference)}
@@ -54,20 +55,20 @@ def as_json(results: Results) -> dict[str, Any]:
             for case, known in zip(plan.cases, results.references, strict=True)
         ],
         "results": [
-            {"method": printable(name), "instance": printable(case.name), "gap": gap, **asdict(outcome)}
-            | {"message": printable(outcome.message)}
-            for name, outcomes in results.outcomes.items()
-            for case, outcome, gap in zip(plan.cases, outcomes, results.gaps[name], strict=True)
+            {"method": printable(title), "instance": printable(case.name), "gap": gap, **asdict(outcome)}
+            | {"message": printable(outcome.message), "run": printable(method.name)}
+            for title in results.scored
+            for method, case, _, outcome, gap in results.answers(title)
         ],
     }
 
 
-def _csv(records: Iterable[dict[str, Any]]) -> str:
+def as_csv(records: Iterable[dict[str, Any]]) -> str:
     rows = [
         {key: _as_cell(value) for key, value in record.items()} | {"format": FORMAT} for record in records
     ]
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]))
+    writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
     writer.writeheader()
     writer.writerows(rows)
     return text.getvalue()
@@ -81,10 +82,17 @@ def _as_cell(value: Any) -> Any:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
+def _context(results: Results) -> dict[str, str]:
+    """A CSV file has no footnotes, so each row says what its figures need."""
+    return {"cost_unit": results.unit, "note": " ".join(notes.metric_caveats(results))}
+
+
 def results_csv(results: Results) -> str:
-    return _csv(
+    hindsight = {summary.method: summary.hindsight for summary in results.summaries}
+    context = _context(results)
+    return as_csv(
         {
-            "method": name,
+            "method": title,
             "instance": case.name,
             "status": outcome.status,
             "objective": outcome.objective,
@@ -93,18 +101,20 @@ def results_csv(results: Results) -> str:
             "reference_is": known and ("optimum" if known.proved else "bound"),
             "missed": outcome.missed,
             "seconds": outcome.seconds,
-            **{metric: outcome.metrics.get(metric) for metric in results.metric_names},
+            **{metric: outcome.metrics.get(metric) for metric in sorted(results.metric_names)},
             "message": outcome.message,
+            "penalty": outcome.penalty,
+            "hindsight": hindsight[title],
+            "run": method.name,
+            **context,
         }
-        for name, outcomes in results.outcomes.items()
-        for case, known, outcome, gap in zip(
-            results.plan.cases, results.references, outcomes, results.gaps[name], strict=True
-        )
+        for title in results.scored
+        for method, case, known, outcome, gap in results.answers(title)
     )
 
 
-def summary_csv(results: Results) -> str:
-    return _csv(
+def summary_records(results: Results) -> list[dict[str, Any]]:
+    return [
         {
             "method": summary.method,
             "rank": summary.rank,
@@ -116,38 +126,59 @@ def summary_csv(results: Results) -> str:
             "mean_missed": summary.mean_missed,
             "mean_seconds": summary.mean_seconds,
             "median_seconds": summary.median_seconds,
-            **summary.metrics,
+            **dict(sorted(summary.metrics.items())),
             "instances": len(results.plan.cases),
             "measured_from_bound": results.measured - results.proved,
             "valid": summary.valid,
             **summary.failures,
+            "mean_without_penalty": summary.mean_without_penalty,
+            "mean_penalty": summary.mean_penalty,
+            "hindsight": summary.hindsight,
+            "runs": summary.runs,
+            "trained_on": results.plan.familiar[summary.method].trained,
+            **_context(results),
         }
         for summary in results.summaries
-    )
+    ]
+
+
+def summary_csv(results: Results) -> str:
+    return as_csv(summary_records(results))
 
 
 def _latex(text: str) -> str:
     return re.sub("-(?=-)", "-{}", text.translate(_LATEX_ESCAPES))  # two hyphens would join into a dash
 
 
-def as_latex(results: Results) -> str:
-    headings, *body = (" & ".join(map(_latex, row)) + r" \\" for row in table.rows(results))
-    caption = [f"{table.title(results)}.", table.KEY, *results.caveats()]
-    if any(summary.rank is None and summary.gap for summary in results.summaries):
-        caption.append("The gap of a method without a rank covers only its valid answers.")
+def _heading(text: str) -> str:
+    """A heading is as wide as its longest word, so that a table of many figures fits the page."""
+    if " " not in text:
+        return _latex(text)
+    return rf"\parbox[b]{{{0.56 * max(map(len, text.split())):.1f}em}}{{\raggedleft {_latex(text)}\strut}}"
+
+
+def latex_table(rows: Sequence[Sequence[str]], caption: Sequence[str]) -> str:
+    headings, *body = rows
     return "\n".join(
         [
             rf"% fog-offload table, format {FORMAT}. Needs \usepackage{{booktabs}}.",
             r"\begin{table}",
-            r"\centering\small",
+            r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
             rf"\caption{{{_latex(' '.join(caption))}}}",
-            rf"\begin{{tabular}}{{l{'r' * (len(table.rows(results)[0]) - 1)}}}",
+            rf"\begin{{tabular}}{{l{'r' * (len(headings) - 1)}}}",
             r"\toprule",
-            headings,
+            " & ".join(map(_heading, headings)) + r" \\",
             r"\midrule",
-            *body,
+            *(" & ".join(map(_latex, row)) + r" \\" for row in body),
             r"\bottomrule",
             r"\end{tabular}",
             "\\end{table}\n",
         ]
     )
+
+
+def as_latex(results: Results) -> str:
+    caption = [f"{wording.title(results)}.", table.KEY, *notes.caveats(results)]
+    if any(summary.rank is None and summary.gap for summary in results.summaries):
+        caption.append("The gap of a method without a rank covers only its valid answers.")
+    return latex_table(table.rows(results), caption)

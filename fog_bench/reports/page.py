@@ -1,28 +1,37 @@
-"""One HTML page that needs no other file, no network and no script."""
+"""HTML pages that need no other file, no network and no script."""
 
 import base64
 import io
-from collections.abc import Iterator
-from importlib.resources import files
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import jinja2
-import matplotlib
 from matplotlib.figure import Figure
 
 import fog_env
-from fog_bench.comparison.plan import ORACLE
-from fog_bench.comparison.results import RESAMPLES, Results
-from fog_bench.reports import plots, table
-from fog_bench.reports.curves import learning_curves
+from fog_bench.comparison.estimates import RESAMPLES
+from fog_bench.comparison.results import Results
+from fog_bench.comparison.sweep import Sweep
+from fog_bench.reports import notes, sweep_tables, table, wording
 from fog_bench.reports.exports import FORMAT
 from fog_env.text import printable
 
 
+def _render(template: str, **content: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters["embedded"] = _embed
+    about = {"format": FORMAT, "version": fog_env.__version__, "resamples": RESAMPLES}
+    return environment.get_template(template).render(about | content)
+
+
 def _embed(figure: Figure, kind: str = "svg") -> str:
     image = io.BytesIO()
-    with matplotlib.rc_context({"svg.fonttype": "none"}):  # the browser has the fonts for any name
-        figure.savefig(image, format=kind, dpi=90)
+    figure.savefig(image, format=kind, dpi=130)
     media = "svg+xml" if kind == "svg" else kind
     return f"data:image/{media};base64,{base64.b64encode(image.getvalue()).decode()}"
 
@@ -32,50 +41,55 @@ def _difference(results: Results, method: str, other: str) -> dict[str, Any] | N
     if found is None:
         return None
     return {
-        "mean": table.percent(found.mean, "+"),
-        "interval": table.interval(found, "+"),
+        "mean": wording.percent(found.mean, "+"),
+        "interval": wording.interval(found, "+"),
         "decided": found.low is not None and found.high is not None and not found.low <= 0 <= found.high,
         "count": found.count if found.count < len(results.plan.cases) else None,
     }
 
 
-def _worst_cases(results: Results) -> Iterator[dict[str, str]]:
+def _worst_cases(results: Results, pictures: Mapping[str, Figure]) -> Iterator[dict[str, Any]]:
     for summary in results.summaries:
-        index = results.worst_case(summary.method)
-        if index is not None and summary.method != ORACLE:
+        if summary.method in pictures and (worst := results.worst_case(summary.method)):
             yield {
-                "method": printable(summary.method),
-                "instance": printable(results.plan.cases[index].name),
-                "gap": table.percent(summary.worst_gap),
-                "objective": f"{results.outcomes[summary.method][index].objective:.6g}",
-                "image": _embed(plots.beside_optimum(results, summary.method, index), "png"),
+                "method": wording.method_name(summary),
+                "instance": printable(worst.case.name),
+                "gap": wording.percent(worst.gap),
+                "objective": f"{worst.outcome.objective:.6g} {results.unit}".rstrip(),
+                "picture": pictures[summary.method],
             }
 
 
-def as_html(results: Results) -> str:
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
-    headings, *rows = table.rows(results)
-    names = [summary.method for summary in results.summaries if summary.gap]
-    curves = learning_curves(results.plan)
-    return template.render(
-        format=FORMAT,
-        version=fog_env.__version__,
-        title=table.title(results),
-        headings=headings,
-        rows=rows,
-        notes=table.notes(results),
-        gap_name=table.gap_name(results),
+def as_html(results: Results, figures: Mapping[str, Figure], worst: Mapping[str, Figure]) -> str:
+    """`figures` go by their files' names, and the pictures of `worst` instances by their methods."""
+    names = {summary.method: wording.method_name(summary) for summary in results.summaries if summary.gap}
+    titles = list(names)
+    return _render(
+        "comparison.html",
+        title=wording.title(results),
+        table=table.rows(results),
+        notes=table.footnotes(results),
+        gap_name=wording.gap_name(results),
         maximise=results.maximise,
-        resamples=RESAMPLES,
-        gaps=_embed(plots.gaps(results)),
-        others=list(map(printable, names[:-1])),
+        figures=figures,
+        others=[names[title] for title in titles[:-1]],
         differences=[
-            (printable(name), [_difference(results, name, other) for other in names[:-1]])
-            for name in names[1:]
+            (names[title], [_difference(results, title, other) for other in titles[:-1]])
+            for title in titles[1:]
         ],
-        profiles=_embed(plots.profiles(results)),
-        cost_against_time=_embed(plots.cost_against_time(results)),
-        learning=_embed(plots.learning(results, curves)) if curves else None,
-        worst_cases=list(_worst_cases(results)),
+        worst_cases=list(_worst_cases(results, worst)),
+    )
+
+
+def sweep_as_html(sweep: Sweep, figures: Mapping[str, Figure]) -> str:
+    return _render(
+        "sweep.html",
+        title=sweep_tables.title(sweep),
+        parameter=sweep.parameter,
+        notes=notes.caveats(*sweep.results),
+        figures=figures,
+        points=[
+            {"name": name, "table": table.rows(results), "notes": [table.KEY, *notes.about_methods(results)]}
+            for name, results in zip(sweep_tables.point_names(sweep), sweep.results, strict=True)
+        ],
     )

@@ -1,70 +1,38 @@
 """The summary table, worded once for the terminal, LaTeX and the page."""
 
+from collections.abc import Sequence
+
 from rich.cells import cell_len
 
-from fog_bench.comparison.results import FAILURES, Estimate, Results, Summary
-from fog_env.text import printable
+from fog_bench.comparison.results import FAILURES, Results, Summary
+from fog_bench.reports import notes, wording
+from fog_bench.reports.wording import number
 
-ABSENT = "-"
-KEY = "Gaps and missed deadlines are means over instances, and time is the median."
-_METRIC_HEADINGS = {
-    "jain_index": "Jain's index",
-    "min_max_ratio": "min-max ratio",
-    "mean_delay_ms": "delay (ms)",
-    "mean_power_mw": "power (mW)",
-}
-
-
-def title(results: Results) -> str:
-    plan = results.plan
-    count = f"{len(plan.cases)} instance{'s' * (len(plan.cases) > 1)}"
-    limit = f"time limit {plan.time_limit:g} s"
-    if plan.oracle_time_limit != plan.time_limit:
-        limit += f" ({plan.oracle_time_limit:g} s for the oracle)"
-    return printable(f"{plan.env_id}, {count} ({plan.source}), {limit}")
-
-
-def gap_name(results: Results) -> str:
-    return "gap to bound" if results.from_bound else "gap"
-
-
-def percent(value: float | None, sign: str = "") -> str:
-    return ABSENT if value is None else f"{value:{sign}z.2%}"
-
-
-def interval(found: Estimate | None, sign: str = "") -> str:
-    if found is None or found.low is None:
-        return ABSENT
-    return f"[{percent(found.low, sign)}, {percent(found.high, sign)}]"
-
-
-def duration(seconds: float | None) -> str:
-    if seconds is None:
-        return ABSENT
-    if seconds < 0.9995:
-        return f"{1000 * seconds:.3g} ms"
-    return f"{seconds:.3g} s" if seconds < 100 else f"{seconds:.0f} s"
-
-
-def _number(value: float | None, style: str) -> str:
-    return ABSENT if value is None else format(value, style).removesuffix(".")
+KEY = "Time is the median over instances, and the other figures are means."
 
 
 def _cells(results: Results, summary: Summary) -> dict[str, str]:
     cells = {
-        "method": printable(summary.method),
-        "rank": _number(summary.rank, "d"),
-        "mean value" if results.maximise else "mean cost": _number(summary.mean_objective, "#.5g"),
-        gap_name(results): percent(summary.gap.mean if summary.gap else None),
-        "95% interval": interval(summary.gap),
-        "missed": _number(summary.mean_missed, ".2f"),
+        "method": wording.method_name(summary),
+        "rank": number(summary.rank, "d"),
+        wording.cost_name(results): number(summary.mean_objective, "#.5g"),
+    }
+    if wording.has_penalties(results):
+        if results.unit:  # a weighted sum's parts are among its model's metrics
+            net = wording.with_unit(wording.net_name(results), results.unit)
+            cells[net] = number(summary.mean_without_penalty, "#.5g")
+        cells["penalties"] = "0" if summary.mean_penalty == 0 else number(summary.mean_penalty, "#.5g")
+    cells |= {
+        wording.gap_name(results): wording.percent(summary.gap.mean if summary.gap else None),
+        "95% interval": wording.interval(summary.gap),
+        "missed": number(summary.mean_missed, ".2f"),
     }
     for metric, mean in summary.metrics.items():
-        cells[_METRIC_HEADINGS.get(metric, metric.replace("_", " "))] = _number(mean, "#.3g")
+        cells[wording.metric_name(metric)] = wording.metric_value(metric, mean)
     for status in FAILURES:
         if any(other.failures[status] for other in results.summaries):
-            cells[status] = f"{summary.failures[status]}/{len(results.plan.cases)}"
-    return cells | {"time": duration(summary.median_seconds)}
+            cells[status] = f"{summary.failures[status]}/{len(results.plan.cases) * summary.runs}"
+    return cells | {"time": wording.duration(summary.median_seconds)}
 
 
 def rows(results: Results) -> list[list[str]]:
@@ -73,16 +41,18 @@ def rows(results: Results) -> list[list[str]]:
     return [list(cells[0]), *(list(row.values()) for row in cells)]
 
 
-def notes(results: Results) -> list[str]:
-    return [KEY, *map(printable, results.notes())]
+def footnotes(results: Results) -> list[str]:
+    return [KEY, *notes.caveats(results), *notes.about_methods(results)]
+
+
+def aligned(table: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
+    lines = []
+    for row in (table[0], ["-" * width for width in widths], *table[1:]):
+        pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        lines.append("  ".join([row[0] + pads[0], *map(str.__add__, pads[1:], row[1:])]))
+    return lines
 
 
 def as_text(results: Results) -> str:
-    table = rows(results)
-    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
-    table.insert(1, ["-" * width for width in widths])
-    lines = []
-    for row in table:
-        pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        lines.append("  ".join([row[0] + pads[0], *map(str.__add__, pads[1:], row[1:])]))
-    return "\n".join([title(results), "", *lines, "", *notes(results)])
+    return "\n".join([wording.title(results), "", *aligned(rows(results)), "", *footnotes(results)])

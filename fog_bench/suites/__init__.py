@@ -1,9 +1,11 @@
-"""Fixed suites: test instances with proved optima. A published name never changes its content."""
+"""Fixed suites: test instances with their optima or bounds. A published name never changes its content."""
 
 import json
 import lzma
 from pathlib import Path
+from typing import Any
 
+from baselines.pool import Reference
 from fog_bench.comparison.plan import Case
 from fog_env import InstanceError, load_instance
 from fog_env.fields import suggestion
@@ -28,12 +30,19 @@ def suite_names(env_id: str) -> list[str]:
     return [name for name, (played_in, *_) in SUITES.items() if played_in == env_id]
 
 
-def load_suite(name: str) -> tuple[str, list[Case]]:
-    """A suite's environment and cases. The instances are stored, so no change to a generator moves them."""
+def suite_path(name: str) -> Path:
     if name not in SUITES:
         raise InstanceError(f"unknown suite {name!r}; {suggestion(name, SUITES)}")
-    stored = json.loads(lzma.decompress((FOLDER / f"{name}{SUFFIX}").read_bytes()))
-    return stored["env"], [
-        Case(case["name"], load_instance(case["instance"]), case["optimum"], case["placement"])
-        for case in stored["cases"]
-    ]
+    return FOLDER / f"{name}{SUFFIX}"
+
+
+def load_suite(name: str, count: int | None = None) -> tuple[str, list[Case]]:
+    """A suite's environment and first cases. They are stored, so no change to a generator moves them."""
+    stored = json.loads(lzma.decompress(suite_path(name).read_bytes()))
+    return stored["env"], [_case(entry) for entry in stored["cases"][:count]]
+
+
+def _case(entry: dict[str, Any]) -> Case:
+    proved = "optimum" in entry
+    known = Reference(entry["optimum" if proved else "bound"], proved, entry["placement"])
+    return Case(entry["name"], load_instance(entry["instance"]), known, entry.get("best"))

@@ -2,38 +2,56 @@
 
 import json
 import lzma
-import sys
+from typing import Annotated, Any
 
-from baselines import SolverError, solved_pool
-from fog_bench.comparison.plan import drawn_cases
-from fog_bench.suites import FOLDER, FORMAT, SUFFIX, SUITES
+import typer
+
+from baselines import solved_pool
+from baselines.pool import Reference
+from fog_bench.commands import options
+from fog_bench.comparison.plan import Case, drawn_cases
+from fog_bench.suites import FORMAT, SUITES, suite_path
 from fog_env import make_scenario
 from fog_env.files import replacing
 
-TIME_LIMIT_S = 3600.0
 
-
-def build(name: str) -> bytes:
+def build(name: str, time_limit: float, workers: int = 1, scheduler: str | None = None) -> bytes:
     env_id, preset, parameters, count = SUITES[name]
     cases = drawn_cases(env_id, make_scenario(env_id, preset, **parameters), count, seed=0)
-    pool = solved_pool((case.instance for case in cases), time_limit=TIME_LIMIT_S, progress=True)
-    entries = []
-    for case in cases:
-        solved = pool[case.instance]
-        if not solved.proved:  # leaving it out would bias the suite toward easy instances
-            raise SolverError(f"{name}: the optimum of {case.name} is not proved")
-        answer = {"optimum": solved.optimum, "placement": solved.placement}
-        entries.append({"name": case.name, **answer, "instance": case.instance.to_dict()})
+    instances = (case.instance for case in cases)
+    pool = solved_pool(instances, time_limit=time_limit, workers=workers, scheduler=scheduler, progress=True)
+    print(f"{name}: {sum(solved.proved for solved in pool.values())} of {count} optima are proved")
+    entries = [_entry(case, pool[case.instance]) for case in cases]
     content = json.dumps({"format": FORMAT, "env": env_id, "cases": entries}, separators=(",", ":"))
     return lzma.compress(content.encode())
 
 
-if __name__ == "__main__":
-    for wanted in sys.argv[1:] or SUITES:
-        path = FOLDER / f"{wanted}{SUFFIX}"
+def _entry(case: Case, solved: Reference) -> dict[str, Any]:
+    """An instance without a proof keeps its bound: leaving it out would bias the suite toward easy ones."""
+    answer = {"optimum": solved.optimum}
+    if not solved.proved:
+        answer = {"bound": solved.optimum}
+        if solved.placement is not None:
+            answer["best"] = case.instance.evaluate(solved.placement).objective
+    return {"name": case.name, **answer, "placement": solved.placement, "instance": case.instance.to_dict()}
+
+
+def main(
+    names: Annotated[list[str] | None, typer.Argument(metavar="NAME", help="By default, all.")] = None,
+    time_limit: Annotated[float, typer.Option(metavar="S", help="Seconds for each instance.")] = 3600.0,
+    workers: options.Workers = 1,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Build the suites that have no file yet. Solved instances are cached, so a second run resumes."""
+    for name, path in {name: suite_path(name) for name in names or SUITES}.items():
         if path.exists():
-            print(f"{wanted} exists. To change a suite, add its next version.")
+            print(f"{name} exists. To change a suite, add its next version.")
             continue
+        content = build(name, time_limit, workers, scheduler)
         with replacing(path) as scratch:
-            scratch.write_bytes(build(wanted))
-        print(f"wrote {path}")
+            scratch.write_bytes(content)
+        print(f"Wrote {path}")
+
+
+if __name__ == "__main__":
+    typer.run(main)

@@ -1,15 +1,20 @@
 """Small comparisons and training runs, for the tests of `compare`."""
 
 import dataclasses
+import re
 import time
+
+from matplotlib.text import Text
 
 import fog_env
 from agents import Agent
 from agents.storage import Architecture, Description, features_of
 from fog_bench.comparison.journal import open_journal
 from fog_bench.comparison.plan import Plan, drawn_cases
-from fog_bench.comparison.runner import run_plan
-from fog_bench.methods import find_method
+from fog_bench.comparison.results import Results
+from fog_bench.comparison.runner import run_plans
+from fog_bench.comparison.trial import Outcome
+from fog_bench.methods import Method, find_method
 from fog_env.registry import env_class
 
 
@@ -29,9 +34,34 @@ def small_plan(names, count, time_limit=60.0, env_id="FogOffload-v0"):
     )
 
 
+def results_from(columns, env_id="FogOffload-v0", folder="", hindsight=()):
+    """Results from a list of outcomes for each method's name. Names that differ only after # are seeds."""
+    plan = small_plan([], len(columns["oracle"]), env_id=env_id)
+    methods = [
+        Method(
+            name,
+            env_id,
+            "solver" if name == "oracle" else "agent",
+            str(folder),
+            label=re.sub(r"#\d$", "", name),
+        )
+        for name in columns
+    ]
+    outcomes = {(name, index): each for name, own in columns.items() for index, each in enumerate(own)}
+    return Results(dataclasses.replace(plan, methods=methods), outcomes, hindsight)
+
+
+def column(status, *objectives, **more):
+    return [Outcome(status, value, placement=[0] * 6, seconds=0.01, missed=1, **more) for value in objectives]
+
+
+def words_of(figure):
+    return [word for text in figure.findobj(Text) for word in text.get_text().split()]
+
+
 def outcomes_of(plan, folder, workers=1, scheduler=None):
     with open_journal(folder, plan.settings(), overwrite=False) as journal:
-        run_plan(plan, journal, workers, scheduler)
+        run_plans([(plan, journal)], workers, scheduler)
     return journal.outcomes
 
 

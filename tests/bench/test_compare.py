@@ -9,7 +9,8 @@ import baselines
 import fog_env
 from baselines import SolverError
 from fog_bench.comparison.journal import JOURNAL, REPORTS, default_folder, open_journal
-from fog_bench.comparison.plan import choose_methods, drawn_cases, file_cases
+from fog_bench.comparison.lineup import choose_methods
+from fog_bench.comparison.plan import drawn_cases, file_cases
 from fog_bench.comparison.trial import Outcome
 from fog_bench.suites import load_suite
 from tests.bench.commandline import refuses, succeeds
@@ -35,9 +36,9 @@ def test_the_reports_agree_with_brute_force(tmp_path, capsys):
     means = {row["method"]: float(row["mean_gap"]) for row in rows}
     assert means == pytest.approx({"oracle": 0, "fallback": np.mean(gaps)})
 
-    before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    before = {path: path.read_bytes() for path in (tmp_path / "out").rglob("*.*")}
     assert "its instances differ" in refuses(capsys, *arguments, "--seed", 1)
-    assert {path: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before
+    assert {path: path.read_bytes() for path in (tmp_path / "out").rglob("*.*")} == before
 
 
 def test_a_suite_needs_no_oracle_and_json_is_alone_on_standard_output(tmp_path, capfd):
@@ -45,7 +46,7 @@ def test_a_suite_needs_no_oracle_and_json_is_alone_on_standard_output(tmp_path, 
     arguments = ["loud:solve", "--suite", "network-default-v1", "--instances", 2, "--json"]
     printed = json.loads(succeeds(capfd, "compare", *arguments))
     assert [(row["method"], row["failures"]["unknown"]) for row in printed["summary"]] == [("loud:solve", 2)]
-    optima = [case.optimum for case in load_suite("network-default-v1")[1][:2]]
+    optima = [case.reference.optimum for case in load_suite("network-default-v1")[1][:2]]
     assert [instance["reference"] for instance in printed["instances"]] == optima
 
 
@@ -73,6 +74,7 @@ def test_a_folder_takes_more_methods_but_loses_none(tmp_path):
         ({"methods": {"random": ""}}, "it also has greedy"),
         ({"methods": {"greedy": "edited"}}, "greedy has changed"),
         ({"time_limit": 1}, "its time_limit is 60"),
+        ({"version": "0.0.9"}, "the later release"),
     ]:
         with pytest.raises(SolverError, match=cause), open_journal(tmp_path, settings | change, False):
             pass
@@ -118,6 +120,7 @@ def test_seeds_share_no_instance():
 def test_files_get_the_environments_penalty_only_where_they_have_none(tmp_path):
     fog_env.generate(miss_penalty=None).save("hard.json")
     fog_env.generate(miss_penalty=7).save("soft.json")
+    (tmp_path / "._soft.json").write_bytes(b"\0\5\x16\7")
     env_id, cases = file_cases(None, [tmp_path, tmp_path / "hard.json"], None)
     assert (env_id, [case.instance.miss_penalty for case in cases]) == ("FogOffload-v0", [50, 7])
     assert [case.instance.miss_penalty for case in file_cases(None, [tmp_path], 9)[1]] == [9, 7]
@@ -146,6 +149,25 @@ def test_all_means_every_solver():
         ("--workers 5000", "--workers"),
         ("--miss-penalty 3", "goes with --file"),
         ("--set tasks", "NAME=VALUE"),
+        ("Mine=gredy", "did you mean 'greedy'"),
+        ("Mine=", "expected Label=METHOD"),
+        ("Every=all", "names one method"),
+        ("Rule=greedy Rule=random", "only the seeds of a training"),
+        ("oracle=agent", "only the seeds of a training"),
+        ("priced-greedy:prize=1", "did you mean 'price'"),
+        ("Low=priced-greedy:price=-1", "price: expected a number"),
+        ("priced-greedy:seed=1", "not a solver's own option"),
+        ("pricedgreedy:price=1", "did you mean 'priced-greedy'"),
+        ("--sweep tasks", "NAME=a,b,c"),
+        ("--sweep tasks=5,,6", "NAME=a,b,c"),
+        ("--sweep task=5,6", "did you mean 'tasks'"),
+        ("--sweep tasks=5,0", "tasks: expected a whole number"),
+        ("--sweep tasks=5,6 --tasks 7", "also given a fixed value"),
+        ("--sweep fog-nodes=1,2 --set fog_nodes=7", "also given a fixed value"),
+        ("--sweep tasks=5,6 --sweep fog_nodes=1,2", "one parameter at a time"),
+        ("--sweep tasks=5,6 --suite network-default-v1", "takes no --suite"),
+        ("--sweep objective=energy,fairness", "instances of FogOffloadFair-v0"),
+        ("--sweep tasks=1000,1001 --instances 3000", "the limit is 2500"),
         ("--instances 1 -o energy.json", "found a file"),
     ],
 )

@@ -97,6 +97,26 @@ def test_a_policy_plays_the_chosen_environment(env_id):
     assert find_method("own:last_legal", env_id).solve(instance).placement == expected
 
 
+@pytest.mark.parametrize(
+    ("name", "hindsight"),
+    [
+        *((name, True) for name in ("oracle", "rop", "aop", "agent@2", "own:local", "own:told")),
+        *((name, False) for name in ("greedy", "wop", "priced-greedy:price=1", "agent", "own:last_legal")),
+    ],
+)
+def test_only_what_reads_hidden_tasks_has_hindsight(name, hindsight):
+    assert find_method(name, "FogOffloadOnline-v0").hindsight == hindsight
+    assert not find_method(name, ENV).hindsight
+
+
+def test_a_solver_takes_options():
+    instance = fog_env.generate()
+    free, usual = (
+        find_method(name, ENV).solve(instance) for name in ("priced-greedy:price=0", "priced-greedy")
+    )
+    assert free.placement == baselines.solve(instance, "greedy").placement != usual.placement
+
+
 def test_rules_follow_the_environments_order():
     instance = fog_env.generate()
     online = find_method("greedy", "FogOffloadOnline-v0").solve(instance).placement

@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 
 import baselines
+from baselines.pool import Reference, reference
+from fog_bench import suites
+from fog_bench.comparison.plan import Plan
+from fog_bench.comparison.results import Results
+from fog_bench.comparison.trial import Outcome
+from fog_bench.methods import find_method
+from fog_bench.reports import table
 from fog_bench.suites import FOLDER, SUFFIX, SUITES, load_suite, suite_names
+from fog_bench.suites import __main__ as builder
 from fog_env.registry import ENVIRONMENTS
 from tests.support import assert_matches
 
@@ -35,8 +43,32 @@ def test_a_sample_is_proved_again(name):
     env_id, cases = load_suite(name)
     expected_env, *_, count = SUITES[name]
     assert (env_id, len({case.instance for case in cases})) == (expected_env, count)
-    for index in np.random.default_rng(0).choice(count, 2, replace=False).tolist():
-        case = cases[index]
-        assert_matches(baselines.solve(case.instance), case.optimum, tolerance=1e-4)
-        score = case.instance.evaluate(case.placement)
-        assert (score.objective, score.violations) == (pytest.approx(case.optimum, rel=1e-6), ())
+    proved = [case for case in cases if case.reference.proved]
+    for index in np.random.default_rng(0).choice(len(proved), 2, replace=False).tolist():
+        instance, known = proved[index].instance, proved[index].reference
+        assert_matches(baselines.solve(instance), known.optimum, tolerance=1e-4)
+        score = instance.evaluate(known.placement)
+        assert (score.objective, score.violations) == (pytest.approx(known.optimum, rel=1e-6), ())
+
+
+def test_an_unproved_instance_keeps_its_bound_and_reports_say_so(tmp_path, monkeypatch):
+    def stopped_on_the_second(instances, time_limit, **_):
+        assert time_limit == 7
+        easy, hard = instances
+        cost = hard.evaluate([0] * 3).objective
+        return {easy: reference(easy), hard: Reference(cost / 1.25, False, [0] * 3)}
+
+    monkeypatch.setitem(SUITES, "small-v1", ("FogOffload-v0", "default", {"tasks": 3}, 2))
+    monkeypatch.setattr(suites, "FOLDER", tmp_path)
+    monkeypatch.setattr(builder, "solved_pool", stopped_on_the_second)
+    builder.main(["small-v1"], time_limit=7)
+    env_id, cases = load_suite("small-v1")
+    assert [case.reference.proved for case in cases] == [True, False]
+    assert load_suite("small-v1", 1)[1] == cases[:1]
+
+    plan = Plan(env_id, "small", cases, [find_method("fallback", env_id)], 1, 1, 0)
+    costs = [case.instance.evaluate([0] * 3).objective for case in cases]
+    results = Results(plan, {("fallback", n): Outcome("feasible", cost) for n, cost in enumerate(costs)})
+    assert results.gaps("fallback")[0][1] == pytest.approx(0.25)
+    assert "not proved on 1 of 2 instances" in table.as_text(results)
+    assert "within 25.00% of that bound" in table.as_text(results)

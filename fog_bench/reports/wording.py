@@ -1,0 +1,91 @@
+"""What every report calls a method, a cost and a model's metric, and how it writes their numbers."""
+
+from fog_bench.comparison.estimates import Estimate
+from fog_bench.comparison.results import Results, Summary
+from fog_env.text import printable
+
+ABSENT = "-"
+#: The name of a metric or a parameter ends in its unit.
+_UNITS = {
+    unit.lower(): unit for unit in ("s", "ms", "J", "W", "mW", "m", "dB", "MB", "Mbit", "Mbps", "MHz", "GHz")
+}
+_PHRASES = {"jain index": "Jain's index", "min max": "min-max"}
+
+
+def title(results: Results) -> str:
+    plan = results.plan
+    count = f"{len(plan.cases)} instance{'s' * (len(plan.cases) > 1)}"
+    return printable(f"{plan.env_id}, {count} ({plan.source}), {time_limits(results)}")
+
+
+def time_limits(results: Results) -> str:
+    plan = results.plan
+    longer = f" ({plan.oracle_time_limit:g} s for the oracle)" * (plan.oracle_time_limit != plan.time_limit)
+    return f"time limit {plan.time_limit:g} s{longer}"
+
+
+def method_name(summary: Summary) -> str:
+    marks = [f"{summary.runs} seeds"] * (summary.runs > 1) + ["hindsight"] * summary.hindsight
+    return printable(summary.method) + f" ({', '.join(marks)})" * bool(marks)
+
+
+def gap_name(*results: Results) -> str:
+    return "gap to bound" if any(each.from_bound for each in results) else "gap"
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def cost_name(results: Results) -> str:
+    return with_unit("mean value" if results.maximise else "mean cost", results.unit)
+
+
+def net_name(results: Results) -> str:
+    """The objective without its penalties."""
+    return "energy" if results.unit == "J" else "before penalties"
+
+
+def has_penalties(results: Results) -> bool:
+    return any(case.instance.miss_penalty is not None for case in results.plan.cases)
+
+
+def is_share(metric: str) -> bool:
+    return metric.endswith("_share")
+
+
+def metric_name(metric: str) -> str:
+    stem, _, ending = metric.rpartition("_")
+    unit = _UNITS.get(ending, "") if stem and "_per_" not in metric else ""
+    words = (stem if unit else metric).replace("_", " ")
+    for plain, proper in _PHRASES.items():
+        words = words.replace(plain, proper)
+    return with_unit(words, unit)
+
+
+def metric_value(metric: str, value: float | None) -> str:
+    if is_share(metric):
+        return number(value, ".1%")
+    return number(value, ".0f" if value is not None and 999.5 <= value < 1e6 else "#.3g")
+
+
+def number(value: float | None, style: str) -> str:
+    return ABSENT if value is None else format(value, style).removesuffix(".")
+
+
+def percent(value: float | None, sign: str = "") -> str:
+    return ABSENT if value is None else f"{value:{sign}z.2%}"
+
+
+def interval(found: Estimate | None, sign: str = "") -> str:
+    if found is None or found.low is None:
+        return ABSENT
+    return f"[{percent(found.low, sign)}, {percent(found.high, sign)}]"
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return ABSENT
+    if seconds < 0.9995:
+        return f"{1000 * seconds:.3g} ms"
+    return f"{seconds:.3g} s" if seconds < 100 else f"{seconds:.0f} s"

@@ -1,48 +1,78 @@
 """`fog-offload import`."""
 
+import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import BadParameter, Option
+from typer import Argument, BadParameter, Option
 
 from fog_bench.commands import options
 
+if TYPE_CHECKING:
+    from fog_env.scenario import Scenario
+
+_TASKS = """One task per row. Any of: input_mbit, output_mbit, gcycles, deadline_s, security, app, device,
+and the device's cpu_ghz, joules_per_gcycle and weight. A trace has arrival_s."""
+_NODES = """One node per row. Any of: name, uplink_mbps, downlink_mbps, cpu_ghz, security, apps,
+backhaul_per_task_mbps, backhaul_shared_mbps, uplink_j_per_mbit, downlink_j_per_mbit. A row named cloud is the
+direct link to the cloud."""
+_COLUMN = """Read a column from other headers, as in input_kb=Size or 'cycles=Size*Density*1e3'. May be
+repeated."""
+_ENV = "FogOffload-v0 (the default), FogOffloadFair-v0 or, for a trace, FogOffloadQueue-v0."
+
 
 def import_(
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The instance to write.")],
-    tasks: Annotated[
-        Path | None,
-        Option(
-            metavar="CSV",
-            help="One task per row. Any of: input_mbit, output_mbit, gcycles, deadline_s, security, app, "
-            "device, and the device's cpu_ghz, joules_per_gcycle and weight.",
-        ),
-    ] = None,
-    nodes: Annotated[
-        Path | None,
-        Option(
-            metavar="CSV",
-            help="One node per row. Any of: name, uplink_mbps, downlink_mbps, cpu_ghz, security, apps, "
-            "backhaul_per_task_mbps, backhaul_shared_mbps, uplink_j_per_mbit, downlink_j_per_mbit. "
-            "A row named cloud is the direct link to the cloud.",
-        ),
-    ] = None,
+    output: Annotated[
+        Path,
+        Option("--output", "-o", metavar="PATH", help="The file to write or, with --window, the folder."),
+    ],
+    more_tracks: Annotated[list[Path] | None, Argument(hidden=True, metavar="MORE_TRACKS")] = None,
+    tasks: Annotated[Path | None, Option(metavar="TABLE", help=_TASKS)] = None,
+    nodes: Annotated[Path | None, Option(metavar="TABLE", help=_NODES)] = None,
     sites: Annotated[
         Path | None,
-        Option(metavar="CSV", help="Base stations: latitude, longitude, and site_id or name if any."),
+        Option(metavar="TABLE", help="Base stations: latitude and longitude, or x and y in metres."),
     ] = None,
-    users: Annotated[Path | None, Option(metavar="CSV", help="Users: latitude and longitude.")] = None,
+    users: Annotated[Path | None, Option(metavar="TABLE", help="Users' positions, likewise.")] = None,
+    tracks: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="TABLE...", help="For a trace: device, time and position, or one file for each device."
+        ),
+    ] = None,
+    track_step_s: Annotated[
+        float | None,
+        Option(
+            "--track-step",
+            metavar="S",
+            help="Seconds between a track's rows, if it has no times. Default 10.",
+        ),
+    ] = None,
+    window: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="Write every N tasks as an instance, in order of arrival."),
+    ] = None,
+    columns: Annotated[list[str] | None, Option("--column", metavar="NAME=PRODUCT", help=_COLUMN)] = None,
+    ignore: Annotated[
+        list[str] | None, Option(metavar="HEADER", help="Leave this column unread. May be repeated.")
+    ] = None,
     max_sites: Annotated[
-        int | None, Option(metavar="N", min=1, help="Keep N sites, in the most compact neighbourhood.")
+        int | None,
+        Option(
+            metavar="N", min=1, help="Keep N sites: in the most compact neighbourhood, or along the tracks."
+        ),
     ] = None,
     max_users: Annotated[int | None, Option(metavar="N", min=1, help="Keep N users, likewise.")] = None,
     range_m: Annotated[
-        float | None, Option("--range", metavar="METRES", help="How far a site reaches.  [default: 200]")
+        float | None,
+        Option(
+            "--range",
+            metavar="METRES",
+            help="How far a site reaches. Default 200; in a trace, as its signal does.",
+        ),
     ] = None,
     seed: Annotated[int, Option(metavar="N", min=0, help="For the values that the tables do not give.")] = 0,
-    env: Annotated[
-        str | None, Option(metavar="ID", help="FogOffload-v0 (the default) or FogOffloadFair-v0.")
-    ] = None,
+    env: Annotated[str | None, Option(metavar="ID", help=_ENV)] = None,
     preset: options.Preset = None,
     settings: options.Settings = None,
     config: options.Config = None,
@@ -53,31 +83,93 @@ def import_(
         str | None,
         Option(metavar="MARK", help="The decimal mark, . or , where a number like 1,234 needs it."),
     ] = None,
+    dates: Annotated[
+        str | None, Option(metavar="ORDER", help="dmy, mdy or ymd, where a date like 01/02/2024 needs it.")
+    ] = None,
 ) -> None:
-    """Build an instance from --tasks (and --nodes), or from the positions of --sites and --users.
+    """Build instances from tables of --tasks and --nodes, or of --sites with --users or --tracks.
 
-    A header may name another unit, as in input_mb, output_kb, mcycles, deadline_ms or uplink_gbps.
-    Whatever the tables do not give is drawn from the generator, and listed.
+    A table is CSV, .xlsx or Parquet. A header may name another unit, as in input_mb, output_kb, mcycles,
+    deadline_ms or uplink_gbps. Whatever the tables do not give is drawn from the generator, and listed.
     """
-    from fog_bench.importing import import_positions, import_tasks
+    from fog_bench.importing import import_tasks, import_windows
+    from fog_bench.importing.table import WARNING
     from fog_env.text import printable
 
-    area: dict[str, Any] = {"max_sites": max_sites, "max_users": max_users, "range_m": range_m}
-    area = {name: value for name, value in area.items() if value is not None}
-    for source in (tasks, nodes, sites, users, config):
+    if more_tracks and not tracks:
+        raise BadParameter(f"{more_tracks[0]} follows no flag; only --tracks takes several files")
+    tracks = [*(tracks or ()), *(more_tracks or ())]  # `--tracks *.csv` leaves all but the first as arguments
+    for source in (tasks, nodes, sites, users, config, *tracks):
         if source and source.resolve() == output.resolve():
             raise BadParameter(f"{output} is an input, and would be overwritten", param_hint="--output")
-    _, scenario = options.resolve_scenario(env, preset, settings, config=config)
-    shared: dict[str, Any] = {"scenario": scenario, "seed": seed, "encoding": encoding, "decimal": decimal}
-    if tasks and not (sites or users or area):
-        instance, notes = import_tasks(tasks, nodes, **shared)
-    elif sites and users and not (tasks or nodes):
-        instance, notes = import_positions(sites, users, **shared | area)
+    stored = options._read_toml(config) if config else {}
+    given: dict[str, Any] = {
+        "columns": [*_take(stored, config, "columns", "column"), *(columns or ())],
+        "ignore": [*_take(stored, config, "ignore"), *(ignore or ())],
+        "fixed": [*stored, *(options.parse_setting(setting)[0] for setting in settings or ())],
+        "scenario": _scenario(env, preset, settings or [], stored, config),
+        "nodes": nodes,
+        "sites": sites,
+        "users": users,
+        "tracks": tracks,
+        "track_step_s": track_step_s,
+        "max_sites": max_sites,
+        "max_users": max_users,
+        "range_m": range_m,
+        "seed": seed,
+        "encoding": encoding,
+        "decimal": decimal,
+        "dates": dates,
+    }
+    if window:
+        paths, notes = import_windows(tasks, window, output, **given)
+        written = f"{len(paths)} to {output}, from {paths[0].name} on"
     else:
-        raise BadParameter(
-            "give either --tasks [--nodes], or --sites and --users [--max-sites] [--max-users] [--range]"
+        if output.is_dir():
+            raise BadParameter(f"{output} is a folder, which is for --window", param_hint="--output")
+        instance, notes = import_tasks(tasks, **given)
+        instance.save(output)
+        written = f"{output}: {instance.task_count} tasks, {instance.action_count} actions"
+    for note in sorted(notes, key=lambda note: note.startswith(WARNING)):
+        print(printable(note), file=sys.stderr if note.startswith(WARNING) else sys.stdout)
+    print(f"Wrote {written}")
+
+
+def _take(stored: dict[str, Any], config: Path | None, *keys: str) -> list[str]:
+    """Remove a flag's values from the TOML file's content: one, a list, or a table of NAME = PRODUCT."""
+    from fog_env.fields import ListOf, Text
+
+    taken = []
+    for key in keys:
+        value = stored.pop(key, [])
+        if isinstance(value, dict):
+            value = _spelt(value)
+        taken += ListOf(Text(1000), 0, 1000).check(
+            [value] if isinstance(value, str) else value, f"{config}: {key}"
         )
-    instance.save(output)
-    for note in notes:
-        print(printable(note))
-    print(f"Wrote {output}: {instance.task_count} tasks, {instance.action_count} actions")
+    return taken
+
+
+def _spelt(table: dict[str, Any]) -> list[str]:
+    """As NAME=VALUE. TOML reads `nodes.cpu_ghz` as a table in a table."""
+    return [
+        f"{name}{ending}"
+        for name, value in table.items()
+        for ending in ([f".{inner}" for inner in _spelt(value)] if isinstance(value, dict) else [f"={value}"])
+    ]
+
+
+def _scenario(
+    env: str | None, preset: str | None, settings: list[str], stored: dict[str, Any], config: Path | None
+) -> "Scenario":
+    """`resolve_scenario`, for a TOML file from which the keys of import have been taken."""
+    from fog_env import InstanceError
+
+    parameters = {name: value for name, value in stored.items() if name not in ("env", "preset")}
+    env, preset = env or str(stored.get("env", "")), preset or str(stored.get("preset", ""))
+    try:
+        return options.resolve_scenario(env, preset, [*_spelt(parameters), *settings])[1]
+    except InstanceError as error:
+        from_file = parameters.keys() - {options.parse_setting(setting)[0] for setting in settings}
+        named = str(error).partition(":")[0].partition("[")[0] in from_file
+        raise InstanceError(f"{config}: {error}" if named else str(error)) from None

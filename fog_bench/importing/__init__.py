@@ -1,6 +1,6 @@
-"""Instances of the `network` model from tables of tasks and nodes, or of users and sites."""
+"""Instances from tables: of tasks and nodes, of users and sites, or of a trace with its sites and tracks."""
 
-from fog_bench.importing.positions import import_positions
-from fog_bench.importing.tasks import Imported, import_tasks
+from fog_bench.importing.entry import ImportedWindows, import_positions, import_tasks, import_windows
+from fog_bench.importing.filling import Imported
 
-__all__ = ["Imported", "import_positions", "import_tasks"]
+__all__ = ["Imported", "ImportedWindows", "import_positions", "import_tasks", "import_windows"]

@@ -1,52 +1,21 @@
-"""The columns that a table may have, and the headers and units that name them."""
+"""The columns that a table may have, and the headers that name them."""
 
-import difflib
-import re
-import unicodedata
+import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from decimal import Decimal
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
+from fog_bench.importing import units
+from fog_bench.importing.units import Units, header_name, spellings, squashed
 from fog_env.fields import NON_NEGATIVE, Field, Integer, Number, Record
 from fog_env.network.instance import BACKHAULS, DEVICE_FIELDS, LINKS, NODE_FIELDS, TASK_FIELDS
 
 
-def _units(**spellings: tuple[str, str]) -> dict[str, Decimal]:
-    """From `unit=(factor, other spellings)` to the factor of each spelling."""
-    return {
-        name: Decimal(factor)
-        for unit, (factor, others) in spellings.items()
-        for name in (unit, *others.split())
-    }
-
-
-_MBIT = _units(
-    mbit=("1", "mbits megabits"),
-    mb=("8", "mbyte mbytes megabytes"),
-    kb=("8e-3", "kbyte kbytes kilobytes"),
-    bytes=("8e-6", "byte"),
-    gb=("8e3", "gbyte gbytes gigabytes"),
-    bits=("1e-6", "bit"),
-    kbit=("1e-3", "kbits kilobits"),
-    gbit=("1e3", "gbits gigabits"),
-    kib=("0.008192", ""),
-    mib=("8.388608", ""),
-    gib=("8589.934592", ""),
-)
-_SECONDS = _units(
-    s=("1", "sec secs seconds"),
-    ms=("1e-3", "msec milliseconds"),
-    us=("1e-6", "μs microseconds"),
-    min=("60", "minutes"),
-)
-_MBPS = _units(mbps=("1", "mbit_s"), kbps=("1e-3", "kbit_s"), gbps=("1e3", "gbit_s"), bps=("1e-6", "bit_s"))
-_GHZ = _units(ghz=("1", ""), mhz=("1e-3", ""), hz=("1e-9", ""))
-_GCYCLES = _units(
-    gcycles=("1", "gigacycles"), mcycles=("1e-3", "megacycles"), kcycles=("1e-6", ""), cycles=("1e-9", "")
-)
-_DEGREES = _units(deg=("1", "degrees")) | {"": Decimal(1)}
+class Match(NamedTuple):
+    #: Of several headers, that with the lowest rank is read.
+    rank: int
+    unit: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,76 +26,190 @@ class Column:
     key: str
     rule: Field
     stems: Sequence[str]
-    units: Mapping[str, Decimal] = field(default_factory=lambda: {"": Decimal(1)})
-    kind: Literal["number", "text", "label", "labels"] = "number"
+    units: Units = field(default_factory=lambda: units.NO_UNIT)
+    kind: Literal["number", "time", "text", "label", "labels"] = "number"
     may_be_empty: bool = False
+    #: The field's other stems and units. They are read where no header has one of the column's own.
+    synonyms: str = ""
+    other_units: Units = field(default_factory=dict)
+    #: Stems that say less, and are read where there is no synonym either.
+    last_resorts: str = ""
+    #: Further headers, each with its unit.
+    whole_names: Mapping[str, str] = field(default_factory=dict)
+    #: A header, without spacing, that fits but may as well mean something else. Only `--column` reads it.
+    doubtful: str = ""
+    #: The key of a column that makes this one needless.
+    alternative: str = ""
 
     @cached_property
-    def factors(self) -> dict[str, Decimal]:
-        """Each header that names this column, and the factor from its unit."""
-        pairs = ((stem, unit) for stem in self.stems for unit in self.units)
-        return {f"{stem}_{unit}".strip("_"): self.units[unit] for stem, unit in pairs}
+    def all_units(self) -> Units:
+        return {**self.units, **self.other_units}
 
-    def resembles(self, name: str) -> bool:
-        """Whether a header that does not name this column was probably meant to."""
-        # The first word of a key with a unit says what is measured: `input`, `deadline`, `backhaul`.
-        if "" not in self.units and self.key.partition("_")[0].replace("gcycles", "cycles") in name:
-            return True
-        return bool(difflib.get_close_matches(name, self.factors, n=1, cutoff=0.85))
+    @cached_property
+    def own_names(self) -> list[str]:
+        return [f"{stem}_{unit}".strip("_") for stem in self.stems for unit in self.units]
 
-    @property
-    def examples(self) -> str:
-        """A header for each of the commonest units."""
-        by_factor: dict[Decimal, str] = {}
-        for name, factor in self.factors.items():
-            by_factor.setdefault(factor, name)
-        return " or ".join(list(by_factor.values())[:4])
+    @cached_property
+    def all_stems(self) -> list[str]:
+        return [*self.stems, *self.synonyms.split(), *self.last_resorts.split()]
 
+    @cached_property
+    def _names(self) -> dict[str, Match]:
+        names = {name: Match(1, unit) for name, unit in self.whole_names.items()}
+        for rank, stems in ((2, self.last_resorts.split()), (1, [*self.stems, *self.synonyms.split()])):
+            for stem, unit in itertools.product(stems, self.all_units):
+                for name in (f"{stem}_{unit}", f"{stem}_in_{unit}")[: 1 + bool(unit)]:
+                    names[squashed(name.strip("_"))] = Match(rank, unit)
+        return names
 
-def header_name(header: str) -> str:
-    """`Input (MB)` and ` INPUT-MB ` are both `input_mb`."""
-    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", header).casefold()).strip("_")
-
-
-def confuses_bits_and_bytes(header: str) -> bool:
-    """Letter case is ignored, so `mb` is megabytes and `mbps` megabits. `Mb` and `MBps` say otherwise."""
-    if header == header.title() and not re.search(r"[(\[]", header):
-        return False
-    return bool(re.search(r"(?<![A-Za-z])([KMG]b|[kKMG]?Bps)(?![A-Za-z])", header))
+    def match(self, header: str) -> Match | None:
+        """How a header names this column, if it does."""
+        found = next((self._names[name] for name in spellings(header) if name in self._names), None)
+        return found._replace(rank=0) if found and header_name(header) in self.own_names else found
 
 
-def _of(record: Record, key: str, *stems: str, **details: Any) -> Column:
+def column_of(record: Record, key: str, *stems: str, **details: Any) -> Column:
     rule = {**record.required, **record.optional}[key]
     return Column(key, rule, stems or (key,), **details)
 
 
 _ID = Integer(high=2**63 - 1)
+_ANY = Number(-1e9, 1e9)
+
+INPUT = column_of(
+    TASK_FIELDS,
+    "input_mbit",
+    "input",
+    "input_size",
+    units=units.MBIT,
+    synonyms="task_size data_size size data input_data input_data_size data_in task_data task_data_size "
+    "task_input task_input_size file_size input_file_size upload upload_size payload payload_size "
+    "request_size",
+)
+OUTPUT = column_of(
+    TASK_FIELDS,
+    "output_mbit",
+    "output",
+    "output_size",
+    units=units.MBIT,
+    synonyms="output_data output_data_size data_out task_output task_output_size output_file_size result "
+    "result_size response_size download download_size",
+)
+WORK = column_of(
+    TASK_FIELDS,
+    "gcycles",
+    "",
+    "work",
+    "cpu",
+    units=units.GCYCLES,
+    other_units=units.INSTRUCTIONS,
+    synonyms="required required_cpu cpu_required task task_cpu total total_cpu num workload length "
+    "task_length cloudlet_length size task_size compute computation cpu_demand instructions",
+    alternative="gcycles_per_mbit",
+)
+DENSITY = Column(
+    "gcycles_per_mbit",
+    NON_NEGATIVE,
+    ("", "work", "cpu"),
+    units.GCYCLES_PER_MBIT,
+    synonyms="required required_cpu density processing_density computation_density complexity intensity",
+    alternative="gcycles",
+)
+DEADLINE = column_of(
+    TASK_FIELDS,
+    "deadline_s",
+    "deadline",
+    units=units.SECONDS,
+    synonyms="ddl task_deadline relative_deadline max_latency maximum_latency max_delay maximum_delay "
+    "max_tolerable_delay tolerable_delay delay_tolerance latency_requirement delay_requirement "
+    "latency_constraint delay_constraint latency_budget delay_budget latency_limit time_limit",
+)
+SIZES = (INPUT, OUTPUT, WORK, DEADLINE)
 DEVICE = Column("device", _ID, ("device", "device_id"), kind="label")
+#: In a trace or a track.
+MOVER = replace(
+    DEVICE, synonyms="device_name user user_id ue ue_id client client_id vehicle vehicle_id src_name"
+)
+ARRIVAL = Column(
+    "arrival_s",
+    _ANY,
+    ("arrival", "arrival_time"),
+    units.SECONDS | units.NO_UNIT,
+    "time",
+    synonyms="arrival_timestamp arrived_at generation_time release_time submit_time submission_time "
+    "timestamp datetime",
+    last_resorts="time ts epoch unix_time epoch_time created_at",
+)
+TIME = replace(ARRIVAL, key="time_s", stems=("time",), synonyms="timestamp datetime t")
+
 TASK_COLUMNS = (
-    _of(TASK_FIELDS, "input_mbit", "input", "input_size", units=_MBIT),
-    _of(TASK_FIELDS, "output_mbit", "output", "output_size", units=_MBIT),
-    _of(TASK_FIELDS, "gcycles", "", "work", "cpu", units=_GCYCLES),
-    _of(TASK_FIELDS, "deadline_s", "deadline", units=_SECONDS),
-    _of(TASK_FIELDS, "security", may_be_empty=True),
-    _of(TASK_FIELDS, "app", kind="label", may_be_empty=True),
+    *SIZES,
+    column_of(TASK_FIELDS, "security", may_be_empty=True),
+    column_of(TASK_FIELDS, "app", kind="label", may_be_empty=True),
+)
+DEVICE_CPU = column_of(
+    DEVICE_FIELDS,
+    "cpu_ghz",
+    "cpu",
+    "device_cpu",
+    units=units.GHZ,
+    other_units=units.MIPS,
+    synonyms="device local local_cpu cpu_freq cpu_frequency cpu_speed",
+    doubtful="cpumips",
 )
 DEVICE_COLUMNS = (
-    _of(DEVICE_FIELDS, "cpu_ghz", "cpu", "device_cpu", units=_GHZ),
-    _of(DEVICE_FIELDS, "joules_per_gcycle"),
-    _of(DEVICE_FIELDS, "weight"),
+    DEVICE_CPU,
+    column_of(DEVICE_FIELDS, "joules_per_gcycle"),
+    column_of(DEVICE_FIELDS, "weight"),
+)
+NAME = column_of(NODE_FIELDS, "name", kind="text", may_be_empty=True)
+NODE_CPU = column_of(
+    NODE_FIELDS,
+    "cpu_ghz",
+    "cpu",
+    units=units.GHZ,
+    other_units=units.MIPS,
+    whole_names={"mips": "mips"},
+    synonyms="cpu_freq cpu_frequency max_cpu_freq cpu_speed cpu_capacity cpu_clock clock_speed "
+    "processing_speed processing_power compute compute_capacity computing_capacity capacity speed total",
+)
+UPLINK, DOWNLINK = (
+    column_of(
+        NODE_FIELDS,
+        f"{way}link_mbps",
+        f"{way}link",
+        units=units.MBPS,
+        synonyms=f"{way}link_bandwidth {way}link_bw {way}link_rate {way}_bw {way}load {way}load_bandwidth",
+        last_resorts="bandwidth bw link_rate link_speed link_bandwidth data_rate network_bandwidth",
+    )
+    for way in ("up", "down")
 )
 NODE_COLUMNS = (
-    _of(NODE_FIELDS, "name", kind="text", may_be_empty=True),
-    _of(NODE_FIELDS, "uplink_mbps", "uplink", units=_MBPS),
-    _of(NODE_FIELDS, "downlink_mbps", "downlink", units=_MBPS),
-    _of(NODE_FIELDS, "cpu_ghz", "cpu", units=_GHZ),
-    *(_of(NODE_FIELDS, key, key.removesuffix("_mbps"), units=_MBPS, may_be_empty=True) for key in BACKHAULS),
-    _of(NODE_FIELDS, "security", may_be_empty=True),
-    _of(NODE_FIELDS, "apps", kind="labels", may_be_empty=True),
+    NAME,
+    UPLINK,
+    DOWNLINK,
+    NODE_CPU,
+    *(
+        column_of(NODE_FIELDS, key, key.removesuffix("_mbps"), units=units.MBPS, may_be_empty=True)
+        for key in BACKHAULS
+    ),
+    column_of(NODE_FIELDS, "security", may_be_empty=True),
+    column_of(NODE_FIELDS, "apps", kind="labels", may_be_empty=True),
 )
 LINK_COLUMNS = tuple(Column(key, NON_NEGATIVE, (key,)) for key in LINKS)
 SITE_ID = Column("site_id", _ID, ("site_id", "id"), kind="label", may_be_empty=True)
-POSITION_COLUMNS = (
-    Column("latitude", Number(-90, 90), ("latitude", "lat"), _DEGREES),
-    Column("longitude", Number(-180, 360), ("longitude", "lon", "lng", "long"), _DEGREES),
+IN_DEGREES = (
+    Column("latitude", Number(-90, 90), ("latitude", "lat"), units.DEGREES),
+    Column("longitude", Number(-180, 360), ("longitude", "lon", "lng", "long"), units.DEGREES),
 )
+IN_METRES = tuple(
+    Column(
+        f"{axis}_m",
+        _ANY,
+        (axis,),
+        units.METRES,
+        synonyms=f"{other} pos_{axis} {axis}_pos position_{axis} loc_{axis} location_{axis} {axis}_coord",
+    )
+    for axis, other in (("x", "easting"), ("y", "northing"))
+)
+POSITION_COLUMNS = (*IN_DEGREES, *IN_METRES)

@@ -5,6 +5,9 @@ import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 
+#: Text or, from a file that has types, a finite number.
+Cell = str | int | float
+
 MARKS = {".": ",", ",": "."}  # each decimal mark, and what then separates thousands
 _EXPONENT = r"(?:[eE][+-]?\d{1,3})?"
 _FORMS = {
@@ -14,11 +17,15 @@ _FORMS = {
     )
     for mark, other in MARKS.items()
 }
+# Most cells: no point that might separate thousands.
+_PLAIN = re.compile(r"-?(?:\d+|\d*\.(?:\d\d?|\d{4,})|(?:0|\d{4,})\.\d{3})", re.ASCII)
 _TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{RIGHT SINGLE QUOTATION MARK}", "-'")
 
 
 def _readings(cell: str) -> dict[str, Decimal]:
     """The cell's value under each decimal mark that makes it a number."""
+    if _PLAIN.fullmatch(cell):
+        return dict.fromkeys("." if "." in cell else MARKS, Decimal(cell))
     if re.search("[⁰¹²³⁴-⁹]", cell):  # normalising would turn a power into further digits
         return {}
     text = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY)
@@ -32,19 +39,21 @@ def _readings(cell: str) -> dict[str, Decimal]:
 class Numerals:
     """Reads `1,234` and `1.234` only where the rest of the file shows which number is meant."""
 
-    def __init__(self, cells: Iterable[str], separator: str, decimal: str | None) -> None:
+    def __init__(self, cells: Iterable[Cell], separator: str, decimal: str | None) -> None:
         self._decimal = decimal
         self._separator = separator
         self._marks: set[str] = set()
         self._groupers: set[str] = set()
         for cell in cells:
-            if len(found := _readings(cell)) == 1:
+            if isinstance(cell, str) and len(found := _readings(cell)) == 1:
                 (mark,) = found
                 self._marks.add(mark)
                 self._groupers.update({MARKS[mark]} & set(cell))
 
-    def read(self, cell: str) -> Decimal:
+    def read(self, cell: Cell) -> Decimal:
         """Raises a ValueError that says why the cell cannot be read."""
+        if not isinstance(cell, str):
+            return Decimal(repr(cell))
         found = _readings(cell)
         if self._decimal in found:
             return found[self._decimal]

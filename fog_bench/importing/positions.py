@@ -1,113 +1,112 @@
-"""An instance from the positions of base stations and users."""
+"""Positions of sites, users and tracks, and the choice of those to keep."""
 
-import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from fog_bench.importing.columns import DEVICE_COLUMNS, NODE_COLUMNS, POSITION_COLUMNS, SITE_ID, TASK_COLUMNS
-from fog_bench.importing.table import Table, read_table
-from fog_bench.importing.tasks import MOST_NODES, Imported, draw_around, network_scenario, overwrite_nodes
-from fog_env.fields import POSITIVE, InstanceError, Integer, Nullable
-from fog_env.files import PathLike
-from fog_env.instance import MAX_TASKS
+from fog_bench.importing.columns import IN_DEGREES, IN_METRES, POSITION_COLUMNS, SITE_ID, Column
+from fog_bench.importing.matching import Headed
+from fog_bench.importing.request import Request
+from fog_bench.importing.table import WARNING, Table, read_table
+from fog_env.fields import InstanceError
 from fog_env.jit import Array
-from fog_env.network.instance import LINKS, NetworkInstance
-from fog_env.scenario import Scenario
 
-_MOST_POSITIONS = 200_000
+MOST_POSITIONS = 200_000
 _EARTH_RADIUS_M = 6_371_008.8
 _MOST_NEIGHBOURS = 50  # enough to judge a neighbourhood's density by
+_MOST_SAMPLES = 2_000
+# Surveyed coordinates of one mast differ by a few metres. Those of a made-up map are exact.
+_MAST_M = {IN_DEGREES: 5.0, IN_METRES: 1e-3}
+_MANY = 0.2
+
+Frame = tuple[Column, ...]
 
 
-def import_positions(
-    sites: PathLike,
-    users: PathLike,
-    *,
-    max_sites: int | None = None,
-    max_users: int | None = None,
-    range_m: float = 200.0,
-    scenario: Scenario | None = None,
-    seed: int = 0,
-    encoding: str | None = None,
-    decimal: str | None = None,
-) -> Imported:
-    """Make each site a fog node, and each user a device with one task drawn from `scenario` with `seed`.
-
-    A link's energy per Mbit rises with the square of the distance, from the lower end of the scenario's
-    `fog_j_per_mbit` at the site to the upper end at `range_m`, past which there is no link. `max_sites`
-    and `max_users` keep the most compact neighbourhood of that size. The rest is as in `import_tasks`.
-    """
-    given = network_scenario(scenario)
-    POSITIVE.check(range_m, "range_m")
-    Nullable(Integer(1)).check(max_sites, "max_sites")
-    Nullable(Integer(1)).check(max_users, "max_users")
-    all_sites, all_users = (
-        read_table(path, columns, _MOST_POSITIONS, POSITION_COLUMNS, encoding, decimal)
-        for path, columns in ((sites, (SITE_ID, *NODE_COLUMNS)), (users, (*TASK_COLUMNS, *DEVICE_COLUMNS)))
+def common_frame(tables: Sequence[Headed]) -> Frame:
+    """The columns of position that all the tables have: degrees if possible, and otherwise metres."""
+    frames = sorted(
+        (IN_DEGREES, IN_METRES), key=lambda frame: not any(c in t.mapped for t in tables for c in frame)
     )
-    site_count = _count(all_sites, max_sites, MOST_NODES, "sites")
-    user_count = _count(all_users, max_users, MAX_TASKS, "users")
-    given = given.replace(tasks=user_count, devices=None, fog_nodes=site_count)
-    site_table, user_table = _neighbourhood(all_sites, all_users, site_count, user_count)
-    distances = cdist(_points(user_table), _points(site_table))
-    reached = (distances <= range_m).sum(axis=1)
-    if not reached.any():
-        raise InstanceError(
-            f"{users}: no user is within {range_m:g} m of a site, and the nearest is {distances.min():.0f} m "
-            "away; check the latitudes and longitudes, or raise --range"
-        )
-
-    data, notes = draw_around(user_table, given, seed)
-    notes += overwrite_nodes(data, _named(site_table))
-    near, far = given.fog_j_per_mbit
-    energies = np.round(near + (far - near) * (distances / range_m) ** 2, 9)  # the same on every machine
-    for device, links in zip(
-        data["devices"], np.where(distances <= range_m, energies, np.array(None)), strict=True
-    ):
-        for key in LINKS:
-            device[key][:site_count] = links.tolist()
-    notes += [
-        f"kept {site_count} of {len(all_sites)} sites and {user_count} of {len(all_users)} users"
-        + (", and added the direct cloud link" if given.cloud_link else ""),
-        f"links cost from {near:g} J/Mbit at a site to {far:g} at {range_m:g} m: a user reaches "
-        f"{reached.mean():.1f} sites on average, and {(reached == 0).sum()} users reach none",
-    ]
-    return Imported(NetworkInstance(data), notes)
+    having = {frame: [table for table in tables if all(map(table.has, frame))] for frame in frames}
+    frame = max(frames, key=lambda frame: len(having[frame]))
+    if all(having.values()) and len(having[frame]) < len(tables):
+        in_degrees, in_metres = (having[frame][0].sheet.path for frame in (IN_DEGREES, IN_METRES))
+        if in_degrees != in_metres:
+            raise InstanceError(
+                f"{in_metres} has positions in metres, and {in_degrees} in degrees: use one kind"
+            )
+    return frame
 
 
-def _count(table: Table, wanted: int | None, limit: int, what: str) -> int:
-    count = min(len(table), wanted or len(table))
-    if count > limit:
-        raise InstanceError(f"{table.path}: {count} {what} is past the limit of {limit}; lower --max-{what}")
-    return count
+def read_positions(headed: Headed, frame: Frame, request: Request, most_rows: int = MOST_POSITIONS) -> Table:
+    unused = [column for column in POSITION_COLUMNS if column not in frame]
+    return read_table(headed, request, most_rows, required=frame, skip=unused)
 
 
-def _points(table: Table) -> Array:
+def points(table: Table) -> Array:
     """Points in space, in metres. Up to 100 km, a chord is within 0.002% of the distance over the ground."""
-    latitude, longitude = np.radians([table.values[column.key] for column in POSITION_COLUMNS])
+    if IN_METRES[0].key in table.values:
+        return np.c_[*(table.values[column.key] for column in IN_METRES), np.zeros(len(table))]
+    latitude, longitude = np.radians([table.values[column.key] for column in IN_DEGREES])
     across = np.cos(latitude)
     return _EARTH_RADIUS_M * np.c_[across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)]
 
 
-def _neighbourhood(sites: Table, users: Table, site_count: int, user_count: int) -> tuple[Table, Table]:
-    """The sites and users nearest to the site that has both within the smallest circle, in file order.
-
-    A random sample of a city would leave most users out of range of every site that was kept.
-    """
-    wanted = [(table, _points(table), count) for table, count in ((sites, site_count), (users, user_count))]
-    centres = wanted[0][1]
-    radii = [KDTree(points).query(centres, [min(count, _MOST_NEIGHBOURS)])[0] for _, points, count in wanted]
-    centre = centres[np.max(radii, axis=0).round(3).argmin()]
-    near_sites, near_users = (
-        table.select(sorted(np.linalg.norm(points - centre, axis=1).round(3).argsort(kind="stable")[:count]))
-        for table, points, count in wanted
-    )
-    return near_sites, near_users
+def require_metres(frame: Frame, sites: Table, others: Array) -> None:
+    """Columns named x and y often hold degrees or kilometres, which would put everyone beside every site."""
+    x, y = (sites.headers.get(column.key, "") for column in IN_METRES)
+    if frame == IN_METRES and not x.lower().rstrip(")] ").endswith("m"):
+        span = np.ptp(np.r_[points(sites), others], axis=0).max()
+        if 0 < span <= 1:
+            raise InstanceError(
+                f"{sites.path}: as metres, all positions lie within {span:.2g} m; if they are degrees, use "
+                f"--column 'longitude={x}' --column 'latitude={y}', and if kilometres, "
+                f"--column 'x_km={x}' --column 'y_km={y}'"
+            )
 
 
-def _named(sites: Table) -> Table:
+def flattened(spots: Array, sites: Array, frame: Frame) -> Array:
+    """Metres east and north: as they were given or, from degrees, from the middle of the sites."""
+    if frame == IN_METRES:
+        return spots[:, :2]
+    x, y, z = middle = sites.mean(axis=0)
+    longitude, latitude = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+    east = [-np.sin(longitude), np.cos(longitude), 0]
+    north = [-np.sin(latitude) * np.cos(longitude), -np.sin(latitude) * np.sin(longitude), np.cos(latitude)]
+    return ((spots - middle) @ np.c_[east, north]).round(2)  # rounded to be the same on every machine
+
+
+def read_sites(headed: Headed, frame: Frame, request: Request) -> Table:
+    """One row for each mast. Rows at one spot stay apart only if they give different capacities."""
+    table = read_positions(headed, frame, request)
+    labels = {SITE_ID.key, "name", *(column.key for column in frame)}
+    capacities = [cells for key, cells in table.values.items() if key not in labels]
+    kinds: dict[str, list[int]] = {}
+    for index in range(len(table)):
+        kinds.setdefault(repr([cells[index] for cells in capacities]), []).append(index)
+    spots = points(table)
+    kept = sorted(rows[first] for rows in kinds.values() for first in _masts(spots[rows], _MAST_M[frame]))
+    if len(kept) < len(table):
+        table.notes.append(
+            f"{table.path}: its {len(table)} rows are {len(kept)} sites, since cells on one mast are one site"
+        )
+    return table.select(kept)
+
+
+def _masts(spots: Array, radius_m: float) -> list[int]:
+    if len(spots) == 1:
+        return [0]
+    tree, taken, firsts = KDTree(spots), np.zeros(len(spots), bool), []
+    for index, spot in enumerate(spots):
+        if not taken[index]:
+            taken[tree.query_ball_point(spot, radius_m)] = True
+            firsts.append(index)
+    return firsts
+
+
+def named(sites: Table) -> Table:
     """An id is shorter than a name, and unique. A site with neither is known by its place in the table."""
     blank = [None] * len(sites)
     ids, names = (sites.values.get(key, blank) for key in (SITE_ID.key, "name"))
@@ -115,4 +114,51 @@ def _named(sites: Table) -> Table:
         f"site-{site}" if site is not None else name or f"site-{number}"
         for number, (site, name) in enumerate(zip(ids, names, strict=True), start=1)
     ]
-    return dataclasses.replace(sites, values=sites.values | {"name": chosen})
+    return sites.with_values(name=chosen)
+
+
+def count_kept(table: Table, wanted: int | None, limit: int, what: str) -> int:
+    count = min(len(table), wanted or len(table))
+    if count > limit:
+        raise InstanceError(f"{table.path}: {count} {what} is past the limit of {limit}; lower --max-{what}")
+    return count
+
+
+def neighbourhood(*wanted: tuple[Table, int]) -> list[Table]:
+    """So many rows of each table, in file order, nearest to the site that has them in the smallest circle.
+
+    The first table is the sites. A random sample of a city would leave most users out of range.
+    """
+    spots = [points(table) for table, _ in wanted]
+    radii = [
+        KDTree(own).query(spots[0], [min(count, _MOST_NEIGHBOURS)])[0]
+        for own, (_, count) in zip(spots, wanted, strict=True)
+    ]
+    centre = spots[0][np.max(radii, axis=0).round(3).argmin()]
+    return [
+        table.select(sorted(np.linalg.norm(own - centre, axis=1).round(3).argsort(kind="stable")[:count]))
+        for own, (table, count) in zip(spots, wanted, strict=True)
+    ]
+
+
+def along(sites: Table, spots: Array, count: int) -> Table:
+    """So many sites, in file order: each in turn is the one that brings the spots nearest to a site."""
+    if count == len(sites):
+        return sites
+    sample, own = spots[:: -(-len(spots) // _MOST_SAMPLES)], points(sites)
+    nearest = np.linalg.norm(own - sample.mean(axis=0), axis=1).round(3).argsort(kind="stable")[:count]
+    candidates = np.union1d(nearest, KDTree(own).query(sample)[1])
+    squares, least = cdist(own[candidates], sample).round(3) ** 2, np.full(len(sample), np.inf)
+    chosen: list[int] = []
+    for _ in range(count):
+        totals = np.minimum(squares, least).sum(axis=1)
+        totals[chosen] = np.inf
+        chosen.append(int(totals.argmin()))
+        least = np.minimum(least, squares[chosen[-1]])
+    return sites.select(sorted(candidates[chosen]))
+
+
+def reach_warning(unreached: int, total: int, what: str, remedy: str) -> list[str]:
+    if unreached < _MANY * total:
+        return []
+    return [f"{WARNING}{unreached} of {total} {what} reach no site; check the positions, or {remedy}"]

@@ -6,61 +6,133 @@ import itertools
 import json
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fog_bench.importing.columns import header_name
+from fog_bench.importing.numerals import Cell
+from fog_bench.importing.typed_files import parquet_rows, workbook_sheets
 from fog_env.fields import InstanceError
 from fog_env.files import PathLike, read_bytes
+
+#: The number of a line in the file, and its cells.
+Row = tuple[int, Sequence[Cell]]
+#: Whether a cell is a header that the import knows.
+Knows = Callable[[str], bool]
 
 # A file with one column goes to the first, so that its decimal commas stay in their cells.
 _SEPARATORS = ";\t,|"
 _LINES_SEARCHED = 100
 _LONGEST_LINE = 100_000
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_UNREADABLE = {
+    b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password; save the sheet as CSV or .xlsx",
+    b"\x1f\x8b": "compressed; unpack it first",
+}
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-_INVISIBLE = dict.fromkeys(map(ord, "\0\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}"))
+_INVISIBLE = re.compile("[\0\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}]")
 
 
 @dataclass(frozen=True)
 class Sheet:
+    path: PathLike
     header: list[str]
     header_row: int
-    #: The cells under the header, by the number of their line in the file. Empty rows are left out.
-    rows: dict[int, list[str]]
+    #: Those under the header, each at least as long as it. Empty ones are left out. They can be read once.
+    rows: Iterator[Row]
+    #: The first of them, to look at beforehand.
+    sample: list[Row]
     separator: str
-    #: Bytes that were not Unicode were read as Windows-1252.
-    legacy: bool
+    notes: list[str]
+
+    @property
+    def listing(self) -> str:
+        names = [name for name in self.header if name]
+        return ", ".join(names[:30]) + ", ..." * (len(names) > 30)
 
 
-def read_sheet(
-    path: PathLike, names: Collection[str], wanted: str, most_rows: int, encoding: str | None
-) -> Sheet:
-    """The header is the line near the top with the most cells in `names`. `wanted` describes it."""
-    text, legacy = _decode(path, encoding)
-    lines = io.StringIO(text, newline=None)
-    top = list(itertools.islice(lines, _LINES_SEARCHED))
-    start, separator, header = _find_header(top, names)
-    if not header:
-        first = next((f"it starts with {line.strip()[:80]!r}" for line in top if line.strip()), "it is empty")
-        raise InstanceError(f"{path}: expected a header with {wanted}, but {first}")
-    rows: dict[int, list[str]] = {}
-    for row, cells in _rows(path, itertools.chain(top[start + 1 :], lines), separator, start + 2):
-        if len(rows) == most_rows:
-            raise InstanceError(f"{path}: more than the limit of {most_rows} rows")
-        rows[row] = cells
-    if not rows:
-        raise InstanceError(f"{path}: no rows under the header in row {start + 1}")
-    _require_aligned(path, header, rows, separator)
-    padded = {row: cells + [""] * (len(header) - len(cells)) for row, cells in rows.items()}
-    return Sheet(header, start + 1, padded, separator, legacy)
-
-
-def _decode(path: PathLike, encoding: str | None) -> tuple[str, bool]:
+def read_sheet(path: PathLike, knows: Knows, encoding: str | None) -> Sheet:
+    """The header is the row near the top with the most cells that are known."""
     content = read_bytes(path)
-    if content.startswith(_WORKBOOKS):
-        raise InstanceError(f"{path}: this is a workbook or an archive; save the sheet as CSV")
+    for start, fault in _UNREADABLE.items():
+        if content.startswith(start):
+            raise InstanceError(f"{path}: this is {fault}")
+    if content.startswith(b"PK\x03\x04"):
+        return _from_workbook(path, content, knows)
+    if content.startswith(b"PAR1"):
+        rows = parquet_rows(path, content)
+        return _sheet(path, _names(next(rows)), 1, enumerate(map(_trim, rows), start=2), "", [])
+    return _from_text(path, content, knows, encoding)
+
+
+def _sheet(
+    path: PathLike, header: list[str], header_row: int, rows: Iterable[Row], separator: str, notes: list[str]
+) -> Sheet:
+    width = len(header)
+    filled = (
+        (row, cells if len(cells) >= width else [*cells, *[""] * (width - len(cells))])
+        for row, cells in rows
+        if cells.count("") < len(cells)
+    )
+    sample = list(itertools.islice(filled, _LINES_SEARCHED))
+    if not sample:
+        raise InstanceError(f"{path}: no rows under the header in row {header_row}")
+    return Sheet(path, header, header_row, itertools.chain(sample, filled), sample, separator, notes)
+
+
+def _trim(cells: Iterable[Any]) -> list[Any]:
+    return [
+        " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).split())
+        if isinstance(cell, str)
+        else cell
+        for cell in cells
+    ]
+
+
+def _names(cells: Iterable[Cell]) -> list[str]:
+    return _trim(map(str, cells))
+
+
+def _score(cells: list[str], knows: Knows) -> tuple[int, int]:
+    """With no known cell, the longest row of words will do: the error can then list its columns."""
+    names = [cell for cell in cells if cell]
+    known = sum(map(knows, names))
+    return known, len(names) * bool(known or not any(re.match(r"[-+.]?\d", name) for name in names))
+
+
+def _no_header(path: PathLike, lines: Iterable[str]) -> InstanceError:
+    first = next((f"it starts with {line.strip()[:80]!r}" for line in lines if line.strip()), "it is empty")
+    return InstanceError(f"{path}: expected a header that names the columns, but {first}")
+
+
+def _from_workbook(path: PathLike, content: bytes, knows: Knows) -> Sheet:
+    sheets = workbook_sheets(path, content)
+    tops = {title: list(itertools.islice(rows, _LINES_SEARCHED)) for title, rows in sheets.items()}
+    scores = {
+        (title, index): _score(_names(cells), knows)
+        for title, top in tops.items()
+        for index, cells in enumerate(top)
+    }
+    if not any(map(any, scores.values())):
+        raise _no_header(path, (" ".join(_names(cells)) for top in tops.values() for cells in top))
+    title, start = max(scores, key=scores.__getitem__)
+    rows = enumerate(map(_trim, itertools.chain(tops[title][start + 1 :], sheets[title])), start + 2)
+    notes = [f"{path}: read the sheet {title}, and no other of its {len(sheets)}"] * (len(sheets) > 1)
+    return _sheet(path, _names(tops[title][start]), start + 1, rows, "", notes)
+
+
+def _from_text(path: PathLike, content: bytes, knows: Knows, encoding: str | None) -> Sheet:
+    text, legacy = _decode(path, content, encoding)
+    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="surrogatepass")), "utf-8", "surrogatepass")
+    top = list(itertools.islice(lines, _LINES_SEARCHED))
+    start, separator, header = _find_header(top, knows)
+    if not header:
+        raise _no_header(path, top)
+    rows = _rows(path, itertools.chain(top[start + 1 :], lines), separator, start + 2)
+    notes = [f"{path}: not Unicode, so read as Windows-1252; if names look wrong, use --encoding"] * legacy
+    return _sheet(path, header, start + 1, _aligned(path, header, rows, separator), separator, notes)
+
+
+def _decode(path: PathLike, content: bytes, encoding: str | None) -> tuple[str, bool]:
     marked = json.detect_encoding(content)  # by the byte order mark, or by where the zero bytes are
     chosen = encoding if encoding and marked == "utf-8" else marked
     try:
@@ -76,15 +148,11 @@ def _decode(path: PathLike, encoding: str | None) -> tuple[str, bool]:
 def _split(lines: Iterable[str], separator: str) -> Any:
     # Strict, or an unclosed quote would swallow the rows after it. Spaces after a closing one are harmless.
     padding = re.compile(f'" +(?=[{separator}]|$)')
-    trimmed = (padding.sub('"', line.translate(_INVISIBLE)) for line in lines)
+    trimmed = (padding.sub('"', _INVISIBLE.sub("", line)) for line in lines)
     return csv.reader(trimmed, delimiter=separator, skipinitialspace=True, strict=True)
 
 
-def _trim(cells: list[str]) -> list[str]:
-    return [" ".join(unicodedata.normalize("NFC", cell).split()) for cell in cells]
-
-
-def _find_header(lines: list[str], names: Collection[str]) -> tuple[int, str, list[str]]:
+def _find_header(lines: list[str], knows: Knows) -> tuple[int, str, list[str]]:
     best: tuple[int, str, list[str]] = 0, "", []
     best_score = (0, 0)
     for (index, line), separator in itertools.product(enumerate(lines), _SEPARATORS):
@@ -92,15 +160,12 @@ def _find_header(lines: list[str], names: Collection[str]) -> tuple[int, str, li
             cells = _trim(next(_split([line[:_LONGEST_LINE]], separator), []))
         except csv.Error:
             continue
-        score = sum(header_name(cell) in names for cell in cells), sum(map(bool, cells))
-        if score[0] and score > best_score:
+        if (score := _score(cells, knows)) > best_score:
             best, best_score = (index, separator, cells), score
     return best
 
 
-def _rows(
-    path: PathLike, lines: Iterable[str], separator: str, first: int
-) -> Iterator[tuple[int, list[str]]]:
+def _rows(path: PathLike, lines: Iterable[str], separator: str, first: int) -> Iterator[Row]:
     reader, row = _split(lines, separator), first
     try:
         for raw in reader:
@@ -112,11 +177,23 @@ def _rows(
         raise InstanceError(f"{path}: row {row}: expected CSV with its quotes closed: {error}") from None
 
 
-def _require_aligned(path: PathLike, header: list[str], rows: dict[int, list[str]], separator: str) -> None:
+def _aligned(path: PathLike, header: list[str], rows: Iterable[Row], separator: str) -> Iterator[Row]:
     """A cell too many shifts those after it into the wrong columns."""
     named = max(index for index, name in enumerate(header) if name) + 1
-    usual = max(len(header), min(map(len, rows.values())))
-    for row, cells in rows.items():
-        if any(cells[named:]) or (len(cells) > usual and cells[named - 1]):
-            hint = "; a cell with a comma in it, decimal or not, needs quotes" if separator == "," else ""
-            raise InstanceError(f"{path}: row {row}: {len(cells)} cells under {named} column names{hint}")
+
+    def misaligned(row: int, length: int) -> InstanceError:
+        hint = "; a cell with a comma in it, decimal or not, needs quotes" if separator == "," else ""
+        return InstanceError(f"{path}: row {row}: {length} cells under {named} column names{hint}")
+
+    lengths: set[int] = set()
+    first_long: dict[int, int] = {}  # by length. Every row may end in the same spare separators.
+    for row, cells in rows:
+        if any(cells[named:]):
+            raise misaligned(row, len(cells))
+        lengths.add(len(cells))
+        if len(cells) > len(header) and cells[named - 1]:
+            first_long.setdefault(len(cells), row)
+        yield row, cells
+    for length, row in first_long.items():
+        if length > min(lengths):
+            raise misaligned(row, length)

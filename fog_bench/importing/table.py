@@ -1,20 +1,32 @@
-"""The one reader of tables: it finds the columns, converts their units and checks every cell."""
+"""The one reader of tables: it converts the columns' units and checks every cell."""
 
 import dataclasses
+import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import partial
+from pathlib import Path
 from typing import Any, Self
 
-from fog_bench.importing.columns import Column, confuses_bits_and_bytes, header_name
-from fog_bench.importing.numerals import MARKS, Numerals
-from fog_bench.importing.sheet import Sheet, read_sheet
-from fog_env.fields import Choice, InstanceError, Label, Nullable, Text
+from fog_bench.importing import times, units
+from fog_bench.importing.columns import Column
+from fog_bench.importing.formulas import places_of
+from fog_bench.importing.matching import Headed, Source
+from fog_bench.importing.numerals import Cell, Numerals
+from fog_bench.importing.progress import progress
+from fog_bench.importing.request import Request
+from fog_bench.importing.sheet import Sheet
+from fog_bench.importing.suspects import column_flag, stated_unit, unit_choices
+from fog_env.fields import InstanceError, Label, Text
 from fog_env.files import PathLike
 
+#: Starts a note that the command prints on standard error.
+WARNING = "Warning: "
 _NO_NUMBER = {"", "-", "na", "n/a", "none", "null"}
 _TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}
+_EMPTY = "the cell is empty; fill it, or delete the row or the column"
 
 
 @dataclass(frozen=True)
@@ -23,6 +35,7 @@ class Table:
     #: Each row's line in the file.
     rows: list[int]
     #: By key: the cells, in the units of the instance format, with None for an empty one.
+    #: Times are whole nanoseconds.
     values: dict[str, list[Any]]
     #: By key: the header as it was written.
     headers: dict[str, str]
@@ -39,105 +52,188 @@ class Table:
         values = {key: [cells[index] for index in indices] for key, cells in self.values.items()}
         return dataclasses.replace(self, rows=[self.rows[index] for index in indices], values=values)
 
+    def with_values(self, **values: list[Any]) -> Self:
+        return dataclasses.replace(self, values=self.values | values)
+
 
 def read_table(
-    path: PathLike,
-    columns: Sequence[Column],
+    headed: Headed,
+    request: Request,
     most_rows: int,
+    beyond: str = "",
     required: Sequence[Column] = (),
-    encoding: str | None = None,
-    decimal: str | None = None,
+    skip: Collection[Column] = (),
 ) -> Table:
-    Nullable(Choice(tuple(MARKS))).check(decimal, "decimal")
-    columns = [*required, *columns]
-    names = {name: column for column in columns for name in column.factors}
-    wanted = "columns such as " + ", ".join(column.key for column in required or columns[:5])
-    stems = {stem for column in columns for stem in column.stems if stem}
-    sheet = read_sheet(path, names.keys() | stems, wanted, most_rows, encoding)
-    places, ignored = _match(path, sheet, names)
+    """Read every column but `skip`. `beyond` is the advice for a table of more than `most_rows`."""
+    sheet, sources = headed.sheet, headed.sources(skip)
     for column in required:
-        if column not in places:
-            raise InstanceError(f"{path}: row {sheet.header_row}: expected a column named {column.key}")
-    last, cells = next(reversed(sheet.rows.items()))
-    if len(sheet.rows) > 1 and cells[0].casefold().rstrip(":") in _TOTALS:
-        raise InstanceError(f"{path}: row {last}: {cells[0]!r} looks like a summary of the rows; delete it")
-
-    numeric = [place for column, place in places.items() if column.kind == "number"]
-    numerals = Numerals(
-        (row[place] for row in sheet.rows.values() for place in numeric), sheet.separator, decimal
-    )
-    headers = {column.key: sheet.header[place] for column, place in places.items()}
-    table = Table(path, list(sheet.rows), {key: [] for key in headers}, headers, [])
-    factors = {column: column.factors[header_name(headers[column.key])] for column in places}
-    for index, row in enumerate(sheet.rows.values()):
-        for column, place in places.items():
-            where = table.where(index, column.key)
-            table.values[column.key].append(_read_cell(row[place], column, factors[column], numerals, where))
-
-    if sheet.legacy:
-        table.notes.append(
-            f"{path}: not Unicode, so read as Windows-1252; if names look wrong, use --encoding"
-        )
-    for column, factor in factors.items():
-        if factor != 1:
-            table.notes.append(f"{path}: converted {headers[column.key]} to {column.key}, times {factor:f}")
-    if ignored:
-        table.notes.append(f"{path}: ignored the columns {', '.join(ignored)}")
+        if column not in sources:
+            raise InstanceError(f"{headed.where}: {_missing(column, sheet)}")
+    dated = {
+        column: _date_place(headed, source) for column, source in sources.items() if column.kind == "time"
+    }
+    places = {place for source in sources.values() for place in source.places}
+    places.update(*dated.values())
+    rows, cells = _collect(sheet, places, most_rows, beyond)
+    numeric = {
+        place
+        for column, source in sources.items()
+        for place in source.places
+        if column.kind == "number" or (column.kind == "time" and not times.is_timestamp(cells[place][0]))
+    }
+    distinct = itertools.chain.from_iterable(set(cells[place]) for place in numeric)
+    numerals = Numerals(distinct, sheet.separator, request.decimal)
+    headers = {column.key: source.label for column, source in sources.items()}
+    table = Table(sheet.path, rows, {}, headers, list(sheet.notes))
+    for column, source in sources.items():
+        factors = [cells[place] for place in (*dated.get(column, ()), *source.places)]
+        if column.kind == "time":
+            table.values[column.key] = _read_times(table, column, source, factors, numerals, request.dates)
+        else:
+            table.values[column.key] = _read_column(table, column, source, factors, numerals)
+        table.notes.extend(_conversion(sheet, column, source))
+    if unread := [header for place, header in enumerate(sheet.header) if header and place not in places]:
+        table.notes.append(f"{sheet.path}: ignored the columns {', '.join(unread)}")
     return table
 
 
-def _match(path: PathLike, sheet: Sheet, names: dict[str, Column]) -> tuple[dict[Column, int], list[str]]:
-    """Each known column's place, and the other headers."""
-    where = f"{path}: row {sheet.header_row}, column"
-    places: dict[Column, int] = {}
-    ignored = []
-    for place, header in enumerate(sheet.header):
-        column = names.get(header_name(header))
-        if column is None:
-            ignored += [header] if header else []
-        elif column in places:
-            raise InstanceError(
-                f"{where} {header}: {sheet.header[places[column]]} gives {column.key} already"
-            )
-        elif confuses_bits_and_bytes(header):
-            raise InstanceError(f"{where} {header}: ambiguous between bits and bytes; use {column.examples}")
-        else:
-            places[column] = place
-    # To ignore such a column would put drawn numbers in the place of the user's own.
-    for column in dict.fromkeys(names.values()):
-        for header in ignored:
-            if column not in places and column.resembles(header_name(header)):
-                fault = (
-                    "unknown name"
-                    if "" in column.units
-                    else "its name or unit is missing, unknown or ambiguous"
-                )
-                raise InstanceError(f"{where} {header}: {fault}; name it {column.examples}, or remove it")
-    return places, ignored
+def _missing(column: Column, sheet: Sheet) -> str:
+    name, unit = column.key, ""
+    if column.kind == "time":
+        name, unit = f"{column.stems[0]}_UNIT", f" (UNIT is {unit_choices(column)}; s for timestamps)"
+    return (
+        f"expected a column named {column.key}, but there are only {sheet.listing}; "
+        f"choose one with --column {name}=HEADER{unit}"
+    )
 
 
-def _read_cell(cell: str, column: Column, factor: Decimal, numerals: Numerals, where: str) -> Any:
-    if column.may_be_empty and (not cell or (column.kind == "number" and cell.casefold() in _NO_NUMBER)):
+def _date_place(headed: Headed, source: Source) -> list[int]:
+    """Where the dates are, if a column of times has none of its own."""
+    if not times.is_time_of_day(headed.sheet.sample[0][1][source.places[0]]):
+        return []
+    return [place for place in places_of("date", headed.sheet.header) if place not in headed.ignored][:1]
+
+
+def _collect(
+    sheet: Sheet, places: set[int], most_rows: int, beyond: str
+) -> tuple[list[int], dict[int, list[Cell]]]:
+    rows: list[int] = []
+    columns: dict[int, list[Cell]] = {place: [] for place in places}
+    for row, cells in progress(sheet.rows, f"reading {Path(sheet.path).name}", "rows"):
+        if len(rows) == most_rows:
+            raise InstanceError(f"{sheet.path}: more than the limit of {most_rows} rows{beyond}")
+        rows.append(row)
+        for place, column in columns.items():
+            column.append(cells[place])
+    if len(rows) > 1 and str(cells[0]).casefold().rstrip(":") in _TOTALS:
+        raise InstanceError(
+            f"{sheet.path}: row {row}: {cells[0]!r} looks like a summary of the rows; delete it"
+        )
+    return rows, columns
+
+
+def _conversion(sheet: Sheet, column: Column, source: Source) -> Iterable[str]:
+    factor = column.all_units[source.unit]
+    how = f", times {factor:f}" + ", at a cycle an instruction" * (source.unit in column.other_units)
+    if source.formula:
+        yield f"{sheet.path}: read {source.formula.name} from {source.label}"
+        own, certain = stated_unit(source.label)
+        if (
+            certain
+            and len(source.places) == source.number == 1
+            and column.all_units.get(own, factor) != factor
+        ):
+            yield f"{WARNING}{sheet.path}: {source.label} says {own}, and --column reads it as {source.unit}"
+    elif factor != 1:
+        yield f"{sheet.path}: converted {source.label} to {column.key}{how}"
+    elif units.header_name(source.label) not in column.own_names:
+        yield f"{sheet.path}: read {column.key} from {source.label}"
+
+
+def _read_column(
+    table: Table, column: Column, source: Source, factors: list[list[Cell]], numerals: Numerals
+) -> list[Any]:
+    factor = source.number * column.all_units[source.unit]
+    known: dict[tuple[Cell, ...], Any] = {}
+    values = []
+    rows = zip(*factors, strict=True) if factors else [()] * len(table)
+    for index, cells in enumerate(progress(rows, f"checking {column.key}", "rows")):
+        if cells not in known:
+            if len(known) > 100_000:
+                known.clear()
+            known[cells] = _read_cells(cells, column, factor, numerals, table.where(index, column.key))
+        values.append(known[cells])
+    return values
+
+
+def _read_cells(
+    cells: tuple[Cell, ...], column: Column, factor: Decimal, numerals: Numerals, where: str
+) -> Any:
+    blanks = _NO_NUMBER if column.kind == "number" else {""}
+    if column.may_be_empty and any(str(cell).casefold() in blanks for cell in cells):
         return None
-    if not cell:
-        raise InstanceError(f"{where}: the cell is empty; fill it, or delete the row or the column")
+    if "" in cells:
+        raise InstanceError(f"{where}: {_EMPTY}")
+    if column.kind == "number":
+        # Decimal arithmetic, so that 4100 ms is the very float that 4.1 s is.
+        number = factor
+        for cell in cells:
+            number *= _number(cell, numerals, where)
+        return column.rule.check(float(number), where if factor == 1 else f"{where}, as {column.key}")
+    text = str(cells[0])
     if column.kind == "text":
-        return column.rule.check(cell, where)
+        return column.rule.check(text, where)
     if column.kind == "labels":
-        parts = (part.strip(" '\"") for part in re.split("[,;|]", cell.strip("[]")))
-        return [Label().check(_label(part), where) for part in parts if part]
-    if column.kind == "label":
-        label = _label(cell)
-        return (Text() if isinstance(label, str) else column.rule).check(label, where)
+        parts = (part.strip(" '\"") for part in re.split("[,;|]", text.strip("[]")))
+        return [Label().check(read_label(part), where) for part in parts if part]
+    label = read_label(text)
+    return (Text() if isinstance(label, str) else column.rule).check(label, where)
+
+
+def _number(cell: Cell, numerals: Numerals, where: str) -> Decimal:
     try:
-        number = numerals.read(cell)
+        return numerals.read(cell)
     except ValueError as error:
-        raise InstanceError(f"{where}: {error}") from None
-    # Decimal arithmetic, so that 4100 ms is the very float that 4.1 s is.
-    return column.rule.check(float(number * factor), where if factor == 1 else f"{where}, as {column.key}")
+        raise InstanceError(f"{where}: {_EMPTY if cell == '' else error}") from None
 
 
-def _label(cell: str) -> str | int:
+def read_label(cell: str) -> str | int:
     """A spreadsheet may write the label 3 as 3.0."""
     whole = re.fullmatch(r"(-?\d{1,18})([.,]0{1,2})?", cell)
     return int(whole[1]) if whole else cell
+
+
+def _read_times(
+    table: Table,
+    column: Column,
+    source: Source,
+    parts: list[list[Cell]],
+    numerals: Numerals,
+    order: str | None,
+) -> list[int]:
+    where = partial(table.where, key=column.key)
+    if times.is_timestamp(parts[-1][0]):
+        # A workbook's date has a midnight after it.
+        dates = [[re.sub(" 00:00:00$", "", str(cell)) for cell in part] for part in parts[:-1]]
+        cells = [" ".join(map(str, row)) for row in zip(*dates, parts[-1], strict=True)]
+        found = times.read_timestamps(cells, order, where)
+        if source.number == 1:
+            return found
+        start = min(found)
+        return [round((time - start) * source.number) for time in found]
+
+    rows = enumerate(progress(parts[0], f"checking {column.key}", "rows"))
+    numbers = [_number(cell, numerals, where(index)) * source.number for index, cell in rows]
+    least, most = min(numbers), max(numbers)
+    unit = source.unit or ("s" if source.number != 1 else times.unit_by_size(least, most))
+    flag = f"{column_flag(f'{column.stems[0]}_UNIT', source.label)} (UNIT is {unit_choices(column)})"
+    if not unit or max(most, -least) * units.SECONDS[unit] > 2 * times.EPOCH_S[1]:
+        index = numbers.index(max(numbers, key=abs))
+        fault = f"is too large for a time in {unit}" if unit else "is ambiguous without a unit"
+        raise InstanceError(f"{where(index)}: {parts[0][index]} {fault}; read it with {flag}")
+    if not source.unit and source.number == 1:
+        table.notes.append(f"{table.path}: took {source.label} to be in {unit}; if it is not, use {flag}")
+    elif unit == "s" and 0 < most - least < 1 and times.like_spreadsheet_days(least, most):
+        raise InstanceError(f"{where(0)}: {parts[0][0]} looks like a spreadsheet's date, in days; use {flag}")
+    factor = units.SECONDS[unit] * times.NANOSECONDS
+    return [round(number * factor) for number in numbers]

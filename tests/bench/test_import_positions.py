@@ -72,7 +72,7 @@ def test_files_as_people_save_them_give_the_same_instance(imported, way):
         ({"users": "lat,lon\n144.9,-37.8\n"}, "users.csv: row 2, column lat: expected a number from -90"),
         ({"users": "lat,height\n60,3\n"}, "expected a column named longitude"),
         ({"users": "lat,lon\n10,60\n"}, "no user is within 200 m"),
-        ({"sites": "lat,lon\n" + "60,10\n" * 1000}, "lower --max-sites"),
+        ({"sites": "lat,lon\n" + "".join(f"60,{n / 100}\n" for n in range(1000))}, "lower --max-sites"),
         ({"range_m": 0}, "range_m"),
     ],
 )

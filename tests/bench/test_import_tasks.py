@@ -154,11 +154,11 @@ def test_a_code_page_is_reported_and_can_be_named(imported):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("input,gcycles\n1,1\n", "row 1, column input: its name or unit"),
-        ("deadline\n1\n", "deadline_s or deadline_ms"),
+        ("input,gcycles\n1,1\n", "row 1, column input: may be input_mbit"),
+        ("deadline\n1\n", "--column deadline_UNIT=deadline (UNIT is s, ms"),
         ("gcycles,input_b\n1,1\n", "column input_b"),
         ("gcycles,Input (Mb)\n1,1\n", "bits and bytes"),
-        ("gcycles,dealine_s\n1,1\n", "name it deadline_s"),
+        ("gcycles,dealine_s\n1,1\n", "--column deadline_s=dealine_s"),
         ("input_mb,input_kb\n1,1\n", "input_mb gives input_mbit already"),
         ('gcycles,deadline_ms\n1.5,"1,500"\n', "row 2, column deadline_ms: '1,500' is ambiguous"),
         ("gcycles;deadline_ms\n1;1.500\n", "ambiguous"),
@@ -179,7 +179,7 @@ def test_a_code_page_is_reported_and_can_be_named(imported):
         ("gcycles\n", "no rows"),
         ("", "it is empty"),
         ("1,2\n3,4\n", "expected a header"),
-        ("app,size\na,1\n", "expected a column with"),
+        ("app,rank\na,1\n", "expected a column with"),
         (b"PK\x03\x04\x14\x00", "save the sheet as CSV"),
         pytest.param("gcycles\n" + "1\n" * (MAX_TASKS + 1), f"limit of {MAX_TASKS} rows", id="too long"),
     ],

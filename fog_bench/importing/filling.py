@@ -1,0 +1,217 @@
+"""What the models' importers share: an instance is drawn from a generator, and the tables overwrite it."""
+
+import re
+import statistics
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+from fog_bench.importing.columns import ARRIVAL, DENSITY, DEVICE, Column
+from fog_bench.importing.matching import Headed
+from fog_bench.importing.request import Request
+from fog_bench.importing.table import Table, read_table
+from fog_env.fields import InstanceError
+from fog_env.instance import MAX_NODES, Instance
+from fog_env.network.generator import MBIT_PER_MB
+from fog_env.registry import env_class
+
+MOST_NODES = MAX_NODES - 1  # room for the direct link to the cloud
+#: Up to so many devices are drawn once for all windows. With more, each window draws its own.
+MOST_LASTING_DEVICES = 1_000
+_FAR_OUTSIDE = 10 * (1 - 1e-9)
+
+Data = dict[str, Any]
+
+
+class Imported(NamedTuple):
+    instance: Instance
+    #: One sentence for each thing that was converted, ignored or filled in.
+    notes: list[str]
+
+
+class Builder(ABC):
+    """Makes an instance of any run of a table's rows. All of them have the same nodes."""
+
+    #: The environments whose presets count as the generator's own choice, and not the user's.
+    ENV_IDS: ClassVar[Sequence[str]]
+    #: Whether a drawn output is in proportion to a given input of any size.
+    OUTPUT_FOLLOWS_INPUT: ClassVar[bool] = False
+
+    def __init__(self, request: Request, tasks: Table, scenario: Any) -> None:
+        self.request, self.scenario = request, scenario
+        #: About the whole table.
+        self.notes = list(tasks.notes)
+        if times := tasks.values.get(ARRIVAL.key):
+            order = sorted(range(len(tasks)), key=times.__getitem__)
+            if any(place != index for place, index in enumerate(order)):
+                tasks = tasks.select(order)
+                self.notes.append(f"{tasks.path}: put the rows in order of {tasks.headers[ARRIVAL.key]}")
+        if tasks.values.keys() >= {DENSITY.key, "input_mbit"}:
+            pairs = zip(tasks.values[DENSITY.key], tasks.values["input_mbit"], strict=True)
+            tasks = tasks.with_values(gcycles=[float(f"{density * size:.15g}") for density, size in pairs])
+        self.tasks = tasks
+        #: The devices' names, and each row's index among them. Both are empty if the table names none.
+        self.labels, self.owners = _number_devices(tasks, self.notes)
+        self.notes.append(
+            f"what the tables do not give is filled from the generator, with seed {request.seed}"
+        )
+        self._usual_input_mbit = 0.0
+        self._follow_scale()
+
+    @abstractmethod
+    def build(self, rows: range, window: int) -> Imported:
+        """The instance of these rows, and notes on what was drawn for it."""
+
+    def closing_notes(self) -> list[str]:
+        """About all that has been built."""
+        return []
+
+    def fill_tasks(self, data: Data, tasks: Table, columns: Iterable[Column]) -> list[str]:
+        """Put the table's values into drawn tasks, whose other sizes then suit them."""
+        given = tasks.values
+        for task, input_mbit in zip(data["tasks"], given.get("input_mbit", ()), strict=False):
+            task["gcycles"] *= input_mbit / task["input_mbit"] if task["input_mbit"] else 0.0
+            if self._usual_input_mbit:
+                task["output_mbit"] *= input_mbit / self._usual_input_mbit
+        if DENSITY.key in given and "gcycles" not in given:
+            pairs = zip(given[DENSITY.key], data["tasks"], strict=True)
+            given = given | {"gcycles": [density * task["input_mbit"] for density, task in pairs]}
+        return overwrite("task", data["tasks"], columns, given)
+
+    def _follow_scale(self) -> None:
+        """Move the generator's ranges to sizes that lie far outside them."""
+        scenario, given = self.scenario, self.tasks.values
+        inputs = [MBIT_PER_MB * bound for bound in scenario.input_mb]
+        works = [size * rate for size, rate in zip(scenario.input_mb, scenario.gcycles_per_mb, strict=True)]
+        usual_work = statistics.mean(scenario.input_mb) * statistics.mean(scenario.gcycles_per_mb)
+        scales = {
+            key: _scale(given[key], bounds, usual)
+            for key, bounds, usual in (
+                ("input_mbit", inputs, statistics.mean(inputs)),
+                ("gcycles", works, usual_work),
+            )
+            if key in given
+        }
+        factors = {"deadline_s": max(scales.values(), default=1.0)} if "deadline_s" not in given else {}
+        if "input_mbit" in given:
+            follows = self.OUTPUT_FOLLOWS_INPUT or scales["input_mbit"] != 1
+            if follows and "output_mbit" not in given and self._is_free("output_mb"):
+                self._usual_input_mbit = statistics.mean(inputs)
+                self.notes.append("each drawn output is in proportion to its task's input")
+        elif "gcycles" in given and self._is_free("input_mb"):
+            factors["input_mb"] = scales["gcycles"]
+            factors |= {} if "output_mbit" in given else {"output_mb": scales["gcycles"]}
+        for name, factor in factors.items():
+            if factor != 1 and self._is_free(name):
+                self.scenario = self.scenario.replace(
+                    **{name: [factor * end for end in getattr(scenario, name)]}
+                )
+                self.notes.append(
+                    f"the given sizes are far outside the generator's, so its {name} is multiplied by "
+                    f"{factor:.3g}; --set {name}=LOW,HIGH chooses another range"
+                )
+        if "input_mbit" in given:
+            self.scenario = self.scenario.replace(
+                input_mb=1.0
+            )  # so that work is drawn even if its range is 0
+
+    def _is_free(self, name: str) -> bool:
+        presets = (preset for env_id in self.ENV_IDS for preset in env_class(env_id).presets.values())
+        own = getattr(self.scenario, name)
+        return name not in self.request.fixed and any(getattr(preset, name) == own for preset in presets)
+
+
+def _scale(values: list[float], bounds: Sequence[float], usual: float) -> float:
+    """The median over the generator's mean, if it is ten times outside the bounds, and otherwise 1."""
+    median = statistics.median(values) or statistics.fmean(values)
+    outside = median * _FAR_OUTSIDE <= bounds[0] or median >= bounds[1] * _FAR_OUTSIDE
+    return median / usual if outside and median and usual else 1.0
+
+
+def _number_devices(tasks: Table, notes: list[str]) -> tuple[list[Any], list[int]]:
+    """Devices are counted from 0: numbers in their order, then names as they appear."""
+    labels = tasks.values.get(DEVICE.key, [])
+    numbers = sorted({label for label in labels if isinstance(label, int)})
+    indices = {label: index for index, label in enumerate(dict.fromkeys([*numbers, *labels]))}
+    if any(label != index for label, index in indices.items()):
+        first = ", ".join(f"{label} is {index}" for label, index in list(indices.items())[:3])
+        notes.append(
+            f"{tasks.path}: numbered the {len(indices)} devices from 0: {first}{', ...' * (len(indices) > 3)}"
+        )
+    return list(indices), [indices[label] for label in labels]
+
+
+def renumbered(owners: Sequence[int]) -> tuple[list[int], list[int]]:
+    """The devices that have a task, and each task's index among those."""
+    indices = {owner: index for index, owner in enumerate(sorted(set(owners)))}
+    return list(indices), [indices[owner] for owner in owners]
+
+
+def fill_devices(data: Data, tasks: Table, columns: Sequence[Column]) -> list[str]:
+    given = {
+        column.key: _per_device(tasks, column.key, data) for column in columns if column.key in tasks.values
+    }
+    return overwrite("device", data["devices"], columns, given)
+
+
+def _per_device(tasks: Table, key: str, data: Data) -> list[float]:
+    values: dict[int, float] = {}
+    for index, (task, value) in enumerate(zip(data["tasks"], tasks.values[key], strict=True)):
+        if values.setdefault(task["device"], value) != value:
+            hint = "" if DEVICE.key in tasks.values else "; say whose it is with a column named device"
+            raise InstanceError(
+                f"{tasks.where(index, key)}: differs from an earlier row of the same device{hint}"
+            )
+    return [values.get(index, device[key]) for index, device in enumerate(data["devices"])]
+
+
+def read_nodes(headed: Headed, request: Request) -> Table:
+    nodes = read_table(headed, request, MOST_NODES)
+    if not nodes.values:
+        raise InstanceError(
+            f"{headed.where}: expected columns such as name or cpu_ghz, but there are only "
+            f"{headed.sheet.listing}; name one with --column, as in --column cpu_ghz=HEADER"
+        )
+    return nodes
+
+
+def fill_nodes(data: Data, table: Table, columns: Iterable[Column]) -> list[str]:
+    """Give the first nodes the table's values."""
+    nodes, given = data["nodes"][: len(table)], dict(table.values)
+    if "name" in given:
+        given["name"] = [name or node["name"] for name, node in zip(given["name"], nodes, strict=True)]
+    return overwrite("node", nodes, columns, given)
+
+
+def is_cloud(nodes: Table, index: int) -> bool:
+    """Whether a row has the word cloud in its name, and no backhaul."""
+    name = nodes.values["name"][index] if "name" in nodes.values else None
+    backhauls = (cells[index] for key, cells in nodes.values.items() if key.startswith("backhaul"))
+    return "cloud" in re.findall("[a-z]+", (name or "").casefold()) and not any(backhauls)
+
+
+def overwrite(
+    what: str, records: list[Data], columns: Iterable[Column], given: dict[str, list[Any]]
+) -> list[str]:
+    """Put the given columns into the records, and say what was drawn in the place of the others."""
+    notes = []
+    for key in (column.key for column in columns):
+        if key in given:
+            for record, value in zip(records, given[key], strict=True):
+                if value is None:
+                    record.pop(key, None)
+                else:
+                    record[key] = value
+        elif drawn := [record[key] for record in records if record.get(key) is not None]:
+            notes.append(filled(what, key, drawn))
+    return notes
+
+
+def filled(what: str, key: str, drawn: list[Any]) -> str:
+    numbers = [value for value in drawn if isinstance(value, int | float)]
+    ends = dict.fromkeys(f"{end(numbers):.3g}" for end in (min, max)) if numbers else ()
+    return f"filled each {what}'s {key}{': ' * bool(ends)}{' to '.join(ends)}"
+
+
+def filled_constants(data: Data, *keys: str) -> str:
+    return "filled " + ", ".join(f"{key} = {data[key]}" for key in keys)

@@ -1,0 +1,217 @@
+"""Instances of the `network` model, from tasks and nodes or from users and sites."""
+
+from collections import Counter
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from fog_bench.importing import columns, filling, positions
+from fog_bench.importing.columns import ARRIVAL, DENSITY, DEVICE_COLUMNS, NODE_COLUMNS, TASK_COLUMNS
+from fog_bench.importing.filling import MOST_NODES, Builder, Data, Imported
+from fog_bench.importing.matching import open_tables
+from fog_bench.importing.request import MOST_ROWS, Request
+from fog_bench.importing.table import Table, read_table
+from fog_env.fields import InstanceError
+from fog_env.instance import MAX_TASKS
+from fog_env.network.generator import NetworkScenario
+from fog_env.network.instance import BACKHAULS, ENV_IDS, LINKS, NetworkInstance
+
+_RANGE_M = 200.0
+_OF_A_TASK = (*TASK_COLUMNS, DENSITY, *DEVICE_COLUMNS)
+
+
+def network_builder(request: Request, scenario: NetworkScenario) -> Builder:
+    if request.tracks or request.track_step_s:
+        raise InstanceError("--tracks: devices move only in --env FogOffloadQueue-v0")
+    area = (request.sites, request.users, request.max_sites, request.max_users, request.range_m)
+    if request.tasks and not any(area):
+        return _from_tasks(request, scenario)
+    if request.sites and request.users and not (request.tasks or request.nodes):
+        return _from_positions(request, scenario)
+    raise InstanceError(
+        "give either --tasks [--nodes], or --sites and --users [--max-sites] [--max-users] [--range]; "
+        "--tasks with --sites is for --env FogOffloadQueue-v0"
+    )
+
+
+def _from_tasks(request: Request, scenario: NetworkScenario) -> Builder:
+    wanted = {
+        "tasks": (*_OF_A_TASK, columns.DEVICE, ARRIVAL),
+        "nodes": (*NODE_COLUMNS, *columns.LINK_COLUMNS),
+    }
+    opened = open_tables(request, wanted)
+    (headed,) = opened["tasks"]
+    timed = request.window or ARRIVAL in headed.mapped  # a batch has no times: they only order the rows
+    tasks = read_table(headed, request, *request.row_limit, skip=() if timed else (ARRIVAL,))
+    if not tasks.values.keys() & {column.key for column in (*columns.SIZES, DENSITY)}:
+        raise InstanceError(
+            f"{tasks.path}: expected a column with the tasks' input, output, gcycles or deadline, but there "
+            f"are only {headed.sheet.listing}; name one with --column, as in --column input_kb=HEADER"
+        )
+    if not request.nodes:
+        return _Network(request, tasks, None, scenario)
+    nodes = filling.read_nodes(opened["nodes"][0], request)
+    return _ListedNodes(request, tasks, nodes, scenario.replace(fog_nodes=len(nodes), cloud_link=True))
+
+
+def _from_positions(request: Request, scenario: NetworkScenario) -> Builder:
+    wanted = {"sites": (columns.SITE_ID, *NODE_COLUMNS), "users": _OF_A_TASK}
+    opened = open_tables(request, {role: (*columns.POSITION_COLUMNS, *own) for role, own in wanted.items()})
+    frame = positions.common_frame([*opened["sites"], *opened["users"]])
+    most_users = MOST_ROWS if request.window else positions.MOST_POSITIONS
+    all_sites = positions.read_sites(opened["sites"][0], frame, request)
+    all_users = positions.read_positions(opened["users"][0], frame, request, most_users)
+    positions.require_metres(frame, all_sites, positions.points(all_users))
+    site_count = positions.count_kept(all_sites, request.max_sites, MOST_NODES, "sites")
+    user_count = positions.count_kept(all_users, request.max_users, request.row_limit[0], "users")
+    sites, users = positions.neighbourhood((all_sites, site_count), (all_users, user_count))
+    sized = scenario.replace(
+        tasks=min(user_count, request.window or MAX_TASKS), devices=None, fog_nodes=site_count
+    )
+    builder = _Sites(request, users, positions.named(sites), sized)
+    builder.notes.append(
+        f"kept {site_count} of {len(all_sites)} sites and {user_count} of {len(all_users)} users"
+        + (", and added the direct cloud link" if scenario.cloud_link else "")
+    )
+    return builder
+
+
+class _Network(Builder):
+    """The generator's own nodes."""
+
+    ENV_IDS = tuple(ENV_IDS.values())
+
+    def __init__(
+        self, request: Request, tasks: Table, nodes: Table | None, scenario: NetworkScenario
+    ) -> None:
+        super().__init__(request, tasks, scenario)
+        self.nodes = nodes or Table("", [], {}, {}, [])
+        self.notes[len(tasks.notes) : len(tasks.notes)] = self.nodes.notes
+        self._match_apps()
+        if self.nodes.values.keys() & set(BACKHAULS):
+            self.nodes = self.nodes.with_values(
+                **{key: [None] * len(self.nodes) for key in BACKHAULS if key not in self.nodes.values}
+            )
+            for index, rates in enumerate(zip(*(self.nodes.values[key] for key in BACKHAULS), strict=True)):
+                if all(rates):
+                    where, other = self.nodes.where(index, BACKHAULS[1]), self.nodes.headers[BACKHAULS[0]]
+                    raise InstanceError(f"{where}: expected this or {other}, not both")
+
+    def build(self, rows: range, window: int) -> Imported:
+        tasks = self.tasks.select(rows)
+        present, owners = filling.renumbered(self.owners[rows.start : rows.stop])
+        data = self._draw(len(rows), len(present) or self.scenario.devices, window)
+        if self.request.window:
+            data |= {
+                "nodes": [dict(node) for node in self._equipment["nodes"]],
+                "cloud": self._equipment["cloud"],
+            }
+            if 0 < len(self.labels) <= filling.MOST_LASTING_DEVICES:
+                data["devices"] = [dict(self._equipment["devices"][device]) for device in present]
+        for task, owner in zip(data["tasks"], owners, strict=False):
+            task["device"] = owner
+        dealt = f"one of {self.scenario.devices}, in turn" if self.scenario.devices else "its own"
+        notes = [] if owners else [f"filled each task's device: {dealt}"]
+        notes += self.fill_tasks(data, tasks, TASK_COLUMNS) + filling.fill_devices(
+            data, tasks, DEVICE_COLUMNS
+        )
+        notes.append(filling.filled_constants(data, "objective", "miss_penalty", "access_delay_s", "cloud"))
+        notes += self._connect(data, tasks)
+        return Imported(NetworkInstance(data), notes)
+
+    def _connect(self, data: Data, tasks: Table) -> list[str]:
+        """Set the nodes and the links to them."""
+        names = ", ".join(node["name"] for node in data["nodes"]) or "none"
+        return [f"filled the nodes ({names}) and the energy of the links to them"]
+
+    def _draw(self, tasks: int, devices: int | None, window: int) -> Data:
+        # The training split, so that no test instance shares its draws with an imported one.
+        sized = self.scenario.replace(tasks=tasks, devices=devices)
+        return sized.generate(self.request.seed_of(window), "train").to_dict()
+
+    @cached_property
+    def _equipment(self) -> Data:
+        return self._draw(1, min(len(self.labels), filling.MOST_LASTING_DEVICES) or 1, 0)
+
+    def _match_apps(self) -> None:
+        """Names that differ only in case become one: the lower case if it occurs, else the commonest."""
+        asked = self.tasks.values.get("app", [])
+        hosted = [app for apps in self.nodes.values.get("apps", ()) for app in apps or ()]
+        counts = Counter(app for app in (*asked, *hosted) if isinstance(app, str))
+        best = {
+            app.casefold(): app for app in sorted(counts, key=lambda app: (app.islower(), counts[app], app))
+        }
+        changes: dict[Any, str] = {app: best[app.casefold()] for app in counts if best[app.casefold()] != app}
+        if changes:
+            self.notes.append("took the app " + ", ".join(f"{old} for {new}" for old, new in changes.items()))
+            if asked:
+                self.tasks = self.tasks.with_values(app=[changes.get(app, app) for app in asked])
+            if hosted:
+                lists = [
+                    apps and [changes.get(app, app) for app in apps] for apps in self.nodes.values["apps"]
+                ]
+                self.nodes = self.nodes.with_values(apps=lists)
+        known = {*self.tasks.values.get("app", range(1, self.scenario.apps + 1))}
+        if unused := {changes.get(app, app) for app in hosted} - known:
+            self.notes.append(
+                f"{self.nodes.path}: no task names the apps {', '.join(sorted(map(repr, unused)))}"
+            )
+
+
+class _ListedNodes(_Network):
+    """The table lists every node, so the drawn link to the cloud is only a pattern for a row named cloud."""
+
+    def _connect(self, data: Data, tasks: Table) -> list[str]:
+        nodes = self.nodes
+        sources = [-1 if filling.is_cloud(nodes, index) else index for index in range(len(nodes))]
+        data["nodes"] = [dict(data["nodes"][source]) for source in sources]
+        notes = filling.fill_nodes(data, nodes, NODE_COLUMNS)
+        for key in LINKS:
+            for device in data["devices"]:
+                device[key] = nodes.values.get(key) or [device[key][source] for source in sources]
+            if key not in nodes.values:
+                energies = [energy for device in data["devices"] for energy in device[key]]
+                notes.append(filling.filled("device", key, energies))
+        if -1 not in sources:
+            notes.append(
+                f"{nodes.path}: no row is named cloud and has no backhaul, so there is no direct cloud link"
+            )
+        return notes
+
+
+class _Sites(_Network):
+    """Each site is a fog node, and each user a device with one task."""
+
+    def __init__(self, request: Request, users: Table, sites: Table, scenario: NetworkScenario) -> None:
+        super().__init__(request, users, sites, scenario)
+        self._range_m = request.range_m or _RANGE_M
+        self._reached: list[int] = []
+        nearest_m = KDTree(positions.points(sites)).query(positions.points(users))[0].min()
+        if nearest_m > self._range_m:
+            raise InstanceError(
+                f"{users.path}: no user is within {self._range_m:g} m of a site, and the nearest is "
+                f"{nearest_m:.0f} m away; check the positions, or raise --range"
+            )
+
+    def _connect(self, data: Data, tasks: Table) -> list[str]:
+        distances = cdist(positions.points(tasks), positions.points(self.nodes))
+        in_range = distances <= self._range_m
+        self._reached += in_range.sum(axis=1).tolist()
+        near, far = self.scenario.fog_j_per_mbit
+        # Rounded to be the same on every machine.
+        energies = np.round(near + (far - near) * (distances / self._range_m) ** 2, 9)
+        for device, links in zip(data["devices"], np.where(in_range, energies, np.array(None)), strict=True):
+            for key in LINKS:
+                device[key][: len(self.nodes)] = links.tolist()
+        return filling.fill_nodes(data, self.nodes, NODE_COLUMNS)
+
+    def closing_notes(self) -> list[str]:
+        (near, far), unreached = self.scenario.fog_j_per_mbit, self._reached.count(0)
+        return [
+            f"links cost from {near:g} J/Mbit at a site to {far:g} at {self._range_m:g} m: a user reaches "
+            f"{np.mean(self._reached):.1f} sites on average, and {unreached} users reach none",
+            *positions.reach_warning(unreached, len(self._reached), "users", "raise --range or --max-sites"),
+        ]

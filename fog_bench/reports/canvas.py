@@ -5,6 +5,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,9 @@ _STYLE: dict[str, Any] = {
     "ytick.labelsize": SMALL,
     "legend.fontsize": SMALL,
     "legend.frameon": False,
+    "legend.handlelength": 1.2,
+    "legend.handletextpad": 0.5,
+    "legend.columnspacing": 1.2,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.linewidth": 0.6,
@@ -56,6 +60,7 @@ def print_style() -> Iterator[None]:
         yield
 
 
+@cache
 def inches_of(text: str, points: float = SMALL) -> float:
     font = FontProperties(size=points)
     lines = text.split("\n")
@@ -110,8 +115,6 @@ def add_legend(owner: Figure | Axes, legend: Legend, room: float, **place: Any) 
         ncols=columns,
         borderaxespad=0,
         handlelength=3,
-        handletextpad=0.5,
-        columnspacing=1.2,
         labelspacing=0.35,
         **place,
     )
@@ -147,4 +150,4 @@ def save_pdf(figures: Iterable[Figure], path: Path) -> None:
     with replacing(path) as scratch, PdfPages(scratch) as pages:
         for figure in figures:
             pages.savefig(figure)
-            figure.set_layout_engine("none")  # laying out is half the work of saving it again
+            figure.set_layout_engine(None)  # laying out is half the work of saving it again

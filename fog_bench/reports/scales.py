@@ -28,15 +28,14 @@ def gap_scale(axes: Axes, direction: Direction, name: str, largest: float) -> No
     axis.set_label_text(name + f"{space}(logarithmic past 10%)" * (largest > 1.0))
 
 
-def time_scale(axes: Axes, direction: Direction, name: str, times: Iterable[float], ticks: int = 6) -> None:
+def time_scale(axes: Axes, direction: Direction, name: str, times: Iterable[float], ticks: int = 7) -> None:
     seconds = list(times) or [1.0]
     low, high = math.floor(math.log10(min(seconds) / 1.2)), math.ceil(math.log10(max(seconds) * 1.2))
-    getattr(axes, f"set_{direction}lim")(10.0**low, 10.0**high)
+    step = math.ceil((high - low) / (ticks - 1))
+    powers = range(low, high + step, step)
+    getattr(axes, f"set_{direction}lim")(10.0**low, 10.0 ** powers[-1])
     getattr(axes, f"set_{direction}scale")("log")
     axis = getattr(axes, f"{direction}axis")
-    powers = range(low, high + 1)
-    if len(powers) > ticks:  # the ends go first, as their labels reach furthest
-        powers = powers[1 : -1 : math.ceil((len(powers) - 2) / ticks)]
     axis.set_major_locator(FixedLocator([10.0**power for power in powers]))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(EngFormatter("s"))

@@ -21,7 +21,7 @@ _COLOURS = (
     "#56b4e9",
     "#7f4f24",
 )
-_MARKERS = "osD^vx+<>p*hd"
+_MARKERS = "osD^vx>p<*hdP"
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "||||", "ooo", "++++", "**", "OO")
 #: These look the same in every comparison.

@@ -57,7 +57,7 @@ def _draw(axes: Axes, sweep: Sweep, stem: str) -> None:
     if stem == "gap":
         gap_scale(axes, "y", quantity.name, max(ends, default=0.0))
     elif stem == "seconds":
-        time_scale(axes, "y", quantity.name, filter(None, means + ends), ticks=5)
+        time_scale(axes, "y", quantity.name, filter(None, means + ends))
     elif wording.is_share(stem):
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     elif stem == "objective" and means and 0 < _WIDE_RATIO * min(means) < max(means):

@@ -73,8 +73,8 @@ def numbered_styles(count: int) -> list[Style]:
 def _colours() -> Iterator[str]:
     """The palette, and after it always the colour furthest from those so far that is dark enough to see."""
     yield from _COLOURS
-    grid = np.array(list(itertools.product(np.linspace(0.05, 0.9, 18), repeat=3)))
-    grid = grid[grid @ (0.3, 0.59, 0.11) < 0.66]
+    grid = np.array(list(itertools.product(np.linspace(0.05, 0.75, 15), repeat=3)))
+    grid = grid[grid @ (0.3, 0.59, 0.11) < 0.58]
     weights = (3, 4, 2)  # roughly the eye's
     distances = np.min([(grid - to_rgb(colour)) ** 2 @ weights for colour in _COLOURS], axis=0)
     while True:

@@ -28,8 +28,9 @@ def draw_reproduction(reproduction: Reproduction, quick: bool = False) -> Figure
     legends = [_legend(panel, styles) for panel in reproduction.panels]
     height = _PLOT_INCHES + 0.4 + max(canvas.legend_inches(legend, _TEXT_INCHES) for legend in legends)
     figure = canvas.new_figure(canvas.COLUMN_INCHES * columns, height * rows, title)
-    for place, (panel, legend) in enumerate(zip(reproduction.panels, legends, strict=True), start=1):
-        axes = figure.add_subplot(rows, columns, place)
+    grid = figure.add_gridspec(rows, columns, wspace=0.06, hspace=0.06)
+    for place, (panel, legend) in enumerate(zip(reproduction.panels, legends, strict=True)):
+        axes = figure.add_subplot(grid[place])
         _draw_panel(axes, panel, styles)
         # Between the plot and its title, where it hides no data.
         canvas.add_legend(axes, legend, _TEXT_INCHES, loc="lower center", bbox_to_anchor=(0.5, 1))
@@ -49,8 +50,10 @@ def draw_pages(reproduction: Reproduction, quick: bool = False) -> Iterator[Figu
 
 def _styles(reproduction: Reproduction) -> dict[str, Style]:
     """A series keeps its style from panel to panel, and shares it with no other."""
-    names = dict.fromkeys(name for panel in reproduction.panels for name in panel.series)
-    return dict(zip(names, numbered_styles(len(names)), strict=True))
+    methods = {name: name.casefold() for panel in reproduction.panels for name in panel.series}
+    distinct = list(dict.fromkeys(methods.values()))  # a paper's JCORA is the solver jcora
+    styles = numbered_styles(len(distinct))
+    return {name: styles[distinct.index(method)] for name, method in methods.items()}
 
 
 def _has_bars(panel: Panel) -> bool:

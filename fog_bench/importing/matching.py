@@ -102,12 +102,12 @@ class Headed:
 def open_tables(request: Request, columns: Mapping[str, Sequence[Column]]) -> dict[str, list[Headed]]:
     """The request's files by their role, each with the `--column` and `--ignore` that are for it."""
     formulas = [Formula.parse(text) for text in request.formulas]
-    asked = [*request.ignore, *(header for formula in formulas for header in formula.headers)]
+    headers = [*request.ignore, *(header for formula in formulas for header in formula.headers)]
+    asked = {name for header in headers for name in spellings(header)}
     tables: dict[str, list[Headed]] = {}
     for role, own in columns.items():
-        words = {squashed(stem) for column in own for stem in column.all_stems}
-        words.update(*map(spellings, asked))
-        knows = partial(_knows, own, words - {""})
+        stems = {squashed(stem) for column in own for stem in column.all_stems}
+        knows = partial(_knows, own, asked, stems)
         tables[role] = [
             Headed(role, read_sheet(path, knows, request.encoding), own) for path in request.paths(role)
         ]
@@ -125,9 +125,14 @@ def open_tables(request: Request, columns: Mapping[str, Sequence[Column]]) -> di
     return tables
 
 
-def _knows(columns: Sequence[Column], words: set[str], cell: str) -> bool:
+def _knows(columns: Sequence[Column], asked: set[str], stems: set[str], cell: str) -> int:
+    """A stem with no unit counts for less, since it may be a title, as `Data` is."""
     names = spellings(cell)
-    return not words.isdisjoint(names) or (names[0][:1].isalpha() and any(c.match(cell) for c in columns))
+    if not names[0]:
+        return 0
+    if not asked.isdisjoint(names) or (names[0][0].isalpha() and any(c.match(cell) for c in columns)):
+        return 2
+    return int(not stems.isdisjoint(names))
 
 
 def _apply(formula: Formula, tables: list[Headed]) -> None:

@@ -17,8 +17,8 @@ from fog_env.files import PathLike, read_bytes
 
 #: The number of a line in the file, and its cells.
 Row = tuple[int, Sequence[Cell]]
-#: Whether a cell is a header that the import knows.
-Knows = Callable[[str], bool]
+#: How sure it is that a cell is a header, from 0.
+Knows = Callable[[str], int]
 
 # A file with one column goes to the first, so that its decimal commas stay in their cells.
 _SEPARATORS = ";\t,|"

@@ -59,6 +59,7 @@ _CLUES = {
     "site cpu_ghz": _Clues(_CPU, _NOT_SPEED),
     "uplink_mbps": _Clues("uplink bandwidth bw throughput bitrate", f"{_NOT_RATE} down downlink", True),
     "downlink_mbps": _Clues("downlink bandwidth bw throughput bitrate", f"{_NOT_RATE} up uplink", True),
+    "time_s": _Clues("time timestamp timestep date clock step slot tick frame utc", "", by_unit=True),
     "bandwidth_mhz": _Clues("bandwidth bw", _NOT_RATE),
     **dict.fromkeys(
         ("backhaul_mbps", "backhaul_per_task_mbps", "backhaul_shared_mbps"),
@@ -103,12 +104,15 @@ def _has(header: str, words: str) -> bool:
 
 def may_be(column: Column, role: str, header: str, cells: Iterable[Cell]) -> bool:
     """Whether a header that does not name the column, with these first cells, may well be meant as it."""
-    if difflib.get_close_matches(header_name(header), column.own_names, n=1, cutoff=0.85):
-        return column.kind != "time"
     clues = _CLUES.get(column.key) or _CLUES.get(f"{_OWNERS.get(role, 'device')} {column.key}")
+    words = set(header_words(header))
+    if clues and words.intersection(_NO_AMOUNT.split()):
+        return False
+    if difflib.get_close_matches(header_name(header), column.own_names, n=1, cutoff=0.85):
+        return column.key != "arrival_s"  # a trace without it stops anyway, and a batch has no need of it
     if not clues or not any(re.match(r"[-+~<]? ?[.,]?\d", str(cell)) for cell in cells):
         return False
-    if set(header_words(header)) & {*clues.never.split(), *_NO_AMOUNT.split()}:
+    if words.intersection(clues.never.split()):
         return False
     unit, _ = stated_unit(header)
     if unit in column.all_units:

@@ -230,10 +230,13 @@ def _read_times(
     if not unit or max(most, -least) * units.SECONDS[unit] > 2 * times.EPOCH_S[1]:
         index = numbers.index(max(numbers, key=abs))
         fault = f"is too large for a time in {unit}" if unit else "is ambiguous without a unit"
+        fault += " (a spreadsheet's dates are in days)" * times.like_spreadsheet_days(least, most)
         raise InstanceError(f"{where(index)}: {parts[0][index]} {fault}; read it with {flag}")
     if not source.unit and source.number == 1:
         table.notes.append(f"{table.path}: took {source.label} to be in {unit}; if it is not, use {flag}")
     elif unit == "s" and 0 < most - least < 1 and times.like_spreadsheet_days(least, most):
         raise InstanceError(f"{where(0)}: {parts[0][0]} looks like a spreadsheet's date, in days; use {flag}")
+    if unit == "days" and times.like_spreadsheet_days(least, most):
+        return list(map(times.from_spreadsheet_days, numbers))
     factor = units.SECONDS[unit] * times.NANOSECONDS
     return [round(number * factor) for number in numbers]

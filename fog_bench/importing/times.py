@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 
+from fog_bench.importing.progress import progress
 from fog_env.fields import InstanceError
 
 NANOSECONDS = 10**9
@@ -47,7 +48,7 @@ def read_timestamps(cells: Sequence[str], order: str | None, where: Where) -> li
     """Since 1970, or since midnight if there are no dates. Without a zone, a time is taken as UTC."""
     first_with: dict[str, int] = {}  # each date's first cell
     dates, clocks, zoned = [], [], []
-    for index, cell in enumerate(cells):
+    for index, cell in enumerate(progress(cells, "checking times", "rows")):
         try:
             date, clock, has_zone = _split(cell)
         except ValueError:
@@ -164,3 +165,8 @@ def unit_by_size(least: Decimal, most: Decimal) -> str | None:
 
 def like_spreadsheet_days(least: Decimal, most: Decimal) -> bool:
     return _SPREADSHEET_DAYS[0] <= least and most <= _SPREADSHEET_DAYS[1] and most - least < 400
+
+
+def from_spreadsheet_days(days: Decimal) -> int:
+    """A spreadsheet counts from 1900, and its 15 digits hold no more than milliseconds."""
+    return round((days - 25_569) * 86_400_000) * 10**6

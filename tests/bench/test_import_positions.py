@@ -3,8 +3,10 @@ import pytest
 
 import baselines
 import fog_env
-from fog_bench.importing import import_positions
+from fog_bench.cli import main
+from fog_bench.importing import import_positions, import_windows
 from tests.bench.commandline import succeeds
+from tests.bench.test_import_columns import INPUTS
 from tests.bench.test_import_tasks import SAVED_AS, write
 from tests.support import public_data
 
@@ -91,3 +93,33 @@ def test_melbourne_gives_a_contended_neighbourhood(capsys, tmp_path):
     best = baselines.solve(instance, "oracle")
     assert best.status == "optimal"
     assert baselines.solve(instance, "greedy").objective > 1.2 * best.objective
+
+
+def test_cells_on_one_mast_are_one_site(imported):
+    instance, notes = import_positions(INPUTS / "opencellid.csv", INPUTS / "users.csv")
+    assert len(instance.node_names) == 2 + 1
+    assert any("4 rows are 2 sites" in note for note in notes)
+    assert imported(SITES + "again,60.00001,10.0\n") == imported()
+    assert len(imported("lat,lon,cpu_ghz\n60,10,3\n60,10,3\n60,10,8\n").node_names) == 2 + 1
+
+
+def test_positions_may_be_in_metres():
+    instance, _ = import_positions(INPUTS / "sites_xy.csv", INPUTS / "users_xy.csv")
+    squares = np.array([[10**2 + 20**2, 140**2 + 60**2], [120**2 + 60**2, 30**2 + 20**2]])
+    assert np.array(links(instance))[:, :2] == pytest.approx(0.071 + 0.142 * squares / 200**2)
+
+
+def test_many_users_out_of_reach_warn(capsys, tmp_path):
+    tables = ["--sites", str(INPUTS / "sites_xy.csv"), "--users", str(INPUTS / "users_xy.csv")]
+    for range_m, warning in (("30", "Warning: 1 of 2 users reach no site"), ("40", "")):
+        with pytest.raises(SystemExit, match="0"):
+            main(["import", *tables, "--range", range_m, "-o", str(tmp_path / "a.json")])
+        assert capsys.readouterr().err.partition(";")[0] == warning
+
+
+def test_users_may_be_cut_into_windows(imported, tmp_path):
+    whole = links(imported())
+    paths, _ = import_windows(
+        None, 3, tmp_path / "out", sites=tmp_path / "sites.csv", users=tmp_path / "users.csv"
+    )
+    assert [links(fog_env.load_instance(path)) for path in paths] == [whole[:3], whole[3:]]

@@ -83,7 +83,7 @@ def test_units_are_converted(imported):
         ("input_bytes", "input_mbit", 16e-6),
         ("OUTPUT-GB", "output_mbit", 16_000),
         ("Deadline [µs]", "deadline_s", 2e-6),
-        ("mcycles", "gcycles", 0.002),
+        ("Data\nmcycles", "gcycles", 0.002),
         ("cpu_cycles", "gcycles", 2e-9),
     ],
 )

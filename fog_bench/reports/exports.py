@@ -154,7 +154,7 @@ def _heading(text: str) -> str:
     """A heading is as wide as its longest word, so that a table of many figures fits the page."""
     if " " not in text:
         return _latex(text)
-    return rf"\parbox[b]{{{0.56 * max(map(len, text.split())):.1f}em}}{{\raggedleft {_latex(text)}\strut}}"
+    return rf"\parbox[b]{{{0.62 * max(map(len, text.split())):.1f}em}}{{\raggedleft {_latex(text)}\strut}}"
 
 
 def latex_table(rows: Sequence[Sequence[str]], caption: Sequence[str]) -> str:
@@ -165,13 +165,14 @@ def latex_table(rows: Sequence[Sequence[str]], caption: Sequence[str]) -> str:
             r"\begin{table}",
             r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
             rf"\caption{{{_latex(' '.join(caption))}}}",
+            r"\smallskip\makebox[\linewidth]{%",  # a table wider than the text stays centred
             rf"\begin{{tabular}}{{l{'r' * (len(headings) - 1)}}}",
             r"\toprule",
             " & ".join(map(_heading, headings)) + r" \\",
             r"\midrule",
             *(" & ".join(map(_latex, row)) + r" \\" for row in body),
             r"\bottomrule",
-            r"\end{tabular}",
+            r"\end{tabular}}",
             "\\end{table}\n",
         ]
     )

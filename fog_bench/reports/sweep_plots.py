@@ -46,7 +46,10 @@ def _draw(axes: Axes, sweep: Sweep, stem: str) -> None:
         table = [(each.mean, each.low, each.high) if each else (None,) * 3 for each in found]
         mean, low, high = np.array(table, float).T
         axes.plot(x, mean, **styles[method].line)
-        axes.vlines(x, low, high, color=styles[method].colour, linewidth=0.7)
+        axes.vlines(x, low, high, color=styles[method].colour, linewidth=0.6)
+        axes.plot(
+            x * 2, [*low, *high], "_", color=styles[method].colour, markersize=3
+        )  # as intervals overlap
         means += [each.mean for each in found if each]
         ends += [each.high or each.mean for each in found if each]
     axes.grid()

@@ -1,27 +1,32 @@
 """The score of a placement in the `multiperiod` model."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fog_env.fields import Number, require_length
 from fog_env.instance import TOLERANCE, UNPLACED, Allocation, Evaluation
-from fog_env.multiperiod.physics import CLOUD, RESOURCES, Options, delays_ms, fog_starts, resources_in_use
-
-if TYPE_CHECKING:
-    from fog_env.multiperiod.instance import MultiPeriodInstance
+from fog_env.multiperiod.physics import (
+    CLOUD,
+    RESOURCES,
+    Options,
+    Tables,
+    delays_ms,
+    fog_starts,
+    resources_in_use,
+)
 
 _LIMIT = 1.0 + TOLERANCE + 1e-11  # the mask's tolerance, and room for sums taken in another order
 _POWER = Number(high=math.inf)
 
 
 def evaluate(
-    instance: "MultiPeriodInstance", placement: list[int], allocation: Allocation | None, options: Options
+    instance: Tables, placement: list[int], allocation: Allocation | None, options: Options
 ) -> Evaluation:
     """Each task's entry has `bandwidth_mhz`, `cpu_ghz`, `power_mw` (all 0 in the cloud) and `delay_s`.
 
-    Only `power_mw` is read from a given allocation: the instance fixes the rest.
+    Only `power_mw` is read from a given allocation: the instance fixes the rest. Where power costs nothing
+    it fixes that too, at the least reliable one, for more would shorten any delay without end.
     """
     actions = np.array(placement)
     tasks, nodes, periods = fog_starts(instance, actions)
@@ -55,11 +60,14 @@ def evaluate(
         f"{instance.node_names[node]} gives out more {RESOURCES[resource]} than it has by period {period}"
         for node, period, resource in np.argwhere(shares > _LIMIT)
     ]
-    for task, least in zip(tasks, options.least_power_mw[nodes], strict=True):
+    power_is_free = instance.power_weight * instance.mw_per_snr[nodes] == 0
+    for task, least, fixed in zip(tasks, options.least_power_mw[nodes], power_is_free, strict=True):
         if math.isinf(least):
             violations.append(f"task {task} cannot be sent: {instance.channel.why_unreachable()}")
         elif power_mw[task] * _LIMIT < least:
             violations.append(f"task {task} is sent below the {least:.6g} mW that its reliability needs")
+        elif fixed and power_mw[task] > least * _LIMIT:
+            violations.append(f"task {task} is sent above the {least:.6g} mW that a power_weight of 0 fixes")
 
     totals = float(delay_ms.sum()), float(power_mw.sum())
     weights = instance.delay_weight, instance.power_weight

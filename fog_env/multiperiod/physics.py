@@ -1,20 +1,41 @@
 """What each task would cost at each node, and what a node has room for."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from fog_env.instance import frozen
 from fog_env.jit import Array, compiled
-from fog_env.multiperiod.allocator import best_snr
-
-if TYPE_CHECKING:
-    from fog_env.multiperiod.instance import MultiPeriodInstance
+from fog_env.multiperiod.allocator import Channel, best_snr
 
 RESOURCES = ("bandwidth_mhz", "cpu_ghz")
 BANDWIDTH, CPU = 0, 1
 CLOUD = 0
+
+
+class Tables(Protocol):
+    """What the equations read of an instance."""
+
+    task_count: int
+    periods: int
+    node_names: tuple[str, ...]
+    period_ms: float
+    cloud_delay_ms: float
+    delay_weight: float
+    power_weight: float
+    period_cost: float
+    cloud_cost: float
+    needs: Array
+    capacities: Array
+    send_ms_at_one_nat: Array
+    unsent_delay_ms: Array
+    channel: Channel
+    snr_thresholds: Array
+    mw_per_snr: Array
+
+    @property
+    def action_count(self) -> int: ...
 
 
 class Options(NamedTuple):
@@ -25,7 +46,7 @@ class Options(NamedTuple):
     costs: Array  # [tasks, actions]
 
 
-def best_options(instance: "MultiPeriodInstance", headroom: float) -> Options:
+def best_options(instance: Tables, headroom: float) -> Options:
     least_snr = instance.snr_thresholds * headroom
     delay_prices = instance.delay_weight * instance.send_ms_at_one_nat
     snr = _best_snrs(delay_prices, instance.power_weight * instance.mw_per_snr, least_snr)
@@ -43,7 +64,7 @@ def _best_snrs(delay_prices: Array, snr_prices: Array, least: Array) -> Array:
     return snr
 
 
-def delays_ms(instance: "MultiPeriodInstance", power_mw: Array) -> Array:
+def delays_ms(instance: Tables, power_mw: Array) -> Array:
     """Equation (6) in the first period, as [tasks, nodes]."""
     work = instance.send_ms_at_one_nat
     with np.errstate(divide="ignore"):
@@ -53,7 +74,7 @@ def delays_ms(instance: "MultiPeriodInstance", power_mw: Array) -> Array:
     return instance.unsent_delay_ms + sending
 
 
-def _costs_at(instance: "MultiPeriodInstance", power_mw: Array) -> Array:
+def _costs_at(instance: Tables, power_mw: Array) -> Array:
     """Each task's term of the objective (26) for each action, at these [tasks, nodes] powers."""
     costs = np.full((instance.task_count, instance.action_count), math.inf)
     costs[:, CLOUD] = instance.cloud_cost
@@ -64,13 +85,13 @@ def _costs_at(instance: "MultiPeriodInstance", power_mw: Array) -> Array:
     return costs
 
 
-def fog_starts(instance: "MultiPeriodInstance", actions: Array) -> tuple[Array, Array, Array]:
+def fog_starts(instance: Tables, actions: Array) -> tuple[Array, Array, Array]:
     """The tasks that run at fog nodes, with their nodes and periods."""
     tasks = np.flatnonzero(actions > CLOUD)
     return tasks, *np.divmod(actions[tasks] - 1, instance.periods)
 
 
-def resources_in_use(instance: "MultiPeriodInstance", actions: Array) -> Array:
+def resources_in_use(instance: Tables, actions: Array) -> Array:
     """[nodes, periods, 2]: the needs of the tasks that have started by each period."""
     tasks, nodes, periods = fog_starts(instance, actions)
     started = np.zeros(instance.capacities.shape)

@@ -117,12 +117,12 @@ class OnlineEnv(NetworkEnv):
 class FairEnv(NetworkEnv):
     """`FogOffloadFair-v0`: the dynamics of `FogOffload-v0` under paper 2's proportional fairness.
 
-    Reward: the rise in `weight * ln(benefit + 0.001)` of the task's device, less any miss penalty.
+    Reward: the rise in `weight * ln(benefit + floor)` of the task's device, less any miss penalty.
     The first also carries every device's starting value, so that rewards sum to the objective.
 
     The observation adds `weight` and `log_device_benefit` (the device's benefit so far) to each task, and
-    `log_benefit` (the action's own) to each pair. Both are ln(joules + 0.001) / ln(1000). `owner` labels
-    the device.
+    `log_benefit` (the action's own) to each pair. Both are ln(1 + joules / floor) / ln(1000) - 1. `owner`
+    labels the device. The floor is the instance's `benefit_floor_j`, 0.001 by default.
     """
 
     plays = "FogOffloadFair-v0"

@@ -1,32 +1,47 @@
 """The score of a placement in the `network` model."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
+from fog_env.fields import require_length
 from fog_env.instance import TOLERANCE, UNPLACED, Allocation, Evaluation
 from fog_env.jit import Array
 from fog_env.network.allocator import Allocator, closed_form
 from fog_env.network.load import BACKHAUL, CPU, RESOURCES
-from fog_env.network.physics import BENEFIT_FLOOR_J, fixed_delay_s
-
-if TYPE_CHECKING:
-    from fog_env.network.instance import NetworkInstance
+from fog_env.network.physics import Network, Options, fixed_delay_s
 
 RATES = ("uplink_mbps", "downlink_mbps", "cpu_ghz", "backhaul_mbps")
 _CAPACITIES = ["uplink_mbps", "downlink_mbps", "cpu_ghz", "backhaul_shared_mbps"]
 _LIMIT = 1.0 + TOLERANCE + 1e-11  # the mask's tolerance, and room for the shares' rounding
 
 
+class Tables(Protocol):
+    """What scoring reads of an instance."""
+
+    network: Network
+    options: Options
+    task_count: int
+    node_names: tuple[str, ...]
+    action_names: tuple[str, ...]
+    maximise: bool
+    benefit_floor_j: float
+
+    @property
+    def miss_penalty(self) -> float | None: ...
+
+
 def evaluate(
-    instance: "NetworkInstance",
+    instance: Tables,
     placement: list[int],
     allocation: Allocation | None = None,
     allocator: Allocator = closed_form,
 ) -> Evaluation:
     """Each task's entry has its four `RATES` (0 where unused), `delay_s`, `deadline_s` and `energy_j`."""
     network, options = instance.network, instance.options
+    if allocation is not None:
+        require_length(list(allocation), instance.task_count, "allocation", "task")
     actions = np.array(placement)
     placed = np.flatnonzero(actions != UNPLACED)
     places = np.where(actions > 0, options.action_nodes[actions], -1)
@@ -40,7 +55,8 @@ def evaluate(
         if allocation is None:
             rates[tasks] = shares * capacity
         elif len(tasks):
-            rates[tasks] = [[allocation[task].get(key, 0.0) for key in RATES] for task in tasks.tolist()]
+            given = [[allocation[task].get(key, 0.0) for key in RATES] for task in tasks.tolist()]
+            rates[tasks] = np.fmax(given, 0.0)  # a rate below 0, or not a number, frees nothing for others
             rates[tasks[actions[tasks] > len(network.nodes)], CPU] = 0.0  # that one is the cloud's
             excess = rates[tasks].sum(axis=0) > capacity * _LIMIT
             excess[BACKHAUL] &= capacity[BACKHAUL] > 0
@@ -62,17 +78,20 @@ def evaluate(
         elif not options.allowed[task, action]:
             violations.append(f"task {task} may not run at {instance.action_names[action]}")
 
+    # The tolerances on capacities and deadlines must not add up to admit what the mask refuses.
+    violations = violations or [f"{name} cannot serve all its tasks" for name, load in loads if load > _LIMIT]
+
     penalty = late_on_device * (instance.miss_penalty or 0.0)
     energy = float(options.energy_j[placed, actions[placed]].sum())
     objective, metrics = energy + penalty, {}
     if instance.maximise:
         benefits = device_benefits_j(instance, actions)
-        objective = float(network.devices["weight"] @ np.log(benefits + BENEFIT_FLOOR_J)) - penalty
+        objective = float(network.devices["weight"] @ np.log(benefits + instance.benefit_floor_j)) - penalty
         metrics = fairness_indices(benefits)
     return Evaluation(objective, entries, missed, tuple(violations), tuple(loads), metrics, penalty)
 
 
-def _entry(instance: "NetworkInstance", index: int, action: int, rates: Array) -> dict[str, float]:
+def _entry(instance: Tables, index: int, action: int, rates: Array) -> dict[str, float]:
     network = instance.network
     device, _, _, input_mbit, output_mbit, gcycles, deadline_s = network.tasks[index].item()
     given = rates.tolist()
@@ -99,14 +118,14 @@ def _entry(instance: "NetworkInstance", index: int, action: int, rates: Array) -
     return dict(zip(RATES, given, strict=True), delay_s=delay_s, deadline_s=deadline_s, energy_j=energy_j)
 
 
-def action_benefits_j(instance: "NetworkInstance") -> Array:
+def action_benefits_j(instance: Tables) -> Array:
     """[tasks, actions]: the energy that each action saves, whether it is allowed or not."""
     benefits = np.maximum(instance.options.profiles["base_j"][:, None] - instance.options.energy_j, 0.0)
     benefits[:, 0] = 0.0
     return benefits
 
 
-def device_benefits_j(instance: "NetworkInstance", actions: Array) -> Array:
+def device_benefits_j(instance: Tables, actions: Array) -> Array:
     """The energy that offloading saves each device."""
     profiles, tasks = instance.options.profiles, np.flatnonzero(actions > 0)
     saved = np.maximum(profiles["base_j"][tasks] - instance.options.energy_j[tasks, actions[tasks]], 0.0)

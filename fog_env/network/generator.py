@@ -12,7 +12,7 @@ from fog_env.fields import FLAG, FRACTION, NON_NEGATIVE, POSITIVE, Choice, Integ
 from fog_env.instance import FORMAT, MAX_NODES, MAX_TASKS, MISS_PENALTY, require_size
 from fog_env.jit import Array, compiled_in_place
 from fog_env.network.instance import BACKHAULS, ENV_IDS, LINKS, NetworkInstance
-from fog_env.network.physics import ANY_SECURITY, NO_APP, Network, blank_network
+from fog_env.network.physics import ANY_SECURITY, BENEFIT_FLOOR_J, NO_APP, Network, blank_network
 from fog_env.scenario import Bounds, Scenario, parameter
 from fog_env.streams import mix, substream, uniform, unit
 
@@ -38,6 +38,9 @@ class NetworkScenario(Scenario):
     device_cpu_ghz: float = parameter(0.5, POSITIVE, "a device's speed")
     joules_per_gcycle: float = parameter(1.3699, NON_NEGATIVE, "a device's energy for local work")
     weight: Bounds = parameter((1.0, 1.0), _SOME, "a device's weight in the fairness objective")
+    benefit_floor_j: float | None = parameter(
+        None, Nullable(POSITIVE), f"added to each benefit in that objective; none for {BENEFIT_FLOOR_J:g}"
+    )
     fog_j_per_mbit: Bounds = parameter((0.071, 0.213), _SOME, "energy of a link to a fog node, both ways")
     fog_j_per_mbit_step: float = parameter(0.0, NON_NEGATIVE, "added to those links for each further device")
     link_probability: float = parameter(1.0, FRACTION, "chance that a fog node is in a device's range")
@@ -68,6 +71,7 @@ class NetworkScenario(Scenario):
         """The numeric parameters as one record, for `draw_network`."""
         values = dataclasses.asdict(self)
         values["miss_penalty"] = self.miss_penalty or 0.0
+        values["benefit_floor_j"] = self.benefit_floor_j or BENEFIT_FLOOR_J
         del values["objective"], values["devices"]
         fields = [(name, float, np.shape(value)) for name, value in values.items()]
         return np.array([tuple(values.values())], fields)
@@ -88,6 +92,7 @@ class NetworkScenario(Scenario):
                 "objective": self.objective,
                 "miss_penalty": self.miss_penalty,
                 "access_delay_s": self.access_delay_s,
+                **({"benefit_floor_j": self.benefit_floor_j} if self.benefit_floor_j else {}),
                 "cloud": {"cpu_per_task_ghz": self.cloud_cpu_ghz, "security": int(cloud["security"])},
                 "nodes": self._node_entries(network),
                 "devices": _device_entries(network),

@@ -1,6 +1,7 @@
 """The `network` file format."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -30,13 +31,22 @@ from fog_env.instance import (
     frozen,
     require_size,
 )
-from fog_env.network.evaluator import evaluate
-from fog_env.network.physics import ANY_SECURITY, NO_APP, Network, blank_network, blank_options, fill_options
+from fog_env.network.evaluator import action_benefits_j, evaluate
+from fog_env.network.physics import (
+    ANY_SECURITY,
+    BENEFIT_FLOOR_J,
+    NO_APP,
+    Network,
+    blank_network,
+    blank_options,
+    fill_options,
+)
 
 BACKHAULS = ("backhaul_per_task_mbps", "backhaul_shared_mbps")
 LINKS = ("uplink_j_per_mbit", "downlink_j_per_mbit")
 ENV_IDS = {"energy": "FogOffload-v0", "fairness": "FogOffloadFair-v0"}
 
+_SMALL_BENEFIT_J = 10 * BENEFIT_FLOOR_J
 _SECURITY = Integer(low=1)
 NODE_FIELDS = Record(
     {"name": Text(), "uplink_mbps": POSITIVE, "downlink_mbps": POSITIVE, "cpu_ghz": POSITIVE},
@@ -81,7 +91,7 @@ class NetworkInstance(Instance):
             "devices": ListOf(DEVICE_FIELDS, 1, MAX_TASKS),
             "tasks": ListOf(TASK_FIELDS, 1, MAX_TASKS),
         },
-        {"miss_penalty": MISS_PENALTY, "access_delay_s": NON_NEGATIVE},
+        {"miss_penalty": MISS_PENALTY, "access_delay_s": NON_NEGATIVE, "benefit_floor_j": POSITIVE},
     )
 
     def _read(self, data: dict[str, Any]) -> None:
@@ -102,6 +112,20 @@ class NetworkInstance(Instance):
         fill_options(self.network, self.maximise, self.options)
         for array in (*self.network, *self.options):
             frozen(array)
+        self.benefit_floor_j = data.get("benefit_floor_j", BENEFIT_FLOOR_J)
+        if self.maximise and "benefit_floor_j" not in data:
+            self._warn_of_small_benefits()
+
+    def _warn_of_small_benefits(self) -> None:
+        benefits = action_benefits_j(self).max(axis=1, where=self.options.allowed, initial=0.0)
+        if benefits.any() and (typical := np.median(benefits[benefits > 0])) < _SMALL_BENEFIT_J:
+            decade = 10.0 ** math.floor(math.log10(typical))
+            warnings.warn(
+                f"benefit_floor_j: offloading a task saves under {10 * decade:g} J here, so the default "
+                f"floor of {BENEFIT_FLOOR_J:g} J makes the objective favour the total saving over a fair "
+                f"one; set it lower, such as {decade / 1000:g}",
+                stacklevel=1,
+            )
 
     def _evaluate(self, placement: list[int], allocation: Allocation | None) -> Evaluation:
         return evaluate(self, placement, allocation)

@@ -29,7 +29,7 @@ from fog_env.network.load import (
     top_eigenvalue,
 )
 from fog_env.network.physics import BENEFIT_FLOOR_J
-from fog_env.network.slots import LOG_UNIT, Slots, benefit_of, cost_of
+from fog_env.network.slots import Slots, benefit_of, cost_of
 
 _STATUS = (*STATUS_FEATURES, "pending_per_action")
 _ACTION = (*ACTION_FEATURES, "is_local", "is_forward", "load")
@@ -40,6 +40,7 @@ _PER_ACTION, _IS_LOCAL, _IS_FORWARD, _LOAD, _G = 2, 1, 2, 3, 4
 _LATE, _WEIGHT, _DEVICE_BENEFIT = 2, 3, 4
 _USAGE, _DEMAND, _BENEFIT = 2, 3, 7
 _STATUS_SIZE = len(_STATUS)
+_LOG_UNIT = -math.log(BENEFIT_FLOOR_J)
 
 
 def layout_of(instance: NetworkInstance, online: bool) -> Layout:
@@ -60,8 +61,9 @@ def _clipped(value: float) -> float:
 
 
 @compiled_in_place
-def _log_feature(joules: float) -> float:
-    return math.log(joules + BENEFIT_FLOOR_J) / LOG_UNIT
+def _log_feature(joules: float, floor_j: float) -> float:
+    """Joules are scaled as the floor is, so that no benefit reads as -1 under any floor."""
+    return math.log(joules * (BENEFIT_FLOOR_J / floor_j) + BENEFIT_FLOOR_J) / _LOG_UNIT
 
 
 @compiled_in_place
@@ -81,10 +83,14 @@ def write_task(slots: Slots, slot: int, row: int) -> None:
     if state.fairness:
         features[OWNER] = (profile.device + 1) / slots.order.shape[1]
         features[_WEIGHT] = _clipped(profile.weight)
-        features[_DEVICE_BENEFIT] = _log_feature(slots.benefits_j[slot, profile.device])
+        features[_DEVICE_BENEFIT] = _log_feature(
+            slots.benefits_j[slot, profile.device], state.benefit_floor_j
+        )
         for action in range(1, len(pairs)):
             if pairs[action, LEGAL]:
-                pairs[action, _BENEFIT] = _log_feature(benefit_of(slots, slot, task, action))
+                pairs[action, _BENEFIT] = _log_feature(
+                    benefit_of(slots, slot, task, action), state.benefit_floor_j
+                )
 
 
 @compiled_in_place

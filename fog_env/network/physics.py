@@ -12,7 +12,7 @@ from fog_env.network.load import BACKHAUL, CPU, DOWNLINK, FULL, RESOURCES, UPLIN
 ANY_SECURITY = 2**31
 NO_APP = 0
 NO_NODE = -1
-BENEFIT_FLOOR_J = 0.001  # keeps the logarithm finite for a device that gains nothing
+BENEFIT_FLOOR_J = 0.001  # by default; it keeps the logarithm finite for a device that gains nothing
 
 
 def record(integers: str = "", reals: str = "") -> np.dtype:

@@ -10,10 +10,9 @@ from fog_env.layout import Layout
 from fog_env.network.generator import draw_network
 from fog_env.network.instance import NetworkInstance
 from fog_env.network.load import TRIANGLE_SIZE
-from fog_env.network.physics import BENEFIT_FLOOR_J, Network, Options, fill_options, record
+from fog_env.network.physics import Network, Options, fill_options, record
 
-LOG_UNIT = -math.log(BENEFIT_FLOOR_J)
-_SLOT = record("fairness online placed", "miss_penalty offset scale")
+_SLOT = record("fairness online placed", "miss_penalty benefit_floor_j offset scale")
 
 
 class Slots(NamedTuple):
@@ -62,10 +61,12 @@ def load_slot(slots: Slots, slot: int, instance: NetworkInstance) -> None:
     for target, source in zip(slots, instance.options, strict=False):
         target[slot] = source
     slots.state["miss_penalty"][slot] = instance.miss_penalty
+    slots.state["benefit_floor_j"][slot] = instance.benefit_floor_j
     if instance.maximise:
         # Devices without a task get no number, so that there are never more devices than tasks.
         slots.profiles["device"][slot] = np.unique(slots.profiles["device"][slot], return_inverse=True)[1]
-        slots.state["offset"][slot] = -LOG_UNIT * instance.network.devices["weight"].sum()
+        weight = instance.network.devices["weight"].sum()
+        slots.state["offset"][slot] = math.log(instance.benefit_floor_j) * weight
 
 
 @compiled_in_place
@@ -82,9 +83,10 @@ def draw_slot(slots: Slots, slot: int, numbers: Array, key: int, scratch: Networ
     )
     fill_options(scratch, state.fairness != 0, options)
     state.miss_penalty, state.offset = numbers[0].miss_penalty, 0.0
+    state.benefit_floor_j = numbers[0].benefit_floor_j
     if state.fairness:
         for device in range(len(scratch.devices)):
-            state.offset -= LOG_UNIT * scratch.devices[device].weight
+            state.offset += math.log(state.benefit_floor_j) * scratch.devices[device].weight
 
 
 @compiled_in_place
@@ -98,5 +100,5 @@ def cost_of(slots: Slots, slot: int, task: int, action: int) -> float:
     penalty = state.miss_penalty if action == 0 and profile.late else 0.0
     if not state.fairness:
         return slots.energy_j[slot, task, action] + penalty
-    so_far = slots.benefits_j[slot, profile.device] + BENEFIT_FLOOR_J
+    so_far = slots.benefits_j[slot, profile.device] + state.benefit_floor_j
     return penalty - profile.weight * math.log1p(benefit_of(slots, slot, task, action) / so_far)

@@ -139,6 +139,7 @@ class WorstCostInstance(Instance):
         return allocation
 
     def _evaluate(self, placement: list[int], allocation: Allocation | None) -> Evaluation:
+        given = allocation is not None
         if allocation is None:
             allocation = self._allocate(np.array(placement))
         elif len(allocation) != self.task_count:
@@ -166,6 +167,9 @@ class WorstCostInstance(Instance):
             for key, name in self.RESOURCES.items()
         ]
         violations += [f"more {name} is given out than there is" for name, used in loads if used > LIMIT]
+        # The tolerances on settings, capacities and deadlines must not add up to admit what the mask refuses.
+        if given and not violations and max(placement) > 0 and not fits(self.users, np.array(placement)):
+            violations.append("the offloaded users do not all fit")
         worst = max((entry["cost"] for entry in placed), default=0.0)
         penalty, metrics = late_on_device * (self.miss_penalty or 0.0), {"worst_cost": worst}
         return Evaluation(worst + penalty, entries, missed, tuple(violations), tuple(loads), metrics, penalty)

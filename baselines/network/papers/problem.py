@@ -10,7 +10,7 @@ from fog_env.network.allocator import closed_form
 from fog_env.network.evaluator import action_benefits_j
 from fog_env.network.instance import NetworkInstance
 from fog_env.network.load import FULL
-from fog_env.network.physics import BENEFIT_FLOOR_J, Network, fixed_delay_s
+from fog_env.network.physics import Network, fixed_delay_s
 
 
 class Problem:
@@ -53,7 +53,7 @@ class Problem:
 
     def utilities_j(self, benefits_j: Array) -> Array:
         """What the logarithm of each device is taken of, given a benefit for each task."""
-        return np.bincount(self.devices, benefits_j, len(self.weights)) + BENEFIT_FLOOR_J
+        return np.bincount(self.devices, benefits_j, len(self.weights)) + self.instance.benefit_floor_j
 
     def tasks_at(self, placement: Array, node: int) -> Array:
         return np.flatnonzero(self.action_nodes[placement] == node)

@@ -11,7 +11,6 @@ from baselines.network.papers.problem import Problem
 from baselines.solution import SolverError
 from fog_env.jit import Array
 from fog_env.network.load import FULL, RESOURCES
-from fog_env.network.physics import BENEFIT_FLOOR_J
 
 _MOST_LEVELS = 25
 _MOST_PAIRS = 100_000  # setting up a larger cone program takes seconds that no time limit can cut short
@@ -98,7 +97,7 @@ class Relaxation:
             loss = program.variables(np.array([problem.weights[device] * span]))
             own = problem.devices[self._tasks] == device
             x, gains = self._x[own], problem.benefits_j[self._choice][own] / most[device]
-            floor = BENEFIT_FLOOR_J / most[device]
+            floor = problem.instance.benefit_floor_j / most[device]
             levels = floor + _attainable(self._tasks[own], gains)
             if len(levels) < 2:
                 program.exponential(np.array([0.0, 1.0, floor]), (0, loss, -span), (2, x, gains))

@@ -1,5 +1,6 @@
 """What a solver is given, what it answers, and the scoring that turns an answer into a solution."""
 
+import contextlib
 import copy
 import math
 import time
@@ -10,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 from numba.core import event
 
+from baselines.watch import Watch, watching
 from fog_env.fields import POSITIVE, Integer
 from fog_env.instance import Allocation, Instance
 from fog_env.jit import Array
@@ -25,13 +27,15 @@ class SolverError(ValueError):
 class Job:
     """One run of a solver. Its clock stands still while numba compiles."""
 
-    def __init__(self, time_limit: float | None, seed: int, env_id: str) -> None:
+    def __init__(self, time_limit: float | None, seed: int, env_id: str, watch: Watch | None = None) -> None:
         unlimited = time_limit is None or time_limit == math.inf
         self.time_limit = math.inf if unlimited else POSITIVE.check(time_limit, "time_limit")
         self.seed = Integer(high=2**63 - 1).check(seed, "seed")
         self.rng = np.random.default_rng(self.seed)
         #: The environment whose task order a policy follows.
         self.env_id = env_id
+        self.watched = watch is not None
+        self._watch = self._reports_to = watch or Watch()
         self._clock: Callable[[], float] = time.perf_counter
         self._start = self._clock()
 
@@ -41,18 +45,24 @@ class Job:
 
     @property
     def remaining(self) -> float:
-        return max(self.time_limit - self.seconds, 0.0)
+        return 0.0 if self._watch.stopped else max(self.time_limit - self.seconds, 0.0)
 
     @property
     def expired(self) -> bool:
-        return self.seconds >= self.time_limit
+        return self._watch.stopped or self.seconds >= self.time_limit
+
+    def report(self, cost: float = math.inf, bound: float = -math.inf) -> None:
+        """Tell whoever watches of a valid placement's cost, or of a bound. Negate a maximised objective."""
+        watch = self._reports_to
+        watch.cost, watch.bound = min(watch.cost, cost), max(watch.bound, bound)
 
     def discount(self, seconds: float) -> None:
         self._start += seconds
 
     def stage(self, seconds: float) -> "Job":
-        """A part of this job that starts now, on the same clock."""
+        """A part of this job that starts now, on the same clock. Its reports go nowhere."""
         part = copy.copy(self)
+        part._reports_to = Watch()
         part.time_limit, part._clock, part._start = seconds, lambda: self.seconds, self.seconds
         return part
 
@@ -128,8 +138,10 @@ def run(
     env_id: str | None = None,
 ) -> Solution:
     """Time a solver, and score its answer."""
-    job = Job(time_limit, seed, env_id or instance.env_id)
-    with event.install_listener("numba:compiler_lock", _CompileTimer(job)):
+    with contextlib.ExitStack() as stack:
+        watch = stack.enter_context(watching(None))  # a solver that this one runs has another problem
+        job = Job(time_limit, seed, env_id or instance.env_id, watch)
+        stack.enter_context(event.install_listener("numba:compiler_lock", _CompileTimer(job)))
         answer = solver(instance, job)
         work = {name: int(count) for name, count in answer.work.items()}
         bound = float(answer.bound) if answer.bound is not None and math.isfinite(answer.bound) else None
@@ -146,7 +158,8 @@ def run(
     if not violations and (answer.proved or bound is not None):
         # Rounding may carry a bound a hair past the objective, but no further.
         bound = score.objective if bound is None else bound
-        if math.isclose(bound, score.objective, rel_tol=1e-9):
+        past = bound < score.objective if instance.maximise else bound > score.objective
+        if (past or answer.proved) and math.isclose(bound, score.objective, rel_tol=1e-9):
             bound = score.objective
     return Solution(
         status,

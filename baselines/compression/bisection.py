@@ -75,14 +75,17 @@ def bisect(instance: CompressionInstance, job: Job, check: Check, tolerance: flo
     work: Counter[str] = Counter()
     penalty = instance.miss_penalty or 0.0
     best: tuple[Question, Plan] | None = None
-    objective, floors = math.inf, np.zeros(instance.most_misses + 1)
-    if instance.all_may_stay:
-        objective = instance.local_costs.max() + penalty * instance.most_misses
+    # The best level and its misses are kept apart: their sum could round the first away.
+    worst, missed = instance.local_costs.max() if instance.all_may_stay else math.inf, instance.most_misses
+    floors = np.zeros(instance.most_misses + 1)
+
+    def least() -> float:
+        return min(worst + penalty * missed, (floors + penalty * np.arange(len(floors))).min())
 
     finished = True
     try:
         for misses in range(len(floors)):
-            high = level = objective - penalty * misses
+            high = level = worst + penalty * (missed - misses)
             while high > LEAST_LEVEL and floors[misses] < high * (1 - tolerance):
                 if job.expired:
                     raise OutOfTime
@@ -92,7 +95,8 @@ def bisect(instance: CompressionInstance, job: Job, check: Check, tolerance: flo
                 if plan is None:
                     floors[misses] = level
                 else:
-                    best, high, objective = (question, plan), level, level + penalty * misses
+                    best, high, worst, missed = (question, plan), level, level, misses
+                job.report(worst + penalty * missed, least() if exact else -math.inf)
                 low = floors[misses]
                 level = (
                     (low + high) / 2 if high < math.inf else max(2 * low, instance.local_costs.max(), 1e-9)
@@ -100,7 +104,7 @@ def bisect(instance: CompressionInstance, job: Job, check: Check, tolerance: flo
     except OutOfTime:
         finished = False
 
-    bound = min(objective, (floors + penalty * np.arange(len(floors))).min()) if exact else None
+    bound = least() if exact else None
     if best is None:
         placement = [0] * instance.task_count if instance.all_may_stay else None
         return Answer(placement, bound, exact and finished, work=work)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from baselines.multiperiod.cloud import cloud_penalty
 from baselines.multiperiod.pricing import best_set
 from baselines.solution import Answer, Job
 from fog_env.instance import UNPLACED
@@ -11,7 +12,8 @@ from fog_env.jit import Array, compiled
 from fog_env.multiperiod.instance import MultiPeriodInstance
 from fog_env.multiperiod.physics import BANDWIDTH, CLOUD, CPU, fits, occupy
 
-_RELATIVE_GAP = 1e-9
+_RELATIVE_GAP = 1e-9  # of the cost at the fog nodes
+_ROUNDING = 1e-15
 _KNAPSACK_EFFORT = 100_000  # past this, a knapsack's bound stands in for its optimum
 
 
@@ -24,9 +26,12 @@ def branch_and_bound(instance: MultiPeriodInstance, job: Job) -> Answer:
     resource calls for it. The match degree (22) divides by the room that the fixed tasks leave, since
     what the revised placement leaves may be zero or less.
     """
-    costs = instance.options.costs.copy()  # infinite where an action is barred
+    cloud, open_costs = cloud_penalty(instance), instance.options.costs.copy()
+    open_costs[open_costs >= cloud.size], open_costs[:, CLOUD] = math.inf, cloud.tempered
+    costs, tasks = open_costs.copy(), np.arange(instance.task_count)  # infinite where an action is barred
     fixed = np.full(instance.task_count, UNPLACED)
-    best, best_cost = np.full(instance.task_count, CLOUD), instance.task_count * instance.cloud_cost
+    best = np.full(instance.task_count, CLOUD)
+    best_cost = cutoff = instance.task_count * cloud.tempered
     path: list[tuple[int, int, float]] = []  # each branch's task and action, and the bound above it
     nodes, inherited = 0, -math.inf
     while True:
@@ -35,21 +40,26 @@ def branch_and_bound(instance: MultiPeriodInstance, job: Job) -> Answer:
         bound = max(bound, inherited)
         if cost < best_cost:
             best, best_cost = revised, cost
-        if task != UNPLACED and bound < best_cost * (1 - _RELATIVE_GAP):
+            cutoff = cost - _RELATIVE_GAP * open_costs[tasks, best][best != CLOUD].sum()
+            job.report(instance.options.costs[tasks, best].sum())
+        if task != UNPLACED and bound < cutoff:
             path.append((task, action, bound))
             fixed[task] = action
         else:
             while path and fixed[path[-1][0]] != path[-1][1]:  # both branches are done
                 task, action, _ = path.pop()
-                costs[task, action] = instance.options.costs[task, action]
+                costs[task, action] = open_costs[task, action]
             if not path:
                 return Answer(best, proved=True, work={"tree_nodes": nodes})
             task, action, _ = path[-1]
             fixed[task], costs[task, action] = UNPLACED, math.inf
         inherited = path[-1][2]
-        if job.expired:
+        if job.expired or nodes % 100 == 1:
             unexplored = [above for task, action, above in path if fixed[task] == action]
-            return Answer(best, min(best_cost, inherited, *unexplored), work={"tree_nodes": nodes})
+            least = cloud.true_bound(min(best_cost, inherited, *unexplored))
+            job.report(bound=least)
+            if job.expired:
+                return Answer(best, least, work={"tree_nodes": nodes})
 
 
 @compiled
@@ -132,7 +142,7 @@ def _revise(
     for index in range(count):
         if kept[index] < 0:
             revised[tasks[index]] = second[tasks[index]]
-    return max(gains[:count].sum() - saved, 0.0)
+    return max(gains[:count].sum() * (1 - _ROUNDING) - saved, 0.0)
 
 
 @compiled

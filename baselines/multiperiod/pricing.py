@@ -24,9 +24,9 @@ _ROUNDING = 1e-9  # of a cell
 def price_nodes(
     prizes: Array, costs: Array, needs: Array, limits: Array, period_cost: float, effort: int
 ) -> tuple[Array, Array, Array]:
-    """The fields of `Offers`, with actions as codes. `costs` is [nodes, tasks], in the first period."""
+    """The fields of `Offers`, where a code is 1 + the period. `costs` is [nodes, tasks], at period 0."""
     nodes, tasks = prizes.shape
-    actions, totals, bounds = np.zeros((nodes, tasks), np.int32), np.zeros(nodes), np.zeros(nodes)
+    codes, totals, bounds = np.zeros((nodes, tasks), np.int32), np.zeros(nodes), np.zeros(nodes)
     for node in range(nodes):
         candidates, gains, sizes = np.empty(tasks, np.int64), np.empty(tasks), np.empty((tasks, 2))
         count = 0
@@ -42,9 +42,9 @@ def price_nodes(
         periods, bounds[node] = best_set(gains[:count], sizes[:count], limits[node], period_cost, effort)
         for index in range(count):
             if periods[index] >= 0:
-                actions[node, candidates[index]] = 1 + node * limits.shape[1] + periods[index]
+                codes[node, candidates[index]] = 1 + periods[index]
                 totals[node] += costs[node, candidates[index]] + period_cost * periods[index]
-    return actions, totals, bounds
+    return codes, totals, bounds
 
 
 @compiled
@@ -99,6 +99,15 @@ def best_set(
             if other[3][0, 0] < table[0, 0]:
                 order, sizes, waits, table = other
 
+    repeats = np.zeros(count, np.bool_)  # of equal neighbours, the later is taken only with the earlier
+    for position in range(1, count):
+        task, before = order[position], order[position - 1]
+        repeats[position] = (
+            gains[task] == gains[before]
+            and needs[task, BANDWIDTH] == needs[before, BANDWIDTH]
+            and needs[task, CPU] == needs[before, CPU]
+        )
+
     periods, best = np.full(count, -1), 0.0
     members, member_needs, member_periods = np.empty(count, np.int64), np.empty((count, 2)), periods.copy()
     # Open branches. Each takes or leaves the task before its position, and then has this state.
@@ -120,10 +129,11 @@ def best_set(
                 break
             steps += 1
             task, filled = order[position], used + sizes[position]
+            passed = repeats[position] and not taken
             position += 1
             bound, taken = gained - waited + table[position, used], False
             more_bandwidth, more_cpu = bandwidth + needs[task, BANDWIDTH], cpu + needs[task, CPU]
-            if more_bandwidth > limits[-1, BANDWIDTH] or more_cpu > limits[-1, CPU]:
+            if passed or more_bandwidth > limits[-1, BANDWIDTH] or more_cpu > limits[-1, CPU]:
                 continue
             more_gained, more_waited = gained + gains[task], waited + waits[filled]
             promise = more_gained - more_waited + table[position, filled]

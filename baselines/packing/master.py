@@ -56,7 +56,6 @@ class Master:
         self._max_pivots = 50 + 200_000_000 // size**2  # a tenth of a second or so
         self._room = (capacity - blocks, entries - blocks * (items + 1))
         self.prices = program.duals[:items]
-        self.pivots = 0
 
     def restrict(self, region: Region, sole: Array) -> None:
         _restrict(self.program, self.pool, region, sole)
@@ -68,12 +67,11 @@ class Master:
             self._forget()
         return _add(self.program, self.pool, offers, sole, tolerance)
 
-    def solve(self, centre: Array, radius: float, tolerance: float) -> tuple[float, float, bool]:
-        """Return the value, how much of the solution is artificial, and whether it is optimal."""
+    def solve(self, centre: Array, radius: float, tolerance: float) -> tuple[float, float, int, bool]:
+        """Return the value, how much of the solution is artificial, the pivots, and whether it is optimal."""
         _set_costs(self.program, self.pool, centre, radius)
         pivots = optimise(self.program, self.pool.sizes[3], tolerance, self._max_pivots)
-        self.pivots += pivots
-        return *_summary(self.program, self.pool), pivots < self._max_pivots
+        return *_summary(self.program, self.pool), pivots, pivots < self._max_pivots
 
     def solution(self) -> tuple[Array, Offers]:
         """The fractional solution as [blocks + 1, items]; and disjoint columns, taken by falling level.

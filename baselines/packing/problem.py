@@ -1,7 +1,7 @@
 """What a model tells the set-packing engine."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +60,27 @@ class Packing:
     prices: Array | None = None
     #: The model's own search, guided by prices. It takes the place of the engine's ways of finding solutions.
     explore: Explorer | None = None
+    #: `restrict(blocks, items)` is the pricer of those alone. With it the engine searches cells apart, and
+    #: counts equal items and blocks. Give it only if no cost is negative, an empty column costs nothing, any
+    #: part of a column is one too, and a code means the same in every block.
+    restrict: Callable[[Array, Array], Pricer] | None = None
+
+    def part(self, blocks: Array, items: Array) -> "Packing":
+        restrict = self.restrict
+        assert restrict is not None
+        return replace(
+            self,
+            leave_costs=self.leave_costs[items],
+            least_costs=self.least_costs[np.ix_(blocks, items)],
+            price=restrict(blocks, items),
+            ceiling=min(self.ceiling, float(self.leave_costs[items].sum())),
+            item_classes=self.item_classes[items],
+            block_classes=self.block_classes[blocks],
+            counted=None if self.counted is None else self.counted[items],
+            prices=None,
+            explore=None,
+            restrict=lambda some_blocks, some_items: restrict(blocks[some_blocks], items[some_items]),
+        )
 
 
 @dataclass(frozen=True)
@@ -70,7 +91,11 @@ class Packed:
     cost: float
     bound: float
     proved: bool
-    work: dict[str, int]
+    work: Mapping[str, int]
+
+
+#: The state after each step, of which there is at least one. A state holds only until the next is asked for.
+Search = Iterator[Packed]
 
 
 def labels(*tables: Array) -> Array:

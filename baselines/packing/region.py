@@ -9,6 +9,7 @@ from baselines.packing.problem import Offers, Packing
 from fog_env.jit import Array, compiled
 
 LEAVE = -1  # the last row of `allowed` and of a fractional solution
+_ROUNDING = 5e-16  # of the terms of a bound, which may be far larger than their sum
 
 
 class Region(NamedTuple):
@@ -88,7 +89,7 @@ def lagrangian(
     slope: Array,
 ) -> float:
     """The bound that any prices give once "each item once" is relaxed. `slope` receives a subgradient."""
-    allowed, bound = region.allowed, 0.0
+    allowed, bound, size = region.allowed, 0.0, 0.0
     left, free, free_count = 0, np.empty(len(prices), np.int64), 0
     for item in range(len(prices)):
         price, takeable, slope[item] = prices[item], False, 1.0
@@ -98,7 +99,7 @@ def lagrangian(
                 price, takeable = prizes[block, item], True
         if not (takeable or allowed[LEAVE, item]):
             return math.inf
-        bound += price
+        bound, size = bound + price, size + abs(price)
         if allowed[LEAVE, item]:
             if counted[item] and takeable:
                 free[free_count], free_count = item, free_count + 1
@@ -117,5 +118,7 @@ def lagrangian(
     if not region.fewest <= left <= region.most:
         return math.inf
     for block in range(len(prizes)):
-        bound -= offers.bounds[block]
-    return bound
+        if offers.bounds[block] == -math.inf:
+            return math.inf
+        bound, size = bound - offers.bounds[block], size + abs(offers.bounds[block])
+    return bound - _ROUNDING * size

@@ -1,6 +1,8 @@
 """Bounds for a region: prices by subgradient ascent, and by column generation in a trust region."""
 
 import math
+from collections import Counter
+from collections.abc import Generator, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,11 +10,11 @@ import numpy as np
 
 from baselines.packing.incumbent import RELATIVE_GAP, Incumbent
 from baselines.packing.master import Master
-from baselines.packing.problem import Offers, Packing
+from baselines.packing.problem import Offers
 from baselines.packing.region import Region, cost_tiers, lagrangian, prizes_for, sole_places
-from baselines.solution import Job
 from fog_env.jit import Array
 
+_SMALL = 100  # items and blocks
 _FIRST_EFFORT = 20_000
 _TOTAL_EFFORT = 8_000_000  # over all blocks, a few tenths of a second
 _FIRST_RADIUS = 0.15  # of the trust region, in units of a typical price
@@ -26,18 +28,14 @@ class Bound(NamedTuple):
 
 
 class Relaxation:
-    def __init__(self, problem: Packing, job: Job) -> None:
-        self.problem, self._job = problem, job
-        self.blocks, self.items = problem.least_costs.shape
-        leavable = np.isfinite(problem.leave_costs)
-        self.counted = leavable if problem.counted is None else problem.counted & leavable
-        costs = np.vstack([problem.least_costs, problem.leave_costs])
+    def __init__(self, incumbent: Incumbent, work: Counter[str]) -> None:
+        self.problem, self.incumbent, self.work = incumbent.problem, incumbent, work
+        self.blocks, self.items = self.problem.least_costs.shape
+        self.counted, self.cheapest, self.unit = incumbent.counted, incumbent.cheapest, incumbent.unit
+        costs = np.vstack([self.problem.least_costs, self.problem.leave_costs])
         self.root = Region(np.isfinite(costs), 0, int(self.counted.sum()))
-        self.cheapest = np.nan_to_num(costs.min(axis=0), posinf=0.0)
-        #: The size of a typical item's price.
-        self.unit = problem.unit or float(self.cheapest.mean() or costs[costs > 0].min(initial=1.0))
-        self.incumbent = Incumbent(problem, self.unit, job)
-        self.rounds = 0
+        #: The rounds of pricing in one step of the search.
+        self.stride = 1 if self.blocks + self.items > _SMALL else 8
         self._slope = np.zeros(self.items)
         self._most_effort = max(_TOTAL_EFFORT // max(self.blocks, 1), _FIRST_EFFORT)
 
@@ -50,7 +48,7 @@ class Relaxation:
         return cost_tiers(self.problem)
 
     def _price(self, region: Region, sole: Array, prices: Array, effort: int) -> tuple[float, Offers]:
-        self.rounds += 1
+        self.work["pricing_rounds"] += 1
         bonus = 2.0 * (abs(self.incumbent.cutoff) + self.items * self.unit + np.abs(prices).sum())
         prizes = prizes_for(region.allowed, sole, prices, bonus)
         offers = self.problem.price(prizes, effort)
@@ -58,25 +56,27 @@ class Relaxation:
             region, self.problem.leave_costs, self.counted, prices, prizes, offers, self._slope
         ), offers
 
-    def ascend(self, start: Bound, rounds: int) -> Bound:
-        """Improve the root's prices along averaged subgradients. This needs no master, at any size."""
-        best, sole = start, sole_places(self.root.allowed)
-        prices, direction, step, stalled = start.prices, np.zeros(self.items), 0.2 * self.unit, 0
+    def ascend(self, rounds: int) -> Iterator[Bound]:
+        """The root's best prices after each round along averaged subgradients. This needs no master."""
+        best, sole = Bound(-math.inf, self.cheapest), sole_places(self.root.allowed)
+        prices, direction, step, stalled = best.prices, np.zeros(self.items), 0.2 * self.unit, 0
         for _ in range(rounds):
             value, _ = self._price(self.root, sole, prices, _FIRST_EFFORT)
             if value > best.value:
                 best, step, stalled = Bound(value, prices), step * 1.05, 0
             elif (stalled := stalled + 1) % 4 == 0:
                 step *= 0.7
-            half_time = self._job.remaining < self._job.seconds
-            if best.value >= self.incumbent.cutoff or step < 1e-3 * self.unit or half_time:
+            yield best
+            if best.value >= self.incumbent.cutoff or step < 1e-3 * self.unit:
                 break
             direction += 0.3 * (self._slope - direction)
             prices = np.minimum(prices + step * direction, self.problem.leave_costs)
-        return best
 
-    def tighten(self, region: Region, start: Bound) -> Bound:
-        """Generate columns until the region is pruned or is better split. The master keeps the solution."""
+    def tighten(self, region: Region, start: Bound, elsewhere: float) -> Generator[float, None, Bound]:
+        """Generate columns until the region is pruned or is better split. The master keeps the solution.
+
+        Between steps it yields the lesser of the region's bound and `elsewhere`.
+        """
         master, sole, effort = self.master, sole_places(region.allowed), _FIRST_EFFORT
         centre, radius = start.prices, _FIRST_RADIUS * self.unit
         widest = 1e3 * (abs(self.incumbent.cutoff) + self.items * self.unit)
@@ -85,10 +85,14 @@ class Relaxation:
             return Bound(at_centre, centre)
         master.restrict(region, sole)
         master.add(offers, sole, -math.inf)
-        previous, stalled = math.inf, 0.0
-        while at_centre < self.incumbent.cutoff and not self._job.expired and stalled < _PATIENCE:
-            tolerance = RELATIVE_GAP * max(abs(at_centre), self.unit) / (4 * self.blocks + 4)
-            value, artificial, solved = master.solve(centre, radius, 0.1 * tolerance)
+        previous, stalled, rounds = math.inf, 0.0, 0
+        while at_centre < self.incumbent.cutoff and stalled < _PATIENCE:
+            if (rounds := rounds + 1) % self.stride == 0:
+                yield min(max(at_centre, start.value), elsewhere)
+            precision = min(RELATIVE_GAP * max(abs(at_centre), self.unit), self.incumbent.rounding)
+            tolerance = precision / (4 * self.blocks + 4)
+            value, artificial, pivots, solved = master.solve(centre, radius, 0.1 * tolerance)
+            self.work["pivots"] += pivots
             if not solved:
                 stalled += 0.01  # a large master needs several calls
                 continue

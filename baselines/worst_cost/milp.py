@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from baselines.highs import run_highs
 from baselines.solution import Job, SolverError
 from fog_env.jit import Array
 
@@ -30,19 +31,18 @@ def find_point(
 
     matrix, count = sparse.block_array(blocks, format="csr"), len(upper)
     highs = highspy.Highs()
-    options = {"output_flag": False, "mip_feasibility_tolerance": SLACK, "time_limit": job.remaining}
+    options = {"output_flag": False, "mip_feasibility_tolerance": SLACK}
     for name, value in options.items():
         highs.setOptionValue(name, value)
     highs.addVars(count, np.zeros(count), upper.astype(float))
     highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), whole.astype(np.uint8))
     highs.addRows(matrix.shape[0], *rows, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
-    highs.run()
     work["integer_programs"] += 1
+    if run_highs(highs, job):
+        raise OutOfTime
     status = highs.getModelStatus()
     if status == highspy.HighsModelStatus.kOptimal:
         return np.array(highs.getSolution().col_value)
     if status == highspy.HighsModelStatus.kInfeasible:
         return None
-    if status == highspy.HighsModelStatus.kTimeLimit:
-        raise OutOfTime
     raise SolverError(f"HiGHS stopped with status {highs.modelStatusToString(status)!r}")

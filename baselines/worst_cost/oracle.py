@@ -8,9 +8,12 @@ left. Bisection on the level does the rest, once for each number of missed deadl
 
 import math
 from collections import Counter
+from functools import partial
 
 import numpy as np
 
+from baselines.policies import greedy
+from baselines.safeguard import no_worse_than
 from baselines.solution import Answer, Job
 from baselines.worst_cost.knapsack import PRICES, pack
 from baselines.worst_cost.milp import SLACK, OutOfTime
@@ -21,8 +24,13 @@ from fog_env.worst_cost.instance import WorstCostInstance
 
 
 def oracle(instance: WorstCostInstance, job: Job, tolerance: float = 1e-7) -> Answer:
-    """The optimum, proved to a relative `tolerance`."""
-    search = _Search(instance, job, Number(1e-8, 1e-4).check(tolerance, "tolerance"))
+    """The optimum, with its worst cost proved to a relative `tolerance` whatever the penalties."""
+    tolerance = Number(1e-8, 1e-4).check(tolerance, "tolerance")
+    return no_worse_than([greedy], partial(_solve, tolerance=tolerance), instance, job)
+
+
+def _solve(instance: WorstCostInstance, job: Job, tolerance: float) -> Answer:
+    search = _Search(instance, job, tolerance)
     try:
         search.run()
     except OutOfTime:
@@ -36,7 +44,8 @@ class _Search:
         self._penalty = instance.miss_penalty or 0.0
         self.work: Counter[str] = Counter()
         self.best: Array | None = None
-        self._objective = math.inf
+        #: The best placement's, kept apart: their sum could round the first away.
+        self._worst, self._misses = math.inf, 0
         #: By the number of misses: a proved floor under the worst cost.
         self._floors = np.full(instance.most_misses + 1, instance.lone_costs.min(axis=1).max())
         if instance.all_may_stay:
@@ -54,12 +63,16 @@ class _Search:
     def bound(self) -> float:
         return min(self._objective, (self._floors + self._penalty * np.arange(len(self._floors))).min())
 
+    @property
+    def _objective(self) -> float:
+        return self._worst + self._penalty * self._misses
+
     def _bisect(self, misses: int) -> None:
         halve = False
         while True:
             floor = self._floors[misses]
             # The highest level that would still improve on the best placement.
-            top = self._objective * (1 - self._tolerance) - self._penalty * misses
+            top = self._worst * (1 - self._tolerance) + self._penalty * (self._misses - misses)
             if floor >= top or top <= LEAST_LEVEL:
                 return
             # After a failure the best placement may be optimal already, and one more failure proves it.
@@ -72,6 +85,7 @@ class _Search:
             self._floors[: misses + 1] = np.maximum(self._floors[: misses + 1], level)
         else:
             self._keep(placement, level)
+        self._job.report(self._objective, self.bound())
         return placement is not None
 
     def _reach(self, level: float, misses: int) -> Array | None:
@@ -96,6 +110,6 @@ class _Search:
         instance = self._instance
         floor = float(instance.lone_costs[np.arange(len(placement)), placement].max())
         worst = min(least_level(instance.users, placement, floor, floor), level)
-        objective = worst + self._penalty * instance.late[placement == 0].sum()
-        if objective < self._objective:
-            self.best, self._objective = placement, objective
+        misses = int(instance.late[placement == 0].sum())
+        if worst < self._worst + self._penalty * (self._misses - misses):
+            self.best, self._worst, self._misses = placement, worst, misses

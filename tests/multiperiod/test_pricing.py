@@ -30,7 +30,7 @@ def test_a_schedule_waits_least(seed):
 @pytest.mark.parametrize("seed", range(60))
 def test_pricing_finds_the_best_column_or_bounds_it(seed):
     instance, rng = awkward(seed, 8, 1, 3), np.random.default_rng(seed)
-    packing = as_packing(instance)
+    packing = as_packing(instance, instance.cloud_cost)
     prizes = instance.options.costs[:, 1] + rng.uniform(-0.2, 1, 8) * (1 + 3 * instance.period_cost)
     prizes[rng.integers(8)] = 1e6 if seed % 3 else -np.inf
     prizes[np.isinf(packing.least_costs[0])] = -np.inf

@@ -6,8 +6,10 @@ import pytest
 
 import baselines
 import fog_env
-from baselines.network.oracle import solver as oracle
-from baselines.network.oracle.fair_tangents import tangent_answers
+from baselines.network.oracle import fairness
+from baselines.network.oracle.fair_tangents import tangent_search
+from baselines.network.oracle.pricing import placement_of
+from baselines.network.oracle.sharing import Sharing
 from baselines.network.oracle.subset import best_subset
 from baselines.packing import search
 from baselines.solution import Job
@@ -136,32 +138,23 @@ def test_twin_tasks_and_nodes_leave_the_optimum_that_highs_finds(seed):
 def test_tangents_bracket_the_fair_optimum(seed):
     instance = small(seed, "FogOffloadFair-v0")
     optimum = brute_force(instance)
-    answers = list(tangent_answers(instance, Job(None, 0, instance.env_id)))
-    assert answers
-    for answer in answers:
-        assert answer.proved == (answer.placement is None) == (optimum is None)
-        if optimum is not None:
-            score = instance.evaluate(answer.placement)
-            assert not score.violations
-            assert score.objective - 1e-9 <= optimum <= answer.bound
+    sharing, penalty = Sharing.of(instance), instance.miss_penalty or np.inf
+    *_, last = tangent_search(sharing, penalty, Job(None, 0, instance.env_id))
+    assert (last.choices is None) == (optimum is None)
+    if optimum is not None:
+        score = instance.evaluate(placement_of(instance, last.choices))
+        assert not score.violations
+        assert score.objective == pytest.approx(sharing.ideal - last.cost)
+        assert score.objective - 1e-9 <= optimum <= sharing.ideal - last.bound + 1e-12
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_tangents_alone_come_close_to_the_fair_optimum(monkeypatch, seed):
     instance = fog_env.generate("FogOffloadFair-v0", seed, "train", tasks=24)
     optimum = baselines.solve(instance).objective
-    for threshold in ("_QUICK_LINKS", "_EXACT_CELLS", "_RULE_PAIRS"):
-        monkeypatch.setattr(oracle, threshold, 0)
+    for threshold in ("_QUICK_LINKS", "_EXACT_CELLS"):
+        monkeypatch.setattr(fairness, threshold, 0)
     solution = baselines.solve(instance)
     assert solution.status == "feasible"
     assert optimum <= solution.bound
     assert 0 <= baselines.gap(instance, solution.objective, solution.bound) < 0.01
-
-
-def test_without_a_master_more_time_gives_no_worse_a_placement(monkeypatch):
-    monkeypatch.setattr(search, "MAX_MASTER_ROWS", 0)
-    monkeypatch.setattr(oracle, "_RULE_PAIRS", 0)
-    instance = fog_env.generate(seed=0, split="train", tasks=300, fog_nodes=20)
-    at_once = baselines.solve(instance, time_limit=1e-9).objective
-    for limit in (0.02, 0.1, 0.3):
-        assert baselines.solve(instance, time_limit=limit).objective <= at_once

@@ -10,19 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.network.oracle.pricing import NodeOptions, node_options
+from baselines.network.oracle.pricing import NodeOptions
+from baselines.network.oracle.sharing import Sharing
 from baselines.network.oracle.subset import best_subset
 from baselines.packing import Offers, Packing
 from fog_env.jit import Array, compiled
-from fog_env.network.evaluator import action_benefits_j
-from fog_env.network.instance import NetworkInstance
-from fog_env.network.physics import BENEFIT_FLOOR_J
 
 _NONE = -1
 
 
 class _Devices(NamedTuple):
     weights: Array
+    most: Array
+    floor: float
     starts: Array  # where each device's tasks begin in `tasks`
     tasks: Array
     benefits: Array  # [nodes, tasks]
@@ -31,42 +31,43 @@ class _Devices(NamedTuple):
 
 
 class FairPacking:
-    def __init__(self, instance: NetworkInstance) -> None:
-        profiles, options = instance.options.profiles, node_options(instance)
-        nodes, weights, late = (
-            len(options.actions),
-            instance.network.devices["weight"].copy(),
-            profiles["late"] > 0,
-        )
-        benefits = action_benefits_j(instance)[:, 1 : nodes + 1].T
-        pair_nodes, self._pair_tasks = np.nonzero(options.actions.any(axis=2))
-        self._nodes, self._task_count, pairs = nodes, instance.task_count, len(pair_nodes)
+    def __init__(self, sharing: Sharing, penalty: float) -> None:
+        options, owners, weights, late = sharing.options, sharing.owners, sharing.weights, sharing.late
+        pair_nodes, pair_tasks = self._pairs = np.nonzero(options.codes.any(axis=2))
+        self._shape, nodes, pairs = sharing.benefits.shape, len(options.codes), len(pair_nodes)
         items = np.arange(pairs + late.sum())
-        pair_items, miss_items = np.full(benefits.shape, _NONE), np.full(len(late), _NONE)
-        pair_items[pair_nodes, self._pair_tasks], miss_items[late] = items[:pairs], items[pairs:]
-        by_device = np.argsort(profiles["device"], kind="stable")
-        starts = np.searchsorted(profiles["device"][by_device], np.arange(len(weights) + 1))
-        devices = _Devices(weights, starts, by_device, np.ascontiguousarray(benefits), pair_items, miss_items)
+        pair_items, miss_items = np.full(self._shape, _NONE), np.full(len(late), _NONE)
+        pair_items[self._pairs], miss_items[late] = items[:pairs], items[pairs:]
+        by_device = np.argsort(owners, kind="stable")
+        starts = np.searchsorted(owners[by_device], np.arange(len(weights) + 1))
+        devices = _Devices(
+            weights, sharing.most, sharing.floor, starts, by_device, sharing.benefits, pair_items, miss_items
+        )
 
         least_costs = np.full((nodes + len(weights), len(items)), np.inf)
         least_costs[pair_nodes, items[:pairs]] = 0.0
-        least_costs[nodes + profiles["device"][np.append(self._pair_tasks, np.flatnonzero(late))], items] = (
-            0.0
-        )
-        penalty = instance.miss_penalty
+        least_costs[nodes + owners[np.append(pair_tasks, np.flatnonzero(late))], items] = 0.0
+        leave_costs = np.where(items < pairs, np.inf, penalty)
         self.packing = Packing(
-            leave_costs=np.where(items < pairs, np.inf, np.inf if penalty is None else penalty),
+            leave_costs=leave_costs,
             least_costs=least_costs,
             price=lambda prizes, effort: _price(options, devices, prizes, effort),
-            ceiling=float((penalty or 0.0) * late.sum() - weights.sum() * math.log(BENEFIT_FLOOR_J)),
+            ceiling=float(leave_costs[leave_costs < np.inf].sum()) + sharing.greatest_loss,
             item_classes=items,
             block_classes=np.arange(len(least_costs)),
-            unit=3.0 * float(weights.mean()),
+            unit=sharing.unit,
         )
 
-    def placement(self, choices: Array) -> Array:
-        actions = choices[: self._nodes, : len(self._pair_tasks)].sum(axis=0)
-        return np.bincount(self._pair_tasks, actions, self._task_count).astype(int)
+    def by_task(self, choices: Array) -> Array:
+        """The engine's choices as [nodes, tasks]."""
+        codes, nodes = np.zeros(self._shape, np.int32), self._pairs[0]
+        codes[self._pairs] = choices[nodes, np.arange(len(nodes))]
+        return codes
+
+
+@compiled
+def _loss(devices: _Devices, device: int, benefit: float) -> float:
+    return devices.weights[device] * math.log1p((devices.most[device] - benefit) / (benefit + devices.floor))
 
 
 @compiled
@@ -92,9 +93,9 @@ def _task_prizes(devices: _Devices, task: int, prizes: Array, earned: Array, ben
 
 @compiled
 def _best_uses(
-    weight: float, earned: Array, benefits: Array, effort: int, uses: Array
+    devices: _Devices, device: int, earned: Array, benefits: Array, effort: int, uses: Array
 ) -> tuple[float, float]:
-    """Pick a use for each task to maximise the prizes plus weight * ln(benefit).
+    """Pick a use for each task to maximise the prizes less the device's loss.
 
     Dynamic programming over the undominated (benefit, prizes) pairs. When there are too many for `effort`,
     neighbours merge into a point that dominates them, so the maximum stays a bound. Return it, and the
@@ -129,7 +130,7 @@ def _best_uses(
         origins.append(origin)
     best, at = -math.inf, 0
     for point in range(len(prize)):
-        value = prize[point] + weight * math.log(benefit[point] + BENEFIT_FLOOR_J)
+        value = prize[point] - _loss(devices, device, benefit[point])
         if value > best:
             best, at = value, point
     total = 0.0
@@ -149,14 +150,14 @@ def _price_device(
     for row in range(len(tasks)):
         _task_prizes(devices, tasks[row], prizes, earned[row], benefits[row])
     uses = np.full(len(tasks), nodes)
-    bound, benefit = _best_uses(devices.weights[device], earned, benefits, effort, uses)
+    bound, benefit = _best_uses(devices, device, earned, benefits, effort, uses)
     for row in range(len(tasks)):
         for node in range(nodes):
             if devices.pair_items[node, tasks[row]] != _NONE and node != uses[row]:
                 chosen[devices.pair_items[node, tasks[row]]] = 1
         if devices.miss_items[tasks[row]] != _NONE and uses[row] < nodes:
             chosen[devices.miss_items[tasks[row]]] = 1
-    return -devices.weights[device] * math.log(benefit + BENEFIT_FLOOR_J), bound
+    return _loss(devices, device, benefit), bound
 
 
 @compiled
@@ -168,8 +169,8 @@ def _price(options: NodeOptions, devices: _Devices, prizes: Array, effort: int) 
         for task in range(tasks):
             if items[task] != _NONE:
                 profits[task] = prizes[node, items[task]]
-        actions, demands = options.actions[node], options.demands[node]
-        offers.bounds[node] = best_subset(profits, actions, demands, options.shapes, effort, chosen)
+        codes, demands = options.codes[node], options.demands[node]
+        offers.bounds[node] = best_subset(profits, codes, demands, options.shapes, effort, chosen)
         for task in range(tasks):
             if chosen[task]:
                 offers.choices[node, items[task]] = chosen[task]

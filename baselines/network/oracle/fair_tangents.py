@@ -4,45 +4,49 @@ A logarithm lies below its tangents, and with tangents in its place the objectiv
 So a bound on that far easier problem is a bound on the true one, whichever tangents are taken.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
+import math
+from collections import Counter
 
 import numpy as np
 
-from baselines.network.oracle.pricing import node_options
+from baselines.network.oracle.sharing import Sharing
 from baselines.network.oracle.task_packing import task_packing
-from baselines.packing import RELATIVE_GAP, pack
-from baselines.solution import Answer, Job
-from fog_env.network.evaluator import action_benefits_j, device_benefits_j
-from fog_env.network.instance import NetworkInstance
-from fog_env.network.physics import BENEFIT_FLOOR_J
+from baselines.packing import RELATIVE_GAP, Packed, Search, searching
+from baselines.solution import Job
 
-_TIME_SHARES = (1 / 3, 1 / 2, 1, 1, 1, 1, 1, 1)  # of what remains, by round; the later ones use spare time
+_ROUNDS = 8
+_PRICINGS_PER_TASK = 4  # in the first round; each later one has as many more
+_NEAR_ENOUGH = 0.1  # a round ends when its own gap is this share of the true one
 _SETTLED = 0.1  # the relative distance of every tangent from its device's benefit
 
 
-def tangent_answers(instance: NetworkInstance, job: Job) -> Iterator[Answer]:
-    """One answer a round. Each round moves the tangents toward the benefits of the last placement."""
-    options, weights = instance.options, instance.network.devices["weight"]
-    owners, unit = options.profiles["device"], 3.0 * float(weights.mean())
-    benefits, by_node = action_benefits_j(instance), node_options(instance)
-    best = benefits.max(axis=1, where=options.allowed, initial=0.0)
-    forgone = np.maximum(best[:, None] - benefits, 0.0)
-    most = np.bincount(owners, best, len(weights)) + BENEFIT_FLOOR_J
-    touch = np.maximum(0.5 * most, BENEFIT_FLOOR_J)
-    for index, share in enumerate(_TIME_SHARES):
-        packing = task_packing(instance, by_node, (weights / touch)[owners, None] * forgone)
-        packed = pack(replace(packing, unit=unit), job.stage(share * job.remaining))
-        if packed.choices is None:
-            yield Answer(proved=packed.proved, work=packed.work)
-        else:
-            placement = packed.choices.sum(axis=0)
-            least_loss = packed.bound - RELATIVE_GAP * max(abs(packed.bound), unit)
-            bound = weights @ (np.log(touch) + most / touch - 1.0) - least_loss
-            yield Answer(placement, bound, work=packed.work)
-            reached = device_benefits_j(instance, placement) + BENEFIT_FLOOR_J
-            if np.allclose(touch, reached, rtol=_SETTLED, atol=0.0):
+def tangent_search(sharing: Sharing, penalty: float, job: Job, share: float = 1.0) -> Search:
+    """True losses and bounds. Each round moves the tangents toward the benefits of its last placement."""
+    weights, most, unit = sharing.weights, sharing.most + sharing.floor, sharing.unit
+    touch, penalties = np.maximum(0.5 * most, sharing.floor), np.where(sharing.late, penalty, 0.0)
+    best, least, bound, work = None, math.inf, 0.0, Counter[str]()
+    for index in range(_ROUNDS):
+        slopes, beyond = (weights / touch)[sharing.owners], most / touch - 1.0
+        forgone, local = slopes * (sharing.best - sharing.benefits), slopes * sharing.best + penalties
+        shift, scored = float(weights @ (np.log1p(beyond) - beyond)), math.inf
+        for packed in searching(
+            task_packing(sharing.options, forgone, local, sharing.late, unit), job, share
+        ):
+            if packed.choices is None and packed.proved:
+                yield packed
+                return
+            if packed.choices is not None and packed.cost < scored:
+                scored, (loss, misses) = packed.cost, sharing.score(packed.choices)
+                if (cost := loss + (penalty * misses if misses else 0.0)) < least:
+                    best, least = packed.choices.copy(), cost
+            bound = max(bound, shift + packed.bound - RELATIVE_GAP * max(abs(packed.bound), unit or 0.0))
+            yield Packed(best, least, bound, bound >= least, work + Counter(packed.work))
+            spent = packed.work.get("pricing_rounds", 0) > _PRICINGS_PER_TASK * (index + 1) * len(local)
+            if spent or packed.cost - packed.bound < _NEAR_ENOUGH * (least - bound):
+                break
+        work.update(packed.work)
+        if packed.choices is not None:
+            reached = sharing.gains(packed.choices) + sharing.floor
+            if np.allclose(touch, reached, rtol=_SETTLED, atol=0.0) and not spent:
                 return
             touch += (reached - touch) * 1.5 / (index + 2)  # full steps would starve the devices in turn
-        if job.expired or (packed.choices is None and packed.proved):
-            return

@@ -13,28 +13,42 @@ from fog_env.network.physics import Options
 
 
 class NodeOptions(NamedTuple):
-    actions: Array  # [nodes, tasks, WAYS]: 0 where the task could not go that way even alone
+    codes: Array  # [nodes, tasks, WAYS]: 1 to run, 2 to forward; 0 where the task could not go that way alone
     demands: Array  # [nodes, tasks, WAYS, 4]
     shapes: Array  # [tasks]: equal labels for tasks with equal demands
 
+    def part(self, nodes: Array, tasks: Array) -> "NodeOptions":
+        pairs = np.ix_(nodes, tasks)
+        shapes = np.unique(self.shapes[tasks], return_inverse=True)[1]
+        return NodeOptions(self.codes[pairs], self.demands[pairs], shapes)
+
 
 @compiled
-def _fill_by_node(options: Options, actions: Array, demands: Array) -> None:
+def _fill_by_node(options: Options, codes: Array, demands: Array) -> None:
     for task in range(len(options.allowed)):
         for action in range(1, len(options.action_nodes)):
             demand = as_vector(options.demands[task, action])
             if options.allowed[task, action] and dot(demand, demand) <= FULL:
-                node, way = options.action_nodes[action], int(action > len(actions))
-                actions[node, task, way] = action
+                node, way = options.action_nodes[action], int(action > len(codes))
+                codes[node, task, way] = 1 + way
                 for resource in range(4):
                     demands[node, task, way, resource] = demand[resource]
 
 
 def node_options(instance: NetworkInstance) -> NodeOptions:
-    actions = np.zeros((len(instance.node_names), instance.task_count, WAYS), np.int32)
-    demands = np.zeros((*actions.shape, 4))
-    _fill_by_node(instance.options, actions, demands)
-    return NodeOptions(actions, demands, labels(demands.swapaxes(0, 1), actions.swapaxes(0, 1) > 0))
+    codes = np.zeros((len(instance.node_names), instance.task_count, WAYS), np.int32)
+    demands = np.zeros((*codes.shape, 4))
+    _fill_by_node(instance.options, codes, demands)
+    return NodeOptions(codes, demands, labels(demands.swapaxes(0, 1), codes.swapaxes(0, 1)))
+
+
+def placement_of(instance: NetworkInstance, choices: Array) -> Array:
+    """The actions that [nodes, tasks] codes stand for."""
+    count, placement = len(choices), np.zeros(instance.task_count, np.int64)
+    forwards = count + 1 + np.searchsorted(instance.options.action_nodes[count + 1 :], np.arange(count))
+    nodes, tasks = np.nonzero(choices)
+    placement[tasks] = np.where(choices[nodes, tasks] == 1, 1 + nodes, forwards[nodes])
+    return placement
 
 
 @compiled
@@ -46,8 +60,8 @@ def price_nodes(options: NodeOptions, costs: Array, prizes: Array, effort: int) 
     for node in range(nodes):
         for task in range(tasks):
             profits[task] = prizes[node, task] - costs[node, task]
-        chosen, actions, demands = offers.choices[node], options.actions[node], options.demands[node]
-        offers.bounds[node] = best_subset(profits, actions, demands, options.shapes, effort, chosen)
+        chosen, codes, demands = offers.choices[node], options.codes[node], options.demands[node]
+        offers.bounds[node] = best_subset(profits, codes, demands, options.shapes, effort, chosen)
         for task in range(tasks):
             if chosen[task]:
                 offers.costs[node] += costs[node, task]

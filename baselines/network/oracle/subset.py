@@ -41,14 +41,14 @@ _ROOM = FULL + 1e-12
 
 class _Tasks(NamedTuple):
     profits: Array
-    actions: Array  # [tasks, WAYS]
+    codes: Array  # [tasks, WAYS]
     demands: Array  # [tasks, WAYS, 4]
     shapes: Array
 
 
 @compiled_in_place
 def _weight(tasks: _Tasks, task: int, way: int, direction: Vector) -> float:
-    return dot(as_vector(tasks.demands[task, way]), direction) ** 2 if tasks.actions[task, way] else math.inf
+    return dot(as_vector(tasks.demands[task, way]), direction) ** 2 if tasks.codes[task, way] else math.inf
 
 
 @compiled_in_place
@@ -198,7 +198,7 @@ def _search(
                 chosen.fill(0)
                 for rank in range(count):
                     if taken[rank] >= 0:
-                        chosen[order[rank]] = tasks.actions[order[rank], taken[rank]]
+                        chosen[order[rank]] = tasks.codes[order[rank], taken[rank]]
             level -= 1
             if level >= 0:
                 taken[(moves[level] - 1) >> 1] = -1
@@ -226,10 +226,10 @@ def _weights(
 
 @compiled
 def best_subset(
-    profits: Array, actions: Array, demands: Array, shapes: Array, effort: int, chosen: Array
+    profits: Array, codes: Array, demands: Array, shapes: Array, effort: int, chosen: Array
 ) -> float:
-    """Write the best set's actions into `chosen`, and return a bound on its profit."""
-    tasks, order = _Tasks(profits, actions, demands, shapes), np.flatnonzero(profits > 0)
+    """Write the best set's codes into `chosen`, and return a bound on its profit."""
+    tasks, order = _Tasks(profits, codes, demands, shapes), np.flatnonzero(profits > 0)
     direction = _tight_direction(tasks, order)
     fractional, price, _ = _rank(tasks, order, direction)
 

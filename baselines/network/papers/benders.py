@@ -48,11 +48,13 @@ def decompose(
     problem, cuts = master.problem, master.cuts
     work = Counter(rounds=0, subproblems=0, solver_calls=0)
     incumbent = problem.repaired(np.zeros_like(problem.tasks) if start is None else start)
-    bound, proved = problem.least_cost(cuts.choice), False
+    bound, proved = problem.penalty.true_bound(problem.least_cost(cuts.choice)), False
     if bound == math.inf:
         incumbent, proved = None, True
     while not (proved or job.expired):
         work["rounds"] += 1
+        if problem.fair == problem.instance.maximise:  # otherwise these costs are not the objective
+            job.report(math.inf if incumbent is None else problem.true_cost(incumbent), bound)
         placement, master_bound, finished = master.solve(job, incumbent)
         bound = max(bound, master_bound)
         if placement is None:
@@ -71,7 +73,7 @@ def decompose(
         valid = [each for each in (problem.repaired(placement), incumbent) if each is not None]
         incumbent = placement if proved else min(valid, key=problem.cost, default=None)
     if incumbent is not None:
-        bound = min(bound, problem.cost(incumbent))
+        bound = min(bound, problem.true_cost(incumbent))
     counts = {**work, "cuts": len(cuts), "tree_nodes": master.tree_nodes}
     return Answer(incumbent, -bound if problem.fair else bound, proved, work=counts)
 

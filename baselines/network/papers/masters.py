@@ -5,18 +5,21 @@ import math
 import highspy
 import numpy as np
 
+from baselines.highs import run_highs
 from baselines.network.papers.cuts import Cuts
-from baselines.network.papers.problem import Problem
+from baselines.network.papers.problem import GAP, Problem
 from baselines.network.papers.relaxation import Relaxation, Relaxed
-from baselines.network.papers.tree import GAP, Branching, Outcome, Tree
+from baselines.network.papers.tree import Branching, Outcome, Tree
 from baselines.solution import Job
 from fog_env.jit import Array
 
-# HiGHS has absolute tolerances, so it sees costs in a unit that puts the optimum between these two.
+# HiGHS has absolute tolerances, so it sees costs in a unit that puts the optimum, net of penalties,
+# above the first of these, and every cost below the second.
 _LEAST_COST, _MOST_COST = 1e2, 1e8
 _CUT_MARGIN = 1e-5  # keeps an exactly full node clear of those tolerances
 _HIGHS_OPTIONS: dict[str, float | str] = {
-    "mip_rel_gap": GAP / 10,
+    "mip_rel_gap": 0.0,  # a relative gap would count the penalties
+    "mip_abs_gap": GAP / 10 * _LEAST_COST,
     # On many small programs, these cost far more than they save.
     "presolve": "off",
     "mip_pscost_minreliable": 0,
@@ -37,7 +40,8 @@ class IntegerMaster:
         self.problem, self.cuts, self.tree_nodes = problem, Cuts(problem), 0
         self._warm = warm
         self._costs = problem.costs[self.cuts.choice]
-        least = problem.least_cost(self.cuts.choice) or self._costs[self._costs > 0].min(initial=1.0)
+        positive = self._costs[self._costs > 0]
+        least = problem.penalty.least or (positive.min() if len(positive) else 1.0)
         self._unit = least / _LEAST_COST
 
     def solve(self, job: Job, incumbent: Array | None) -> Outcome:
@@ -46,14 +50,12 @@ class IntegerMaster:
             start = highspy.HighsSolution()
             start.col_value = (incumbent[:, None] == np.arange(choice.shape[1]))[choice].astype(float)
             highs.setSolution(start)
-        highs.setOptionValue("time_limit", job.remaining)
-        highs.run()
+        stopped = run_highs(highs, job)
         status, info = highs.getModelStatus(), highs.getInfo()
         self.tree_nodes += max(info.mip_node_count, 0)
         if status == highspy.HighsModelStatus.kInfeasible:
             return Outcome(None, math.inf, True)
-        stopped = status == highspy.HighsModelStatus.kTimeLimit
-        bound = info.mip_dual_bound * self._unit if stopped else -math.inf
+        bound = self.problem.penalty.true_bound(info.mip_dual_bound * self._unit) if stopped else -math.inf
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
             return Outcome(None, bound, False)
         fractions = np.zeros(choice.shape)
@@ -62,9 +64,9 @@ class IntegerMaster:
         if status != highspy.HighsModelStatus.kOptimal:
             return Outcome(placement, bound, False)
         if self.problem.costs[self.problem.tasks, placement].max() > _MOST_COST * self._unit:
-            self._unit *= _MOST_COST / _LEAST_COST  # the optimum is at least the cost that was capped
+            self._unit *= 100.0  # in small steps, so that the other costs stay as large as they can
             return self.solve(job, incumbent)
-        return Outcome(placement, self.problem.cost(placement), True)
+        return Outcome(placement, self.problem.true_cost(placement), True)
 
     def _program(self) -> highspy.Highs:
         choice, (rows, pairs, weights, limits) = self.cuts.choice, self.cuts.table
@@ -111,6 +113,6 @@ class TreeMaster:
 
         if self._tree is None or not self._keep_tree:
             self._tree = Tree(self.problem, self.cuts.choice, relax, self.cuts.allow, self._branching)
-        outcome = self._tree.search(job)
+        outcome = self._tree.search(job.stage(job.remaining))
         self.tree_nodes = self._tree.visits + (0 if self._keep_tree else self.tree_nodes)
         return outcome

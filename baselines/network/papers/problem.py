@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from baselines.penalty import Penalty
 from fog_env.jit import Array, compiled
 from fog_env.network.allocator import closed_form
 from fog_env.network.evaluator import action_benefits_j
@@ -12,11 +13,16 @@ from fog_env.network.instance import NetworkInstance
 from fog_env.network.load import FULL
 from fog_env.network.physics import Network, fixed_delay_s
 
+#: A placement this near a bound, relative to its cost net of penalties, counts as optimal.
+GAP = 1e-7
+_HUGE = 1e6
+
 
 class Problem:
     """Minimise energy and penalties or, if `fair`, minus the fairness objective.
 
     A *choice* is a boolean array [tasks, actions] of the actions that are still open to each task.
+    Costs have the tempered `penalty` in place of one that dwarfs the rest.
     """
 
     def __init__(self, instance: NetworkInstance, fair: bool = False) -> None:
@@ -32,12 +38,37 @@ class Problem:
         self.eligible = options.allowed & (self.sizes.sum(axis=2) <= FULL)
         energy_j = np.where(options.allowed, options.energy_j, 0.0)
         self.costs = np.zeros(energy_j.shape) if fair else energy_j
-        if instance.miss_penalty is None:
-            self.eligible[self.late, 0] = False
-        else:
-            self.costs[self.late, 0] += instance.miss_penalty
         self.benefits_j = np.where(options.allowed, action_benefits_j(instance), 0.0)
         self.weights = instance.network.devices["weight"]
+        if instance.miss_penalty is None:
+            self.eligible[self.late, 0] = False
+        self.penalty = self._penalty_beside_other_costs()
+        self.costs[self.late, 0] += self.penalty.tempered
+
+    def _penalty_beside_other_costs(self) -> Penalty:
+        size = self.instance.miss_penalty or 0.0
+        useful = self.eligible & (self.costs <= self.costs[:, :1] + size * self.late[:, None])
+        least = self.least_cost(self.eligible)
+        if size and self.costs.max(where=useful, initial=0.0) > _HUGE * abs(least):
+            # Someone has barred an action by its cost. No optimum takes one dearer than a whole placement.
+            quick = self.repaired(
+                np.where(useful, self.costs + size * (self.action_nodes < 0), math.inf).argmin(1)
+            )
+            assert quick is not None
+            useful &= self.costs <= self.cost(quick) + size * self.misses(quick)
+        most = self._total(self.costs.max(axis=1, where=useful, initial=0.0), np.zeros(len(self.tasks)))
+        return Penalty(size, least, most)
+
+    def misses(self, placement: Array) -> int:
+        return int(self.late[placement == 0].sum())
+
+    def tolerance(self, placement: Array) -> float:
+        """How far below the placement's cost a bound may lie, and still prove it optimal."""
+        net = abs(self.cost(placement) - self.penalty.tempered * self.misses(placement))
+        return GAP * (min(net, self.penalty.most - self.penalty.least) if self.fair else net)
+
+    def true_cost(self, placement: Array) -> float:
+        return self.cost(placement) + (self.penalty.size - self.penalty.tempered) * self.misses(placement)
 
     def cost(self, placement: Array) -> float:
         return self._total(self.costs[self.tasks, placement], self.benefits_j[self.tasks, placement])

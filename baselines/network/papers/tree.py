@@ -12,8 +12,6 @@ from baselines.network.papers.relaxation import Relaxed
 from baselines.solution import Job
 from fog_env.jit import Array
 
-#: A placement within this relative distance of a bound counts as optimal.
-GAP = 1e-7
 _WHOLE = 1.0 - 1e-6
 
 #: Given the open actions: the task to branch on, and the order in which to try actions.
@@ -21,7 +19,10 @@ Branching = Callable[[Array], tuple[int, Sequence[int] | Array]]
 
 
 class Outcome(NamedTuple):
-    """The best placement found. A `finished` search without one proves that there is none."""
+    """The best placement found. A `finished` search without one proves that there is none.
+
+    The bound is on the true cost, not on that with the tempered penalty.
+    """
 
     placement: Array | None
     bound: float
@@ -55,17 +56,26 @@ class Tree:
         self.visits = 0
 
     def search(self, job: Job) -> Outcome:
-        best, least, cutoff = None, math.inf, math.inf
+        """Reports go to `job`, so a search whose placements may not be valid needs a stage of it."""
+        problem, best, least, cutoff = self._problem, None, math.inf, math.inf
         stack = [self._root]
         while stack:
             node = stack.pop()
             if node.bound >= cutoff:
                 continue
-            if job.expired:
-                return Outcome(best, min(least, node.bound, *(other.bound for other in stack)), False)
+            if job.watched or job.expired:
+                unexplored = min(each.bound for each in (node, *stack))
+                bound = min(least, problem.penalty.true_bound(unexplored))
+                job.report(least, bound)
+                if job.expired:
+                    return Outcome(best, bound, False)
             placement = self._solve(node)
-            if placement is not None and (cost := self._problem.cost(placement)) < cutoff:
-                best, least, cutoff = placement, cost, cost - GAP * abs(cost)
+            if placement is not None and (cost := problem.cost(placement)) < cutoff:
+                best, least, cutoff = (
+                    placement,
+                    problem.true_cost(placement),
+                    cost - problem.tolerance(placement),
+                )
             if node.bound < cutoff:
                 node.children = node.children or self._branch(node)
                 for child in node.children:

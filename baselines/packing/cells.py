@@ -1,0 +1,89 @@
+"""Parts of a problem that share nothing, searched side by side."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.packing.problem import Packed, Search
+from fog_env.jit import Array, compiled
+
+_LONGEST_TURN = 64  # steps
+
+
+class Cell(NamedTuple):
+    blocks: Array
+    items: Array
+
+
+def find_cells(takeable: Array, groups: Array | None = None) -> list[Cell]:
+    """The connected parts of [blocks, items]. Items of a group stay together. The unlinked are in none."""
+    groups = np.arange(takeable.shape[1]) if groups is None else groups
+    of_block, of_item = _roots(takeable, groups)
+    roots = np.flatnonzero(of_block == np.arange(len(of_block)))
+    return [Cell(np.flatnonzero(of_block == root), np.flatnonzero(of_item == root)) for root in roots]
+
+
+@compiled
+def _roots(takeable: Array, groups: Array) -> tuple[Array, Array]:
+    """For each block and each item, one block of its cell, or -1."""
+    blocks, items = takeable.shape
+    of_block, of_item, of_group = np.full(blocks, -1), np.full(items, -1), np.full(groups.max() + 1, -1)
+    for block in range(blocks):
+        for item in range(items):
+            if takeable[block, item]:
+                of_block[block] = of_item[item] = block
+                earlier = of_group[groups[item]]
+                if earlier >= 0 and of_block[earlier] != block:
+                    merged = of_block[earlier]
+                    for other in range(block):
+                        if of_block[other] == merged:
+                            of_block[other] = block
+                of_group[groups[item]] = block
+    for item in range(items):
+        if of_item[item] >= 0:
+            of_item[item] = of_block[of_item[item]]
+    return of_block, of_item
+
+
+def side_by_side(
+    cells: list[Cell], search: Callable[[Cell], Search], blocks: int, leave_costs: Array
+) -> Search:
+    """Give each cell's search a turn in each sweep. An item of no cell is left.
+
+    The state moves only at the end of a sweep, and its `choices` are one array throughout.
+    """
+    loose = np.ones(len(leave_costs), bool)
+    for cell in cells:
+        loose[cell.items] = False
+    fixed = float(leave_costs[loose].sum())
+    choices = np.zeros((blocks, len(leave_costs)), np.int32)
+    if fixed == math.inf or not cells:
+        yield Packed(choices if fixed < math.inf else None, fixed, fixed, True, {})
+        return
+    searches = [search(cell) for cell in cells]
+    states = [next(each) for each in searches]
+    written, running, turn = [math.inf] * len(cells), list(range(len(cells))), 1
+    while True:
+        work: Counter[str] = Counter()
+        for index, state in enumerate(states):
+            work.update(state.work)
+            if state.choices is not None and state.cost < written[index]:
+                choices[np.ix_(*cells[index])], written[index] = state.choices, state.cost
+        cost, bound = fixed + sum(written), fixed + sum(state.bound for state in states)
+        proved = all(state.proved for state in states) or bound == math.inf
+        whole = Packed(choices if cost < math.inf else None, cost, bound, proved, work)
+        yield whole
+        if proved or not running:
+            return
+        for index in running.copy():
+            steps = 0
+            for states[index] in itertools.islice(searches[index], turn):  # noqa: B020
+                steps += 1
+                yield whole
+            if steps < turn or states[index].proved:
+                running.remove(index)
+        turn = min(2 * turn, _LONGEST_TURN, max(len(running), 1))

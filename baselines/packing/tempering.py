@@ -1,0 +1,54 @@
+"""Proofs that hold net of the penalties, however large those are. `baselines.penalty` has the reason."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+
+from baselines.packing.problem import Packed, Search
+from baselines.penalty import MARGIN, Penalty
+from fog_env.jit import Array
+
+_WORTH_REPEATING = 100.0  # the least factor by which a further search must shrink the penalty
+
+
+def net_of_penalties(
+    search: Callable[[float], Search], penalty: Penalty, score: Callable[[Array], tuple[float, float]]
+) -> Search:
+    """Run `search(size)`, which takes a miss to cost `size`, and yield true costs and bounds.
+
+    `score(choices)` is a solution's cost net of penalties, which must not be negative, and its misses.
+    """
+    size, net, misses, scored = penalty.tempered, 0.0, 0.0, math.inf
+    if size in (0.0, math.inf):
+        yield from search(size)
+        return
+    for best in search(size):
+        if size < penalty.size or best.proved:
+            if best.choices is not None and best.cost != scored:
+                (net, misses), scored = score(best.choices), best.cost
+            cost = math.inf if best.choices is None else net + penalty.size * misses
+            best = replace(best, cost=cost, bound=penalty.true_bound(best.bound))
+        if best.proved:
+            break
+        yield best
+    else:
+        return
+
+    # The misses are settled. Where the optimum avoids some huge cost, a far smaller penalty keeps them so.
+    work, caution = Counter(best.work), MARGIN / (penalty.grain or misses or 1.0)
+    while misses and 0 < (smaller := caution * net) < size / _WORTH_REPEATING:
+        choices, paid = best.choices, penalty.size * misses
+        for packed in search(smaller):
+            bound = paid + max(packed.bound - smaller * misses, penalty.least)
+            yield Packed(choices, best.cost, min(bound, best.cost), False, work + Counter(packed.work))
+        work.update(packed.work)
+        if not packed.proved or packed.choices is None:
+            return
+        other_net, other_misses = score(packed.choices)
+        if other_misses > misses * (1 + 1e-12):  # only misses with no grain can slip so
+            caution *= _WORTH_REPEATING
+        else:
+            size, net = smaller, other_net
+            best = replace(packed, cost=net + paid)
+    yield Packed(best.choices, best.cost, best.cost, True, work)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, BadParameter, Option
+from typer import Argument, BadParameter, Exit, Option
 
 from fog_bench.commands import options
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fog_env import Evaluation, Instance
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_INTERRUPTED = 130  # as a shell reports Ctrl-C
 _MEANINGS = {
     "optimal": "proved",
     "feasible": "not proved optimal",
@@ -59,8 +60,12 @@ def solve(
         Path | None, Option(metavar="FILE", help="Draw the placement, loads and delays: .png, .svg or .pdf.")
     ] = None,
 ) -> None:
-    """Solve one instance, and show each task's place, rates, delay and energy."""
+    """Solve one instance, and show each task's place, rates, delay and energy.
+
+    A long run shows its best cost and its bound as they move. Ctrl-C prints the best so far.
+    """
     import baselines
+    from fog_bench.commands.following import following
     from fog_bench.methods import find_method
     from fog_env import load_instance
     from fog_env.registry import env_class
@@ -70,12 +75,14 @@ def solve(
     instance = load_instance(file)
     if env and env_class(env).plays != instance.env_id:
         raise baselines.SolverError(f"{file}: {env} cannot play an instance of {instance.env_id}")
-    with _stdout_to_stderr():
+    with _stdout_to_stderr(), contextlib.ExitStack() as stack:
         method = find_method(solver, env or instance.env_id, trust)
         if samples and method.kind != "agent":
             raise baselines.SolverError(f"--samples: {solver} is not an agent; try --solver agent")
         if settings and method.kind != "solver":
             raise baselines.SolverError(f"--set: only the built-in solvers take options, not {solver}")
+        # A user's own function cannot be asked to stop, so there Ctrl-C keeps its usual meaning.
+        watch = None if method.kind == "code" else stack.enter_context(following(instance.maximise))
         if settings:
             chosen = dict(map(options.parse_setting, settings))
             if taken := chosen.keys() & inspect.signature(baselines.solve).parameters.keys():
@@ -88,6 +95,9 @@ def solve(
     print(json.dumps(solution.to_dict()) if as_json else _describe(instance, solver, solution))
     if plot:
         _plot(instance, solution, f"{file.name}, {solver} ({solution.status})", plot)
+    if watch and watch.stopped:
+        print("Stopped by Ctrl-C: this is the best so far", file=sys.stderr)
+        raise Exit(_INTERRUPTED)
 
 
 @contextlib.contextmanager

@@ -1,9 +1,14 @@
 import json
+import os
+import re
+import signal
 
 import pytest
 
 import baselines
 import fog_env
+from fog_bench.cli import main
+from fog_bench.commands import following
 from fog_env.registry import ENVIRONMENTS
 from tests.bench.commandline import refuses, succeeds
 from tests.support import brute_force
@@ -93,3 +98,27 @@ def test_an_agent_is_sampled_as_often_as_asked(instance, capfd):
     sampled = json.loads(succeeds(capfd, *arguments))
     assert sampled["placement"] == agents.load("run").solve(instance, samples=2000).placement
     assert sampled["objective"] == pytest.approx(brute_force(instance))
+
+
+def test_progress_is_shown_and_ctrl_c_prints_the_best_so_far(capfd, tmp_path, monkeypatch):
+    instance, shown = fog_env.generate(tasks=200, fog_nodes=20), following.describe
+    instance.save(tmp_path / "large.json")
+
+    def interrupt_once_there_is_a_bound(watch, maximise):
+        if watch.bound > 0 and not watch.stopped and not sent:
+            sent.append(os.kill(os.getpid(), signal.SIGINT))
+        return shown(watch, maximise)
+
+    sent, usual = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+    monkeypatch.setattr(following, "describe", interrupt_once_there_is_a_bound)
+    for name in ("_TICK_S", "_QUIET_S", "_LOG_GAP_S"):
+        monkeypatch.setattr(following, name, 0.01)
+    with pytest.raises(SystemExit, match="130"):
+        main(["solve", str(tmp_path / "large.json"), "--json", "--time-limit", "60"])
+    assert signal.signal(signal.SIGINT, usual) is signal.default_int_handler
+    printed = capfd.readouterr()
+    solution = json.loads(printed.out)
+    assert solution["status"] == "feasible"
+    assert solution["bound"] < solution["objective"] == instance.evaluate(solution["placement"]).objective
+    assert re.search(r"s: best [\d.]+, bound [\d.]+, within", printed.err)
+    assert "Stopped by Ctrl-C" in printed.err

@@ -1,21 +1,53 @@
 """How the project compiles its kernels."""
 
+import multiprocessing
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numpy.typing import NDArray
+
+from fog_env.compiler import Kernel
+from fog_env.kernel_cache import KernelCache
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_kernels: set[Any] = set()
+
+
+class _Notice(event.Listener):
+    """Explains the wait once, to someone at a terminal. Workers leave that to their parent."""
+
+    given = False
+
+    def on_start(self, started: event.Event) -> None:
+        if self.given or started.data["dispatcher"] not in _kernels:
+            return
+        self.given = True
+        if sys.stderr and sys.stderr.isatty() and not multiprocessing.parent_process():
+            print("Compiling fog-offload's kernels for their first use: up to a minute.", file=sys.stderr)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+_notice = _Notice()
+event.register("numba:compile", _notice)
+
 
 def _compile(function: Function, **options: Any) -> Function:
-    options.update(nogil=True, error_model="numpy")
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the install folder nor the user's cache is writable
-        return cast(Function, numba.njit(**options)(function))
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    options.update(nopython=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    kernel = Kernel(function, {}, options) if Kernel.suits(function) else numba.jit(**options)(function)
+    with suppress(RuntimeError):  # neither the install folder nor the user's cache is writable
+        kernel._cache = KernelCache(function)
+    _kernels.add(kernel)
+    return cast(Function, kernel)
 
 
 def compiled(function: Function) -> Function:

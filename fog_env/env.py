@@ -1,5 +1,6 @@
 """The episode that every model shares: one step places one task."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Generic, TypeVar, cast
@@ -7,28 +8,34 @@ from typing import Any, ClassVar, Generic, TypeVar, cast
 import gymnasium as gym
 import numpy as np
 
-from fog_env.fields import NON_NEGATIVE, Choice, InstanceError, Nullable, suggestion
-from fog_env.instance import UNPLACED, Evaluation, Instance
+from fog_env.fields import FLAG, NON_NEGATIVE, Choice, InstanceError, Nullable, suggestion
+from fog_env.instance import UNPLACED, Evaluation, Instance, frozen
 from fog_env.jit import Array
 from fog_env.layout import Layout
 from fog_env.loading import InstanceSource, load_instance
 from fog_env.scenario import STREAM_LENGTH, Scenario, instance_key
+from fog_env.specs import KeepsSpec, scenario_in
 
 DEFAULT_MISS_PENALTY = 50.0
 
 Problem = TypeVar("Problem", bound=Instance)
 
 
-class OffloadEnv(gym.Env[Array, Any], ABC, Generic[Problem]):
+class _UnexpectedKeyword(InstanceError, TypeError):
+    """TorchRL offers every environment a `frameskip`, and withdraws it only on Python's own complaint."""
+
+
+class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
     """One step places one task and solves the allocation for all those placed so far.
 
     Arguments:
         instance: play this instance (or path, or dict) every episode, or each of a list in turn.
-        preset: otherwise draw a fresh instance from this named generator, or from this `Scenario`.
+        preset: otherwise draw a fresh instance from this named generator, `Scenario` or dict of parameters.
         split: the stream to draw from: "train", "validation" or "test".
         miss_penalty: applies to drawn instances, and to given ones that have hard deadlines. Default 50.
         render_mode: "rgb_array" or "ansi".
-        Any other keyword changes a parameter of the generator.
+        uniform_info: give every `info` all five keys, as arrays, with the objective and placement so far.
+        **parameters: any other keyword changes a parameter of the generator.
 
     `reset(options={"instance": ...})` plays another instance of the same size for one episode.
     An illegal action is replaced by action 0, which is always legal. The episode terminates when
@@ -53,12 +60,18 @@ class OffloadEnv(gym.Env[Array, Any], ABC, Generic[Problem]):
     def __init__(
         self,
         instance: InstanceSource | Sequence[InstanceSource] | None = None,
-        preset: str | Scenario = "default",
+        preset: str | Scenario | Mapping[str, Any] = "default",
         split: str = "train",
         miss_penalty: float | None = None,
         render_mode: str | None = None,
+        *,
+        uniform_info: bool = False,
         **parameters: Any,
     ) -> None:
+        if "frameskip" in parameters:
+            raise _UnexpectedKeyword("got an unexpected keyword argument 'frameskip'")
+        self.metadata = copy.deepcopy(self.metadata)  # a vector environment writes into it
+        self.uniform_info = FLAG.check(uniform_info, "uniform_info")
         self.render_mode = Nullable(Choice(("rgb_array", "ansi"))).check(render_mode, "render_mode")
         self._miss_penalty = NON_NEGATIVE.check(
             DEFAULT_MISS_PENALTY if miss_penalty is None else miss_penalty, "miss_penalty"
@@ -96,7 +109,11 @@ class OffloadEnv(gym.Env[Array, Any], ABC, Generic[Problem]):
         self._mask = np.arange(example.action_count) == 0
 
     @classmethod
-    def scenario_from(cls, preset: str | Scenario, parameters: Mapping[str, Any]) -> Scenario:
+    def scenario_from(
+        cls, preset: str | Scenario | Mapping[str, Any], parameters: Mapping[str, Any]
+    ) -> Scenario:
+        if isinstance(preset, Mapping):
+            preset = scenario_in(preset, cls.presets["default"])
         if isinstance(preset, Scenario):
             return preset.replace(**parameters)
         if preset not in cls.presets:
@@ -116,13 +133,16 @@ class OffloadEnv(gym.Env[Array, Any], ABC, Generic[Problem]):
             return self.instances[seed % len(self.instances)]
         return cast(Problem, self.scenario.draw(self.first_key + seed))
 
+    def playable(self, source: InstanceSource) -> Problem:
+        """The instance as this environment would play it. One of another model or size is refused."""
+        instance = self._admit(source)
+        self._require_same_size(instance)
+        return instance
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        chosen = None
-        if options and "instance" in options:
-            chosen = self._admit(options["instance"])
-            self._require_same_size(chosen)
+        chosen = self.playable(options["instance"]) if options and "instance" in options else None
         if seed is not None or self._seed is None:
             super().reset(seed=seed)
             self._seed = int(self.np_random.integers(STREAM_LENGTH))
@@ -133,7 +153,8 @@ class OffloadEnv(gym.Env[Array, Any], ABC, Generic[Problem]):
         self._placed = 0
         self._return = 0.0
         observation = self._begin()
-        return observation, {"task": self._order[0], "action_mask": self._mask.copy()}
+        info = {"task": self._order[0], "action_mask": self._mask.copy()}
+        return observation, self._in_full(info) if self.uniform_info else info
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         self._require_pending_task()
@@ -147,12 +168,12 @@ class OffloadEnv(gym.Env[Array, Any], ABC, Generic[Problem]):
         observation, reward = self._place(task, action)
         self._return += reward
         info = {"task": UNPLACED, "action_mask": self._mask.copy(), "illegal_action": illegal}
-        if self._placed < self.task_count:
+        ended = self._placed == self.task_count
+        if ended:
+            info |= self._outcome()
+        else:
             info["task"] = self._order[self._placed]
-            return observation, reward, False, False, info
-        info["objective"] = self._sign * self._return
-        info["placement"] = self._placement.copy()
-        return observation, reward, True, False, info
+        return observation, reward, ended, False, self._in_full(info) if self.uniform_info else info
 
     def action_masks(self) -> Array:
         """Which actions are legal now. After the last step, only action 0."""
@@ -180,6 +201,18 @@ class OffloadEnv(gym.Env[Array, Any], ABC, Generic[Problem]):
 
         return render(self.instance, self.placement, self.evaluation(), self.render_mode)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy of an array is writable, which to numba is another type, with kernels of its own."""
+        parts = (value if isinstance(value, tuple) else (value,) for value in self.__dict__.values())
+        arrays = [part for group in parts for part in group if isinstance(part, np.ndarray)]
+        read_only = [array for array in arrays if not array.flags.writeable]
+        return self.__dict__ | ({"_read_only": read_only} if read_only else {})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        for array in self.__dict__.pop("_read_only", ()):
+            frozen(array)
+
     @abstractmethod
     def _layout_of(self, instance: Problem) -> Layout: ...
 
@@ -193,6 +226,13 @@ class OffloadEnv(gym.Env[Array, Any], ABC, Generic[Problem]):
 
         `_placement` and `_placed` already count the task.
         """
+
+    def _outcome(self) -> dict[str, Any]:
+        return {"objective": self._sign * self._return, "placement": self._placement.copy()}
+
+    def _in_full(self, info: dict[str, Any]) -> dict[str, Array]:
+        entries = info | {"illegal_action": info.get("illegal_action", False)} | self._outcome()
+        return {key: np.asarray(value) for key, value in entries.items()}
 
     def _require_pending_task(self) -> None:
         if self._placed == self.task_count:

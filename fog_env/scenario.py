@@ -46,6 +46,9 @@ class Parameters:
 class Scenario(Parameters, ABC):
     """A distribution over instances of one size."""
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self  # it is frozen
+
     @abstractmethod
     def draw(self, key: int) -> Instance:
         """The instance with this key: the same one every time."""

@@ -5,7 +5,7 @@ numba's thread pool is avoided: it kills a forked child, and one of its layers a
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from itertools import pairwise
 from typing import Any
@@ -33,7 +33,11 @@ def in_parts(kernel: Callable[..., None], threads: int, count: int, *arguments: 
         return kernel(0, count, *arguments)
     ends = [count * part // threads for part in range(1, threads + 1)]
     others = [_pool().submit(kernel, *span, *arguments) for span in pairwise(ends)]
-    kernel(0, ends[0], *arguments)
+    try:
+        kernel(0, ends[0], *arguments)
+    except BaseException:
+        wait(others)  # or they would write into the next call's arrays
+        raise
     for other in others:
         other.result()
     return None

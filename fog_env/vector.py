@@ -1,5 +1,6 @@
 """Many episodes in step, for a model whose step is compiled."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
@@ -11,10 +12,11 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from fog_env.env import OffloadEnv
-from fog_env.fields import Choice, InstanceError, Integer
+from fog_env.fields import Choice, InstanceError, Integer, require_length
 from fog_env.instance import UNPLACED, Instance
 from fog_env.jit import Array, compiled_in_place
 from fog_env.scenario import STREAM_LENGTH
+from fog_env.specs import KeepsSpec
 from fog_env.threads import cores, in_parts
 
 MAX_BATCH_FEATURES = 2**30
@@ -29,14 +31,17 @@ def _replace_illegal(masks: Array, actions: Array, illegal: Array) -> None:
         actions[slot] = 0 if illegal[slot] else action
 
 
-class OffloadVectorEnv(VectorEnv, ABC):
+class OffloadVectorEnv(KeepsSpec, VectorEnv, ABC):
     """Many episodes in step. With `reset(seed=s)`, number i equals a scalar environment at s + i.
 
-    It takes the scalar environment's arguments, and:
-        threads: the most cores to use. Default: all.
-        autoreset_mode: next step (the default) or same step.
-
     `info` holds the scalar one's keys as arrays. All episodes have one length, so they end together.
+    `reset(options={"instance": ...})` takes one instance for all, or a list with one (or None) for each.
+
+    Arguments:
+        num_envs: the number of episodes.
+        threads: the most cores to use. Default: all.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled".
+        **arguments: those of the scalar environment.
     """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
@@ -54,8 +59,8 @@ class OffloadVectorEnv(VectorEnv, ABC):
         for name, only in (("allocator", "closed-form"), ("render_mode", None)):
             if arguments.get(name, only) != only:
                 raise InstanceError(f'{name}: needs make_vec(..., vectorization_mode="sync")')
-        modes = Choice((AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP))
-        self.autoreset_mode = modes.check(AutoresetMode(autoreset_mode), "autoreset_mode")
+        modes, named = Choice(tuple(mode.value for mode in AutoresetMode)), autoreset_mode
+        self.autoreset_mode = AutoresetMode(modes.check(getattr(named, "value", named), "autoreset_mode"))
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
         self._source = source = self.scalar(**arguments)
         self.layout = source.layout
@@ -67,6 +72,7 @@ class OffloadVectorEnv(VectorEnv, ABC):
         wanted = cores() if threads is None else Integer(low=1).check(threads, "threads")
         self._threads = min(wanted, cores(), 1 + num_envs * self.layout.size // _FEATURES_PER_THREAD)
         self._seeds: Array | None = None
+        self._chosen: list[Instance] = []  # for this episode, in place of the stream's
         self._actions = np.zeros((source.task_count, num_envs), np.int64)  # in the order of the steps
         self._returns = np.zeros(num_envs)
         self._placed = 0
@@ -88,6 +94,8 @@ class OffloadVectorEnv(VectorEnv, ABC):
 
     def instance(self, index: int) -> Instance:
         """The instance that one of the environments is playing."""
+        if self._chosen:
+            return self._chosen[index]
         return self._source.instance_number(int(self._begun_seeds()[index]))
 
     def action_masks(self) -> Array:
@@ -109,8 +117,7 @@ class OffloadVectorEnv(VectorEnv, ABC):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        if options:
-            raise InstanceError(f'options: {", ".join(options)} needs vectorization_mode="sync"')
+        chosen = self._chosen_by(options or {})
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
             seed = range(seed, seed + self.num_envs)
@@ -121,7 +128,7 @@ class OffloadVectorEnv(VectorEnv, ABC):
         for index, own in enumerate(given):
             if own is not None or self._seeds is None:
                 seeds[index] = seeding.np_random(own)[0].integers(STREAM_LENGTH)
-        return self._begin(seeds), self._info()
+        return self._begin(seeds, chosen), self._info()
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         seeds = self._begun_seeds()
@@ -129,6 +136,8 @@ class OffloadVectorEnv(VectorEnv, ABC):
             raise InstanceError(f"actions: expected the shape ({self.num_envs},), got {np.shape(actions)}")
         rewards, never = np.zeros(self.num_envs), np.zeros(self.num_envs, bool)
         if self._placed == len(self._actions):
+            if self.autoreset_mode == AutoresetMode.DISABLED:
+                raise ResetNeeded("the episodes have ended: call reset() first")
             return self._begin(seeds + 1), rewards, never.copy(), never, self._info()
         taken, illegal, observations = self._actions[self._placed], never.copy(), self._blank_observations()
         taken[:] = actions
@@ -139,10 +148,7 @@ class OffloadVectorEnv(VectorEnv, ABC):
         if self._placed < len(self._actions):
             return observations, rewards, never.copy(), never, self._info(illegal_action=illegal)
 
-        placement = np.empty_like(self._slots.order)
-        np.put_along_axis(placement, self._slots.order, self._actions.T, axis=1)
-        objective = self._returns * (1.0 if self._source.instance.maximise else -1.0)
-        info = self._info(illegal_action=illegal, objective=objective, placement=placement)
+        info = self._info(illegal_action=illegal, **self._outcome())
         if self.autoreset_mode == AutoresetMode.SAME_STEP:
             final, observations = observations, self._begin(seeds + 1)
             info = self._info(final_obs=final, final_info=info)
@@ -153,13 +159,41 @@ class OffloadVectorEnv(VectorEnv, ABC):
             raise ResetNeeded("no episode has begun: call reset() first")
         return self._seeds
 
-    def _begin(self, seeds: Array) -> Array:
+    def _chosen_by(self, options: dict[str, Any]) -> list[Instance | None]:
+        for name, value in options.items():
+            if name != "instance" and not (name == "reset_mask" and np.all(value)):
+                raise InstanceError(f'options: {name} needs vectorization_mode="sync"')
+        given = options.get("instance")
+        if given is None:
+            return []
+        sources = given if isinstance(given, list | tuple) else [given]
+        chosen = [None if source is None else self._source.playable(source) for source in sources]
+        if sources is not given:
+            return chosen * self.num_envs
+        require_length(chosen, self.num_envs, "instance", "environment")
+        return chosen
+
+    def _begin(self, seeds: Array, chosen: Sequence[Instance | None] = ()) -> Array:
         self._seeds = seeds % STREAM_LENGTH
         self._placed = 0
         self._returns[:] = 0.0
         observations = self._blank_observations()
-        self._begin_all(self._source.first_key + self._seeds, observations)
+        source, self._chosen = self._source, []
+        if chosen:
+            self._chosen = [instance or self.instance(slot) for slot, instance in enumerate(chosen)]
+            self._source = copy.copy(source)
+            self._source.scenario = None  # so that `_begin_all` loads each instance, and draws none
+        try:
+            self._begin_all(source.first_key + self._seeds, observations)
+        finally:
+            self._source = source
         return observations
+
+    def _outcome(self) -> dict[str, Array]:
+        placement, placed = np.full_like(self._slots.order, UNPLACED), self._placed
+        np.put_along_axis(placement, self._slots.order[:, :placed], self._actions[:placed].T, axis=1)
+        sign = 1.0 if self._source.instance.maximise else -1.0
+        return {"objective": sign * self._returns, "placement": placement}
 
     def _blank_observations(self) -> Array:
         return np.empty((self.num_envs, self.layout.size), np.float32)
@@ -167,6 +201,8 @@ class OffloadVectorEnv(VectorEnv, ABC):
     def _info(self, **entries: Any) -> dict[str, Any]:
         ended = self._placed == len(self._actions)
         task = np.full(self.num_envs, UNPLACED) if ended else self._slots.order[:, self._placed].copy()
+        if self._source.uniform_info:
+            entries = {"illegal_action": np.zeros(self.num_envs, bool), **self._outcome(), **entries}
         entries.update(task=task, action_mask=self.action_masks())
         present = np.ones((len(entries), self.num_envs), bool)
         return entries | {f"_{key}": row for key, row in zip(entries, present, strict=True)}

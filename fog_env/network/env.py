@@ -52,7 +52,7 @@ class NetworkEnv(OffloadEnv[NetworkInstance]):
         self._scratch = self.scenario.blank() if isinstance(self.scenario, NetworkScenario) else None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        super().__setstate__(state)
         if self._placement:  # copying parts a view from its array
             self._mask = self._slots.masks[0]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
@@ -9,18 +10,22 @@ import gymnasium as gym
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
 from fog_env.env import OffloadEnv
+from fog_env.fields import InstanceError
 from fog_env.instance import Instance
 from fog_env.jit import Array
 from fog_env.layout import Layout
-from fog_env.registry import VECTOR_ENVIRONMENTS, env_class
+from fog_env.registry import VECTOR_ENVIRONMENTS, env_class, load_instance
 
 
 class AnySize(gym.Env[Array, Any]):
     """Plays a list of instances of unlike sizes in turn, with observations padded to the largest."""
 
-    def __init__(self, env_id: str, instances: Sequence[Instance]) -> None:
-        self._instances = instances
-        self._players = players_by_size(env_id, instances)
+    def __init__(
+        self, env_id: str, instances: Sequence[Instance], infos: bool = False, **arguments: Any
+    ) -> None:
+        self.metadata = {"render_modes": []}  # a vector environment writes into it
+        self._instances, self._infos = instances, infos
+        self._players = players_by_size(env_id, instances, **arguments)
         layouts = [player.layout for player in self._players.values()]
         rows, actions = max(layout.rows for layout in layouts), max(layout.actions for layout in layouts)
         self.layout = replace(layouts[0], rows=rows, actions=actions)
@@ -31,33 +36,46 @@ class AnySize(gym.Env[Array, Any]):
     ) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
         instance = self._instances[int(self.np_random.integers(len(self._instances)))]
+        instance = load_instance((options or {}).get("instance", instance))
+        if size_of(instance) not in self._players:
+            raise InstanceError(f"instance: no instance of the list has the size of {instance}")
         self._player = self._players[size_of(instance)]
-        return self._padded(self._player.reset(options={"instance": instance})[0]), {}
+        return self._padded(*self._player.reset(options={"instance": instance}))
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        observation, reward, terminated, truncated, _ = self._player.step(action)
-        return self._padded(observation), reward, terminated, truncated, {}
+        observation, reward, terminated, truncated, info = self._player.step(action)
+        observation, info = self._padded(observation, info)
+        return observation, reward, terminated, truncated, info
 
-    def _padded(self, observation: Array) -> Array:
-        return self._player.layout.pad(observation, self.layout)
+    def _padded(self, observation: Array, info: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
+        padded = self._player.layout.pad(observation, self.layout)
+        return padded, info | {"action_mask": self.layout.mask(padded)} if self._infos else {}
 
 
 def size_of(instance: Instance) -> tuple[int, int]:
     return instance.task_count, instance.action_count
 
 
-def players_by_size(env_id: str, instances: Iterable[Instance]) -> dict[tuple[int, int], OffloadEnv[Any]]:
+def players_by_size(
+    env_id: str, instances: Iterable[Instance], **arguments: Any
+) -> dict[tuple[int, int], OffloadEnv[Any]]:
     examples = {size_of(instance): instance for instance in instances}
-    return {size: env_class(env_id)(instance) for size, instance in examples.items()}
+    return {size: env_class(env_id)(instance, **arguments) for size, instance in examples.items()}
 
 
-def make_batch(env_id: str, count: int, threads: int | None = None, **arguments: Any) -> VectorEnv:
-    """A vector environment that resets in the same step: the native one, where the model has it."""
-    instances = arguments.get("instance")
-    if isinstance(instances, list) and len(set(map(size_of, instances))) > 1:
-        return SyncVectorEnv(
-            [lambda: AnySize(env_id, instances)] * count, autoreset_mode=AutoresetMode.SAME_STEP
-        )
+def make_batch(
+    env_id: str, count: int, threads: int | None = None, infos: bool = False, **arguments: Any
+) -> VectorEnv:
+    """A vector environment that resets in the same step: the native one, where the model has it.
+
+    Instances of unlike sizes give an `info` only with `infos`, since batching it takes time.
+    """
+    if isinstance(arguments.get("instance"), list | tuple):
+        instances = [load_instance(source) for source in arguments.pop("instance")]
+        if len(set(map(size_of, instances))) > 1:
+            make = partial(AnySize, env_id, instances, infos, **arguments)
+            return SyncVectorEnv([make] * count, autoreset_mode=AutoresetMode.SAME_STEP)
+        arguments["instance"] = instances
     kind: type[OffloadEnv[Any]] = env_class(env_id)
     if env_id in VECTOR_ENVIRONMENTS:
         return resolve_name(VECTOR_ENVIRONMENTS[env_id])(count, threads, AutoresetMode.SAME_STEP, **arguments)

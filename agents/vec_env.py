@@ -1,11 +1,13 @@
 """A Stable-Baselines3 `VecEnv` on the native vector environment."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import VectorEnv
+from gymnasium.vector import SyncVectorEnv, VectorEnv
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
@@ -14,67 +16,122 @@ from fog_env.jit import Array
 from fog_env.layout import LOG10_SCALE
 
 
+def _unbatched(info: dict[str, Any], count: int) -> list[dict[str, Any]]:
+    """One `info` for each environment, from Gymnasium's arrays and their `_key` masks."""
+    infos: list[dict[str, Any]] = [{} for _ in range(count)]
+    for key, values in info.items():
+        if not key.startswith(("_", "final_")):
+            entries = values.tolist() if values.ndim == 1 else values
+            for own, entry, present in zip(infos, entries, info[f"_{key}"].tolist(), strict=True):
+                if present:
+                    own[key] = entry
+    return infos
+
+
 class OffloadVecEnv(VecEnv):
-    """Build one with `make_vec_env`. An episode's last `info` has its `objective` and `placement`."""
+    """Behaves as a `DummyVecEnv` of `Monitor`s. Build one with `make_vec_env`."""
 
     def __init__(self, batch: VectorEnv) -> None:
         self._batch = batch
+        self._scalars = batch.envs if isinstance(batch, SyncVectorEnv) else []
         self.layout = layout_of(batch)
         self.render_mode = None
         self._actions = np.zeros(batch.num_envs, np.int64)
-        self._observations = np.zeros((batch.num_envs, self.layout.size), np.float32)
+        self._masks = np.zeros((batch.num_envs, self.layout.actions), bool)
+        self._returns, self._lengths = np.zeros(batch.num_envs), np.zeros(batch.num_envs, np.int64)
+        self._started = time.time()
         super().__init__(batch.num_envs, batch.single_observation_space, batch.single_action_space)
 
     def reset(self) -> Array:
-        self._observations, _ = self._batch.reset(seed=list(self._seeds))  # type: ignore[arg-type]
+        if self._scalars:  # Gymnasium would give them all the same options
+            settings = zip(self._scalars, self._seeds, self._options, strict=True)
+            starts = [env.reset(seed=seed, options=options or None) for env, seed, options in settings]
+            observations = np.stack([observation for observation, _ in starts])
+            self.reset_infos = [info for _, info in starts]
+        else:
+            chosen = [(options or {}).get("instance") for options in self._options]
+            options = {"instance": chosen} if any(source is not None for source in chosen) else None
+            observations, info = self._batch.reset(seed=list(self._seeds), options=options)  # type: ignore[arg-type]
+            self.reset_infos = _unbatched(info, self.num_envs)
         self._reset_seeds()
-        return self._observations
+        self._reset_options()
+        self._returns[:], self._lengths[:] = 0.0, 0
+        self._masks = self.layout.mask(observations)
+        return observations
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions.reshape(-1)
 
     def step_wait(self) -> VecEnvStepReturn:
-        self._observations, rewards, ended, _, info = self._batch.step(self._actions)
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        observations, rewards, ended, _, info = self._batch.step(self._actions)
+        self._masks = self.layout.mask(observations)
+        self._returns += rewards
+        self._lengths += 1
+        infos = _unbatched(info, self.num_envs)
+        finals = _unbatched(info.get("final_info", {}), self.num_envs) if ended.any() else []
         for index in np.flatnonzero(ended):
-            infos[index] = {
-                key: values[index] for key, values in info.get("final_info", {}).items() if key[0] != "_"
-            }
-            infos[index] |= {"terminal_observation": info["final_obs"][index], "TimeLimit.truncated": False}
-        return self._observations, rewards.astype(np.float32), ended, infos
+            self.reset_infos[index] = infos[index]
+            last = {"terminal_observation": info["final_obs"][index], "episode": self._close_episode(index)}
+            infos[index] = finals[index] | last
+        for own in infos:
+            own["TimeLimit.truncated"] = False
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def _close_episode(self, index: int) -> dict[str, float]:
+        total, length = float(self._returns[index]), int(self._lengths[index])
+        self._returns[index], self._lengths[index] = 0.0, 0
+        return {"r": round(total, 6), "l": length, "t": round(time.time() - self._started, 6)}
 
     def action_masks(self) -> Array:
-        return self.layout.mask(self._observations)
+        """Which actions are legal now, as [environments, actions]."""
+        return self._masks.copy()
 
     def close(self) -> None:
         self._batch.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        if hasattr(self, attr_name):
+            return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        if self._scalars:
+            return [self._scalars[index].get_wrapper_attr(attr_name) for index in self._get_indices(indices)]
+        values = self._batch.get_attr(attr_name)  # type: ignore[attr-defined]
+        return [values[index] for index in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise AttributeError(f"{attr_name}: the episodes of a native vector environment have no attributes")
+        if not self._scalars:
+            raise AttributeError(f"{attr_name}: a native vector environment's episodes have no attributes")
+        for index in self._get_indices(indices):
+            setattr(self._scalars[index], attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        if method_name != "action_masks":
+        chosen = list(self._get_indices(indices))
+        if method_name == "action_masks":
+            return list(self._masks[chosen])
+        if not self._scalars:
             raise AttributeError(f"{method_name}: a native vector environment has only action_masks")
-        return list(self.action_masks()[list(self._get_indices(indices))])
+        return [self._scalars[index].get_wrapper_attr(method_name)(*args, **kwargs) for index in chosen]
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
 
 def make_vec_env(env_id: str, num_envs: int, **arguments: Any) -> OffloadVecEnv:
-    """`num_envs` environments for Stable-Baselines3. Other keywords are those of `gym.make_vec`."""
-    return OffloadVecEnv(make_batch(env_id, num_envs, **arguments))
+    """`num_envs` environments for Stable-Baselines3. Other keywords are those of `gym.make_vec`.
+
+    `instance` may list instances, dicts or files of any sizes: observations are padded to the largest.
+    """
+    return OffloadVecEnv(make_batch(env_id.removeprefix("fog_env:"), num_envs, infos=True, **arguments))
 
 
 class TrainingVecEnv(OffloadVecEnv):
-    """Runs of `group` neighbours play the same instances, and rewards can be put in units of the scale."""
+    """Runs of `group` neighbours play the same instances, and rewards can be put in units of the scale.
+
+    Its `info` holds only what the algorithms read.
+    """
 
     def __init__(self, batch: VectorEnv, group: int, rescale: bool) -> None:
         super().__init__(batch)
@@ -85,7 +142,16 @@ class TrainingVecEnv(OffloadVecEnv):
         self._seeds = [int(firsts[index // self._group]) for index in range(self.num_envs)]
         return self._seeds
 
+    def reset(self) -> Array:
+        observations = super().reset()
+        self._scales = 10.0 ** observations[:, LOG10_SCALE]
+        return observations
+
     def step_wait(self) -> VecEnvStepReturn:
-        scales = 10.0 ** self._observations[:, LOG10_SCALE]
-        observations, rewards, ended, infos = super().step_wait()
-        return observations, rewards / scales if self._rescale else rewards, ended, infos
+        observations, rewards, ended, _, info = self._batch.step(self._actions)
+        rewards = rewards.astype(np.float32) / self._scales if self._rescale else rewards.astype(np.float32)
+        self._masks, self._scales = self.layout.mask(observations), 10.0 ** observations[:, LOG10_SCALE]
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        for index in np.flatnonzero(ended):
+            infos[index] = {"terminal_observation": info["final_obs"][index], "TimeLimit.truncated": False}
+        return observations, rewards, ended, infos

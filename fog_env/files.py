@@ -4,7 +4,7 @@ import json
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,8 @@ from fog_env.fields import InstanceError
 
 PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 256 * 2**20
+# Parsed, `{},` takes 25 times its length. These limits bound the memory, and admit the largest instance.
+_JSON_LIMITS = (("objects, lists and keys", b"{[:", 5_000_000), ("values", b",", 25_000_000))
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -39,12 +41,30 @@ def _refuse_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def read_json(path: PathLike) -> Any:
     """Parse JSON in UTF-8, UTF-16 or UTF-32, with or without a byte order mark."""
     content = read_bytes(path)
+    for what, marks, most in _JSON_LIMITS:
+        if sum(map(content.count, marks)) > most:
+            raise InstanceError(f"{path}: holds more than the limit of {most:,} {what}")
     try:
         return json.loads(content, object_pairs_hook=_refuse_repeated_keys)
     except UnicodeDecodeError as error:
         raise InstanceError(f"{path}: byte {error.start} is not Unicode; save the file as UTF-8") from error
     except (ValueError, RecursionError) as error:
         raise InstanceError(f"{path}: expected JSON: {error}") from error
+    except MemoryError:
+        raise InstanceError(f"{path}: too large for the memory that is free") from None
+
+
+@contextmanager
+def writing_to(path: PathLike) -> Iterator[None]:
+    """Make a failure to write name `path`, where it would name nothing, or a hidden file in or beside it."""
+    try:
+        yield
+    except OSError as error:
+        named, near = Path(str(error.filename)).absolute(), Path(path).absolute().parent
+        hidden = named.is_relative_to(near) and any(part[0] == "." for part in named.relative_to(near).parts)
+        if error.errno and (error.filename is None or hidden):
+            raise OSError(error.errno, os.strerror(error.errno), os.fspath(path)) from error
+        raise
 
 
 @contextmanager
@@ -54,12 +74,14 @@ def replacing(path: PathLike) -> Iterator[Path]:
     target.parent.mkdir(parents=True, exist_ok=True)
     scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
     try:
-        yield scratch
-        with scratch.open("rb+") as file:
-            os.fsync(file.fileno())
-        scratch.replace(target)
+        with writing_to(target):
+            yield scratch
+            with scratch.open("rb+") as file:
+                os.fsync(file.fileno())
+            scratch.replace(target)
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):  # it is gone, or was never made
+            scratch.unlink()
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -11,7 +11,7 @@ from fog_bench.importing.progress import progress
 from fog_bench.importing.queueing import queue_builder
 from fog_bench.importing.request import Request
 from fog_env.fields import InstanceError, Integer
-from fog_env.files import PathLike
+from fog_env.files import PathLike, writing_to
 from fog_env.network.generator import NetworkScenario
 from fog_env.queueing.generator import QueueScenario
 
@@ -57,7 +57,7 @@ def import_windows(tasks: PathLike | None, window: int, folder: PathLike, **opti
     notes = list(builder.notes)
     # Nothing in the folder changes until every window is written.
     nearest = next(path for path in (target.resolve(), *target.resolve().parents) if path.is_dir())
-    with tempfile.TemporaryDirectory(prefix=".importing-", dir=nearest) as scratch:
+    with writing_to(target), tempfile.TemporaryDirectory(prefix=".importing-", dir=nearest) as scratch:
         for number, start in enumerate(progress(starts, "writing", "windows")):
             instance, drawn = builder.build(range(start, min(start + window, count)), number)
             instance.save(Path(scratch, names[number]))

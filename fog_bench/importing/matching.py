@@ -70,11 +70,12 @@ class Headed:
 
     def _named(self, column: Column) -> dict[int, str]:
         """The unit at each place whose header names the column best."""
+        unread = set(self.ignored)
+        if column.kind == "time":  # `deadline_ms=time` says that `time` is no arrival
+            unread.update(*(source.places for source in self.mapped.values()))
         headers = (pair for pair in enumerate(self.sheet.header) if spellings(pair[1])[0] != column.doubtful)
         matches = {
-            place: match
-            for place, name in headers
-            if place not in self.ignored and (match := column.match(name))
+            place: match for place, name in headers if place not in unread and (match := column.match(name))
         }
         best = min((match.rank for match in matches.values()), default=0)
         return {place: match.unit for place, match in matches.items() if match.rank == best}

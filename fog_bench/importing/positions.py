@@ -19,7 +19,8 @@ _MOST_NEIGHBOURS = 50  # enough to judge a neighbourhood's density by
 _MOST_SAMPLES = 2_000
 # Surveyed coordinates of one mast differ by a few metres. Those of a made-up map are exact.
 _MAST_M = {IN_DEGREES: 5.0, IN_METRES: 1e-3}
-_MANY = 0.2
+#: The share from which on a fault of some rows is worth a warning.
+MANY = 0.2
 
 Frame = tuple[Column, ...]
 
@@ -159,6 +160,6 @@ def along(sites: Table, spots: Array, count: int) -> Table:
 
 
 def reach_warning(unreached: int, total: int, what: str, remedy: str) -> list[str]:
-    if unreached < _MANY * total:
+    if unreached < MANY * total:
         return []
     return [f"{WARNING}{unreached} of {total} {what} reach no site; check the positions, or {remedy}"]

@@ -40,6 +40,7 @@ _NODE_COLUMNS = (
         synonyms="backhaul_shared backhaul_per_task",
     ),
 )
+_CROWD = 20  # tasks for each time of arrival
 _FAR_M = 50_000.0
 
 
@@ -115,6 +116,11 @@ class _Trace(Builder):
         self._unreached = 0
         span_s = (self._arrivals_ns[-1] - self._arrivals_ns[0]) / NANOSECONDS
         self.notes.insert(len(tasks.notes), f"{tasks.path}: {len(tasks)} tasks arrive over {span_s:g} s")
+        if len(tasks) > _CROWD * len(moments := set(self._arrivals_ns)):
+            self.notes.append(
+                f"{WARNING}{tasks.path}: the {len(tasks)} tasks arrive at only {len(moments)} different "
+                "times; a spreadsheet may have rounded them"
+            )
         self._doubt_deadlines()
 
     def _doubt_deadlines(self) -> None:

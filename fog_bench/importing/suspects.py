@@ -3,7 +3,7 @@
 import difflib
 import re
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -29,6 +29,7 @@ _CPU = "cpu mips processor processing compute computing clock flops gflops tflop
 _NOT_SPEED = "cores core count num util utilisation utilization usage load power cost price energy time delay"
 _NOT_RATE = "j energy cost price latency delay backhaul util utilisation utilization usage"
 _RUN_TIMES = "duration runtime exec execution burst service processing compute computation cpu"
+_MOVERS = "id name node track trip taxi cab car bus agent person"
 _CLUES = {
     "input_mbit": _Clues(
         "input size data payload upload volume length len tokens",
@@ -102,10 +103,12 @@ def _has(header: str, words: str) -> bool:
     return any(word in own or (len(word) > 5 and word in "".join(own)) for word in words.split())
 
 
-def may_be(column: Column, role: str, header: str, cells: Iterable[Cell]) -> bool:
+def may_be(column: Column, role: str, header: str, cells: Sequence[Cell]) -> bool:
     """Whether a header that does not name the column, with these first cells, may well be meant as it."""
     clues = _CLUES.get(column.key) or _CLUES.get(f"{_OWNERS.get(role, 'device')} {column.key}")
     words = set(header_words(header))
+    if (role, column.key) == ("tracks", "device") and words.intersection(_MOVERS.split()):
+        return len(set(cells)) < len(cells)  # or it numbers the rows
     if clues and words.intersection(_NO_AMOUNT.split()):
         return False
     if difflib.get_close_matches(header_name(header), column.own_names, n=1, cutoff=0.85):

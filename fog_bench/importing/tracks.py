@@ -17,7 +17,7 @@ from fog_env.fields import InstanceError
 from fog_env.jit import Array
 
 DEFAULT_STEP_S = 10.0
-_MANY = 0.2
+_LEAP_M = 50.0  # more than a receiver drifts within one tick of its clock
 
 
 class Track(NamedTuple):
@@ -69,6 +69,8 @@ class Tracks:
                     times_s = np.array([(times_ns[row] - origin_ns) / NANOSECONDS for row in rows])
                 else:
                     times_s = step_s * (sum(len(part.spots) for part in earlier) + np.arange(len(rows)))
+                if MOVER.key not in table.values:
+                    _require_one_device(table, times_s, spots)
                 earlier.append(Track(times_s, spots[rows]))
             if not times_ns:
                 notes.append(
@@ -123,10 +125,20 @@ class Tracks:
             )
         if outside:
             self.notes.append(
-                f"{WARNING * (outside >= _MANY * len(owners))}{outside} of {len(owners)} tasks arrive "
-                f"before or after their device's track, and find it at the nearer end: {spans}"
+                f"{WARNING * (outside >= positions.MANY * len(owners))}{outside} of {len(owners)} tasks "
+                f"arrive before or after their device's track, and find it at the nearer end: {spans}"
             )
         return spots
+
+
+def _require_one_device(table: Table, times_s: Array, spots: Array) -> None:
+    order = times_s.argsort(kind="stable")
+    leaps = np.linalg.norm(np.diff(spots[order], axis=0), axis=1) > _LEAP_M
+    if len(clashes := order[1:][leaps & (np.diff(times_s[order]) == 0)]):
+        raise InstanceError(
+            f"{table.where(clashes[0], TIME.key)}: a second position at the same time; if the file has "
+            "several devices, name their column with --column device=HEADER"
+        )
 
 
 def _origin(timed: list[Table], start_ns: int, notes: list[str]) -> int:

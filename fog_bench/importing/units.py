@@ -62,7 +62,7 @@ MIPS = _units(mips=("1e-3", ""), gips=("1", ""))
 GCYCLES_PER_MBIT = {
     f"{work}{per}{size}": cycles / MBIT[size]
     for per in ("_per_", "_")
-    for work, cycles in (GCYCLES | INSTRUCTIONS).items()
+    for work, cycles in (*reversed(GCYCLES.items()), *INSTRUCTIONS.items())
     for size in ("bit", "byte", "kbit", "mbit", "kb", "mb", "kbyte", "mbyte")
 }
 DEGREES = NO_UNIT | _units(deg=("1", "degrees"))

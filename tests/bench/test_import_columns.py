@@ -120,7 +120,7 @@ def test_advice_for_a_header_with_no_sure_unit_leaves_the_unit_to_the_user(impor
     with pytest.raises(fog_env.InstanceError, match=re.escape(f"column {header}")) as stop:
         imported(text)
     advice = flags(str(stop.value), "--column")
-    assert advice
+    assert advice and (header != "cpb" or "UNIT is cycles_per_bit, cycles_per_byte" in str(stop.value))
     for formula in advice:
         with pytest.raises(fog_env.InstanceError, match=r"needs a unit|no column 'GHZ'"):
             imported(text, columns=[formula])

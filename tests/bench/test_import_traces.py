@@ -140,6 +140,15 @@ def test_deadlines_on_the_clock_are_doubted(imported):
         assert ("Warning: " in imported(text, scenario=QUEUE)[1]) == doubted
 
 
+def test_a_time_that_a_formula_takes_is_no_arrival(imported):
+    with pytest.raises(fog_env.InstanceError, match="expected a column named arrival_s"):
+        imported("time,gcycles\n5,1\n", scenario=QUEUE, columns="deadline_s=time")
+
+
+def test_times_that_were_rounded_away_warn(imported):
+    assert "only 1 different times" in imported(trace(["1.70781E+12"] * 30), scenario=QUEUE)[1]
+
+
 def long_table(tmp_path, rows=25):
     lines = (f"{100 + 2 * n},d{n % 4},{n + 1}\n" for n in reversed(range(rows)))
     return write(tmp_path / "long.csv", "arrival_s,device,gcycles\n" + "".join(lines))

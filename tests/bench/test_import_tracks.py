@@ -104,6 +104,8 @@ def test_devices_may_stand_or_tasks_say_where_they_are_or_paths_be_drawn(importe
         ({"sites": "lat,lon\n60,10\n"}, "in metres, and"),
         ({"sites": "x,y\n900000,0\n"}, "899 km away"),
         ({"sites": "x,y\n10,60\n", "tracks": ["x,y\n10.001,60\n"] * 2}, "if they are degrees"),
+        ({"tracks": [TRACKS.replace("device", "taxi_id")]}, "--column device=taxi_id"),
+        ({"tracks": [TRACKS.replace("device", "who")]}, "row 5, column time: a second position"),
         ({"sites": None}, "--tracks needs --sites"),
         ({"track_step_s": 1}, "times of their own"),
         ({"tracks": ["device,clock,x,y\nbus,10,0,0\nvan,10,9,9\n"]}, "column clock: may be time_s"),

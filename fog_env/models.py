@@ -22,3 +22,6 @@ VECTOR_ENVIRONMENTS = {
     "FogOffloadFair-v0": "fog_env.network.vector:FairVectorEnv",
     "FogOffloadQueue-v0": "fog_env.queueing.vector:QueueVectorEnv",
 }
+#: `draw(instance, placement, figure)`, where a model has its own picture of a placement, or of a moment.
+PICTURES = {"queueing": "fog_env.queueing.timeline:draw"}
+SCENES = {"queueing": "fog_env.queueing.scene:draw"}

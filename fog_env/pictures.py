@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fog_env.instance import UNPLACED, Evaluation, Instance
 from fog_env.jit import Array
+from fog_env.models import PICTURES, SCENES
 from fog_env.text import printable
 
 if TYPE_CHECKING:
@@ -19,7 +21,7 @@ FIGURE_INCHES = (11.2, 6.4)
 _FRAME_DPI = 100  # 1120 by 640 pixels: video codecs want multiples of 16
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _KIND_COLOURS = ("#8c8c8c", "#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9")
-_ALARM_COLOUR = "#d55e00"
+ALARM_COLOUR = "#d55e00"
 _MOST_LABELS = 26
 _LONGEST_LABEL = 28
 _ROUNDING = 1 + 1e-6
@@ -34,7 +36,11 @@ def render(instance: Instance, placement: Sequence[int], evaluation: Evaluation,
     from matplotlib.figure import Figure
 
     canvas = FigureCanvasAgg(Figure(FIGURE_INCHES, _FRAME_DPI, layout="constrained"))
-    draw_placement(instance, placement, evaluation, canvas.figure)
+    if instance.model in SCENES:
+        resolve_name(SCENES[instance.model])(instance, placement, canvas.figure)
+        canvas.figure.suptitle(_summary(instance, placement, evaluation), fontsize=11)
+    else:
+        draw_placement(instance, placement, evaluation, canvas.figure)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[:, :, :3].copy()
 
@@ -46,10 +52,21 @@ def draw_placement(
     figure: "Figure | SubFigure",
     title: str = "",
 ) -> None:
-    """Draw who runs where, each node's load, and each task's delay against its deadline.
+    """Draw the model's own picture, or else who runs where, the loads, and the delays against the deadlines.
 
     The figure should have a constrained layout. Its heading is `title`, followed by the score.
     """
+    if instance.model in PICTURES:
+        resolve_name(PICTURES[instance.model])(instance, placement, figure)
+    else:
+        _draw_batch(instance, placement, evaluation, figure)
+    score = _summary(instance, placement, evaluation)
+    figure.suptitle(f"{printable(title)}: {score}" if title else score, fontsize=11, parse_math=False)
+
+
+def _draw_batch(
+    instance: Instance, placement: Sequence[int], evaluation: Evaluation, figure: "Figure | SubFigure"
+) -> None:
     from matplotlib.patches import Patch
 
     kinds = dict.fromkeys(instance.action_kinds)
@@ -66,12 +83,14 @@ def draw_placement(
     _draw_delays(delays, tasks, [evaluation.allocation[task] for task in tasks], colours)
     _draw_loads(loads, evaluation.loads)
     for axes, heading in ((places, "Who runs where"), (delays, "Delay"), (loads, "Load")):
-        axes.set_title(heading, loc="left", fontsize=10, fontweight="bold")
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.tick_params(labelsize=8)
-    _legend(places, [Patch(color=colour, label=kind) for kind, colour in palette.items()])
-    score = _summary(instance, placement, evaluation)
-    figure.suptitle(f"{printable(title)}: {score}" if title else score, fontsize=11, parse_math=False)
+        style_panel(axes, heading)
+    add_legend(places, [Patch(color=colour, label=kind) for kind, colour in palette.items()])
+
+
+def style_panel(axes: "Axes", heading: str) -> None:
+    axes.set_title(heading, loc="left", fontsize=10, fontweight="bold")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize=8)
 
 
 def is_late(entry: Mapping[str, float]) -> bool:
@@ -79,7 +98,7 @@ def is_late(entry: Mapping[str, float]) -> bool:
     return entry.get("delay_s", 0.0) > entry.get("deadline_s", math.inf) * _ROUNDING
 
 
-def _label(name: str) -> str:
+def label(name: str) -> str:
     return printable(name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 3] + "...")
 
 
@@ -89,21 +108,21 @@ def _summary(instance: Instance, placement: Sequence[int], evaluation: Evaluatio
     if placed:
         parts.append(f"objective {evaluation.objective:.6g}")
     if evaluation.missed:
-        parts.append(f"{evaluation.missed} late")
+        parts.append(f"{evaluation.missed} missed")
     if evaluation.violations:
         parts.append(f"limits broken: {len(evaluation.violations)}")
     return ", ".join(parts)
 
 
-def _legend(axes: "Axes", handles: Sequence["Artist"]) -> None:
+def add_legend(axes: "Axes", handles: Sequence["Artist"]) -> None:
     """One row, level with the title, where it can hide nothing."""
     place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
     axes.legend(handles=handles, ncols=len(handles), frameon=False, fontsize=8, **place)
 
 
-def _name_rows(axes: "Axes", names: Sequence[str]) -> None:
+def name_rows(axes: "Axes", names: Sequence[str]) -> None:
     rows = range(0, len(names), math.ceil(len(names) / _MOST_LABELS) or 1)
-    axes.set_yticks(rows, [_label(names[row]) for row in rows], parse_math=False)
+    axes.set_yticks(rows, [label(names[row]) for row in rows], parse_math=False)
     axes.set_ylim(max(len(names), 1) - 0.4, -0.6)
 
 
@@ -114,7 +133,7 @@ def _draw_places(
     shown = list(range(instance.action_count)) if few else sorted({0, *actions})
     side = np.clip(min(420 / instance.task_count, 130 / len(shown)), 2.5, 11)
     axes.scatter(tasks, np.searchsorted(shown, actions), side**2, colours, marker="s", lw=0, zorder=2)
-    _name_rows(axes, [instance.action_names[action] for action in shown])
+    name_rows(axes, [instance.action_names[action] for action in shown])
     axes.set_xlim(-0.7, instance.task_count - 0.3)
     axes.locator_params(axis="x", integer=True, min_n_ticks=1, nbins=20, steps=[1, 2, 5, 10])
     axes.grid(color="0.92")
@@ -143,10 +162,10 @@ def _draw_delays(
     if np.isfinite(deadlines).any():
         handles.append(axes.hlines(deadlines, x - 0.5, x + 0.5, "black", lw=1.4, label="deadline"))
     if late.any():
-        label = "late (long bars are cut)" if (heights < delays).any() else "late"
-        handles.append(axes.scatter(x[late], heights[late], 30, _ALARM_COLOUR, marker="^", label=label))
+        note = "late (long bars are cut)" if (heights < delays).any() else "late"
+        handles.append(axes.scatter(x[late], heights[late], 30, ALARM_COLOUR, marker="^", label=note))
     if handles:
-        _legend(axes, handles)
+        add_legend(axes, handles)
     axes.set_ylim(0, top)
     axes.set_xlabel("task", fontsize=9)
     axes.yaxis.set_major_formatter(EngFormatter("s"))
@@ -156,13 +175,13 @@ def _draw_loads(axes: "Axes", loads: Sequence[tuple[str, float]]) -> None:
     from matplotlib.ticker import PercentFormatter
 
     used = np.array([load for _, load in loads])
-    colours = [_ALARM_COLOUR if load > _ROUNDING else "#44546a" for load in used]
+    colours = [ALARM_COLOUR if load > _ROUNDING else "#44546a" for load in used]
     bars = axes.barh(range(len(used)), np.minimum(used, 1.1), min(0.7, 0.08 * len(used)), color=colours)
     if len(used) <= _MOST_LABELS:
         backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
         axes.bar_label(bars, [_percent(load) for load in used], padding=3, fontsize=8, bbox=backing)
     axes.axvline(1, color="black", lw=0.8, ls=":")
-    _name_rows(axes, [name for name, _ in loads])
+    name_rows(axes, [name for name, _ in loads])
     axes.set_xlim(0, 1.35)
     axes.set_xticks([0, 0.5, 1])
     axes.xaxis.set_major_formatter(PercentFormatter(1))
@@ -184,9 +203,9 @@ def _as_text(instance: Instance, placement: Sequence[int], evaluation: Evaluatio
         (name, f"[{'#' * round(min(load, 1) * _BAR_CELLS):.<{_BAR_CELLS}}] {_percent(load):>4}")
         for name, load in evaluation.loads
     ]
-    width = max(len(_label(name)) for name, _ in rows + gauges)
+    width = max(len(label(name)) for name, _ in rows + gauges)
     lines = [_summary(instance, placement, evaluation)]
     for heading, section in (("Tasks (! is late)", rows), ("Load", gauges)):
         if section:
-            lines += [heading, *(f"  {_label(name):<{width}}  {text}" for name, text in section)]
+            lines += [heading, *(f"  {label(name):<{width}}  {text}" for name, text in section)]
     return "\n".join(lines) + "\n"

@@ -100,8 +100,8 @@ def lookahead(
 ) -> Answer:
     """The action that costs least over `futures` sampled futures of `horizon_s`, played by `priced-greedy`.
 
-    In a future each device repeats its latest task at its usual gap, give or take a quarter; one that has been
-    silent for 1.6 gaps is left out. For what that misses, an action also pays `caution` times its own price.
+    In a future each device repeats its latest task at its usual gap, give or take a quarter; one that has
+    been silent for 1.6 gaps is left out. For what that misses, an action also pays `caution` times its price.
     """
     settings = (
         Integer(1, 100_000).check(futures, "futures"),

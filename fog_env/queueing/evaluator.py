@@ -12,7 +12,7 @@ from fog_env.queueing.physics import WAY, fill_ways, occupy, serve, slack_s, wai
 from fog_env.queueing.system import DROP, LOCAL, NODE_SERVERS, NOWHERE, System, server_count
 from fog_env.records import record
 
-#: What became of a task. It waits, is `active_s` on its `first` server, queues, and is served by the `second`.
+#: A task waits, is `active_s` on its `first` server, queues, and is served by the `second`.
 COURSE = record("first second late", "wait_s active_s queue_s service_s delay_s energy_j cost power_w")
 _PACE_KEYS = ("active_s", "cpu_ghz", "power_w")
 

@@ -9,7 +9,6 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from types import SimpleNamespace
 from typing import Any
 
 import numba
@@ -21,13 +20,25 @@ NEWEST_NUMBA = (0, 68)
 _WRAPPER = "_ZN7cpython"
 
 
+class _Definitions:
+    """A module without its declarations, for each of which numba would set up an optimiser."""
+
+    def __init__(self, module: Any) -> None:
+        self._module = module
+        self.functions = [function for function in module.functions if not function.is_declaration]
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._module, name)
+
+
 class _LazyLibrary(JITCodeLibrary):
     """LLVM code that becomes machine code only if Python is to call it."""
 
+    _emitted = False
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
-        bodies = [function for function in module.functions if not function.is_declaration]
-        super()._optimize_functions(SimpleNamespace(functions=bodies))
+        super()._optimize_functions(_Definitions(module))
 
     def _optimize_final_module(self) -> None:
         pass
@@ -39,8 +50,10 @@ class _LazyLibrary(JITCodeLibrary):
         self._ensure_finalized()
         if all(function.name != name for function in self.get_defined_functions()):
             return 0  # it has no wrapper
-        super()._optimize_final_module()
-        super()._finalize_final_module()
+        if not self._emitted:
+            self._emitted = True
+            super()._optimize_final_module()
+            super()._finalize_final_module()
         return super().get_pointer_to_function(name)
 
 
@@ -97,6 +110,7 @@ class Kernel(CPUDispatcher):
         brief = "_nrt" in self.targetoptions and self.py_func.__annotations__.get("return")
 
         def compile_lazily(*signature: Any) -> Any:
+            self.targetctx.refresh()  # numba's own runtime is built the usual way
             with _compiling_into(_LazyLibrary if brief else _RoughlyWrapped, self.targetctx.codegen()):
                 return compile_eagerly(*signature)
 

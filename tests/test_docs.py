@@ -1,5 +1,7 @@
 """The examples and the manual's Python snippets run, and the manual's links lead somewhere."""
 
+import importlib.util
+import os
 import re
 import runpy
 from pathlib import Path
@@ -10,6 +12,15 @@ from fog_bench.cli import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# The library that a snippet needs if it has this word. `make clients` lets none be missing.
+OPTIONAL = {
+    "minari": "minari",
+    "DataCollector": "jax",
+    "NumpyToTorch": "array_api_compat",
+    "tianshou": "tianshou",
+    "torchrl": "torchrl",
+}
+EVERY_CLIENT = os.environ.get("FOG_OFFLOAD_CLIENTS")
 
 
 def blocks(page, language):
@@ -41,9 +52,11 @@ def test_an_example_runs_and_reports(example, capsys):
     ],
 )
 def test_a_snippet_runs(code, capsys, tmp_path, monkeypatch):
-    if "minari" in code:  # it loads what the command above it writes
-        pytest.importorskip("minari")
-        monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    for word, library in OPTIONAL.items():
+        if word in code and not (EVERY_CLIENT or importlib.util.find_spec(library)):
+            pytest.skip(f"`make clients` installs {library}")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    if "minari.load_dataset" in code:  # it loads what the command above it writes
         with pytest.raises(SystemExit, match="0"):
             main(["dataset", "fog/oracle-v0", "--episodes", "2"])
         capsys.readouterr()

@@ -157,22 +157,28 @@ def _heading(text: str) -> str:
     return rf"\parbox[b]{{{0.62 * max(map(len, text.split())):.1f}em}}{{\raggedleft {_latex(text)}\strut}}"
 
 
-def latex_table(rows: Sequence[Sequence[str]], caption: Sequence[str]) -> str:
+def _tabular(rows: Sequence[Sequence[str]]) -> list[str]:
     headings, *body = rows
+    return [
+        r"\par\smallskip\makebox[\linewidth]{%",  # a table wider than the text stays centred
+        rf"\begin{{tabular}}{{l{'r' * (len(headings) - 1)}}}",
+        r"\toprule",
+        " & ".join(map(_heading, headings)) + r" \\",
+        r"\midrule",
+        *(" & ".join(map(_latex, row)) + r" \\" for row in body),
+        r"\bottomrule",
+        r"\end{tabular}}",
+    ]
+
+
+def latex_table(parts: Sequence[Sequence[Sequence[str]]], caption: Sequence[str]) -> str:
     return "\n".join(
         [
             rf"% fog-offload table, format {FORMAT}. Needs \usepackage{{booktabs}}.",
             r"\begin{table}",
             r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
             rf"\caption{{{_latex(' '.join(caption))}}}",
-            r"\smallskip\makebox[\linewidth]{%",  # a table wider than the text stays centred
-            rf"\begin{{tabular}}{{l{'r' * (len(headings) - 1)}}}",
-            r"\toprule",
-            " & ".join(map(_heading, headings)) + r" \\",
-            r"\midrule",
-            *(" & ".join(map(_latex, row)) + r" \\" for row in body),
-            r"\bottomrule",
-            r"\end{tabular}}",
+            *(line for rows in parts for line in _tabular(rows)),
             "\\end{table}\n",
         ]
     )
@@ -182,4 +188,4 @@ def as_latex(results: Results) -> str:
     caption = [f"{wording.title(results)}.", table.KEY, *notes.caveats(results)]
     if any(summary.rank is None and summary.gap for summary in results.summaries):
         caption.append("The gap of a method without a rank covers only its valid answers.")
-    return latex_table(table.rows(results), caption)
+    return latex_table(table.parts(results), caption)

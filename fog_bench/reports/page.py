@@ -67,7 +67,7 @@ def as_html(results: Results, figures: Mapping[str, Figure], worst: Mapping[str,
     return _render(
         "comparison.html",
         title=wording.title(results),
-        table=table.rows(results),
+        tables=table.parts(results),
         notes=table.footnotes(results),
         gap_name=wording.gap_name(results),
         maximise=results.maximise,
@@ -89,7 +89,11 @@ def sweep_as_html(sweep: Sweep, figures: Mapping[str, Figure]) -> str:
         notes=notes.caveats(*sweep.results),
         figures=figures,
         points=[
-            {"name": name, "table": table.rows(results), "notes": [table.KEY, *notes.about_methods(results)]}
+            {
+                "name": name,
+                "tables": table.parts(results),
+                "notes": [table.KEY, *notes.about_methods(results)],
+            }
             for name, results in zip(sweep_tables.point_names(sweep), sweep.results, strict=True)
         ],
     )

@@ -120,7 +120,7 @@ def beside_optimum(summary: Summary, worst: Scored) -> Figure:
     name = wording.method_name(summary)
     both = ((name if len(name) < 40 else f"…{name[-39:]}", worst.outcome.placement), (best, known.placement))
     shown = [(heading, placement) for heading, placement in both if placement is not None]
-    figure = Figure((canvas.PAGE_INCHES, 0.62 * FIGURE_INCHES[1] * len(shown)), layout="constrained")
+    figure = Figure((canvas.PAGE_INCHES, 0.74 * FIGURE_INCHES[1] * len(shown)), layout="constrained")
     parts = figure.subfigures(len(shown), squeeze=False).flat
     for part, (heading, placement) in zip(parts, shown, strict=True):
         draw_placement(instance, placement, instance.evaluate(placement), part, heading)

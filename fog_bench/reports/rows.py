@@ -45,7 +45,8 @@ def _gaps(axes: Axes, results: Results) -> None:
         mean, beside = wording.percent(summary.gap.mean), axes.get_yaxis_transform()
         axes.text(1.02, row, mean, transform=beside, va="center", fontsize=canvas.SMALL)
     gap_scale(axes, "x", wording.gap_name(results), largest_gap(results))
-    axes.set_xlabel(canvas.wrapped(axes.get_xlabel(), 2.0, canvas.LARGE))
+    if results.from_bound:  # the label is then too long for one line
+        axes.set_xlabel(axes.get_xlabel().replace(" (", "\n("))
 
 
 def _costs(axes: Axes, results: Results) -> None:
@@ -68,7 +69,9 @@ def _cost_legend(results: Results) -> canvas.Legend:
 
 def _bars(axes: Axes, results: Results, name: str, values: Sequence[float | None]) -> None:
     for (row, _, style), value in zip(_rows(results), values, strict=True):
-        if value is not None:
+        if value is None:  # an empty row would read as zero
+            axes.text(0.03, row, "n/a", transform=axes.get_yaxis_transform(), va="center", size=canvas.SMALL)
+        else:
             axes.barh(row, value, _BAR, color=style.colour)
     if not any(values):
         axes.set_xlim(0, 1)

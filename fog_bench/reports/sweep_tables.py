@@ -152,4 +152,4 @@ def as_text(sweep: Sweep) -> str:
 def as_latex(sweep: Sweep) -> str:
     rows, key = gap_rows(sweep)
     rows[0] = [sweep.parameter, *(printable(point.text) for point in sweep.points)]
-    return exports.latex_table(rows, [f"{title(sweep)}.", key, *notes.caveats(*sweep.results)])
+    return exports.latex_table([rows], [f"{title(sweep)}.", key, *notes.caveats(*sweep.results)])

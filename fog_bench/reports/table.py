@@ -1,5 +1,6 @@
 """The summary table, worded once for the terminal, LaTeX and the page."""
 
+import itertools
 from collections.abc import Sequence
 
 from rich.cells import cell_len
@@ -9,6 +10,7 @@ from fog_bench.reports import notes, wording
 from fog_bench.reports.wording import number
 
 KEY = "Time is the median over instances, and the other figures are means."
+_WIDEST = 120  # characters
 
 
 def _cells(results: Results, summary: Summary) -> dict[str, str]:
@@ -54,5 +56,16 @@ def aligned(table: Sequence[Sequence[str]]) -> list[str]:
     return lines
 
 
+def parts(results: Results) -> list[list[list[str]]]:
+    """The table, with the model's metrics in a second one where it would be too wide."""
+    table, metrics = rows(results), set(map(wording.metric_name, results.metric_names))
+    if not metrics or cell_len(aligned(table)[0]) <= _WIDEST:
+        return [table]
+    apart = [heading in metrics for heading in table[0]]
+    kept = ([not own for own in apart], [True, *apart[1:]])
+    return [[list(itertools.compress(row, columns)) for row in table] for columns in kept]
+
+
 def as_text(results: Results) -> str:
-    return "\n".join([wording.title(results), "", *aligned(rows(results)), "", *footnotes(results)])
+    tables = ("\n".join(aligned(part)) for part in parts(results))
+    return "\n\n".join([wording.title(results), *tables, "\n".join(footnotes(results))])

@@ -122,6 +122,13 @@ def test_a_metric_that_does_not_exist_is_left_out_of_its_mean(unproved):
     assert "has no p95 delay (s) on 1 of 3 instances" in table.as_text(unproved[0])
 
 
+def test_many_metrics_are_printed_as_a_second_table():
+    metrics = {"energy_j": 6.0, "dropped_share": 0.25, "mean_delay_s": 2.0, "p95_delay_s": 4.0}
+    lines = table.as_text(results_from({"oracle": column("optimal", 60, metrics=metrics)})).splitlines()
+    first, second = (line.split() for line in lines if line.startswith("oracle"))
+    assert (first[:3], second) == (["oracle", "1", "60.000"], ["oracle", "6.00", "25.0%", "2.00", "4.00"])
+
+
 def test_energy_is_shown_apart_from_penalties():
     results = results_from({"oracle": column("optimal", 60, 80, penalty=50.0)})
     cells = dict(zip(*table.rows(results), strict=True))

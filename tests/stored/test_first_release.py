@@ -39,6 +39,13 @@ def test_an_instance_opens_whole(path):
     assert (instance.env_id, instance.to_dict()) == (path.stem, json.loads(path.read_text()))
 
 
+@pytest.mark.parametrize("path", sorted(STORED.glob("instances/*.json")), ids=lambda path: path.stem)
+def test_a_generator_draws_the_same_instance_so_that_a_comparison_knows_it(path):
+    stored = fog_env.load_instance(path)
+    nodes = {"fog_nodes": 1} if stored.model == "network" else {}
+    assert fog_env.generate(path.stem, tasks=3, **nodes).fingerprint == stored.fingerprint
+
+
 def test_a_solution_scores_the_same():
     stored = json.loads(Path("solution.json").read_text())
     instance = fog_env.load_instance("instances/FogOffload-v0.json")

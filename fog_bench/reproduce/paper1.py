@@ -1,53 +1,79 @@
 """Paper 1: who offloads, at what energy, and what IBBA and FFBD spend on finding out (its figures 5 to 8)."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from baselines import Solution, solve
 from fog_bench.reproduce.findings import Claim, Panel, Progress, Reproduction
-from fog_env.network.generator import NetworkScenario
-from fog_env.network.presets import ENERGY_PRESETS
+from fog_bench.reproduce.paper1_runs import (
+    AFTER_ROP,
+    COMPLEXITY,
+    EXACT,
+    TASKS,
+    WITHOUT_ROP,
+    Draw,
+    as_described,
+    as_printed,
+    complexity_scenario,
+    feasible_seeds,
+    solve_in_turns,
+    warm_up,
+)
+from fog_env import Instance
 
-EXACT = ("rop-ffbd", "ffbd-f", "ffbd-s", "ibba-lfc", "ibba-lcf")
-NAIVE = ("rop", "wop", "aop")
-COMPLEXITY, DEADLINE = ENERGY_PRESETS["paper1-complexity"], ENERGY_PRESETS["paper1-deadline"]
-TASKS = COMPLEXITY.tasks
+FAST = ("oracle", "rop", "wop", "aop")
 FIRST_FORWARD = COMPLEXITY.fog_nodes + 2
+_FOG_AOP = "aop, no direct cloud link"
 
 #: For each solver, its solutions by point of the sweep and then by instance.
 Sweep = dict[str, list[list[Solution]]]
 Figure = Callable[[Solution], float]
 
 
-def complexity_scenario(least: float) -> NetworkScenario:
-    """A step of the paper's first scenario, which gives the same tasks ever more work."""
-    return COMPLEXITY.replace(gcycles_per_mb=(least, least + 0.9))
-
-
 def reproduce(quick: bool, progress: Progress) -> Reproduction:
     complexities = [step / 10 for step in range(1, 11, 3 if quick else 1)]
-    deadlines = [8.0, 9.0, 10.0] if quick else [float(seconds) for seconds in range(2, 11)]
-    limit = 1.0 if quick else 5.0
-    first = _sweep(
-        progress([*map(complexity_scenario, complexities)], "complexity"), 1 if quick else 5, limit
-    )
-    second = _sweep(progress([DEADLINE.replace(deadline_s=s) for s in deadlines], "deadline"), 1, limit)
-    panels = [
-        *_panels("least Gcycles per MB", complexities, first),
-        *_panels("deadline (s)", deadlines, second),
+    light_deadlines, heavy_deadlines = ([3, 6, 10], [8, 10]) if quick else ([*range(3, 11)], [*range(5, 11)])
+    first_draws, second_draws, searched, limit = (1, 4, 1, 0.2) if quick else (5, 20, 2, 5.0)
+
+    def by_deadline(draw: Draw, deadlines: Sequence[int], label: str) -> Sweep:
+        seeds = feasible_seeds(draw, deadlines[0], second_draws)
+        points = ([draw(seed, deadline) for seed in seeds] for deadline in progress(deadlines, label))
+        return _sweep(points, searched, limit)
+
+    warm_up()
+    scenarios, seeds = [*map(complexity_scenario, complexities)], range(first_draws)
+    first = _sweep(([*map(s.generate, seeds)] for s in progress(scenarios, "complexity")), first_draws, limit)
+    first[_FOG_AOP] = [
+        [solve(scenario.replace(cloud_link=False).generate(seed), "aop") for seed in seeds]
+        for scenario in scenarios
     ]
-    return Reproduction("Paper 1: least energy by IBBA and FFBD", panels, _claims(first, second, limit))
+    described = by_deadline(as_described, light_deadlines, "deadline, tasks as described")
+    printed = by_deadline(as_printed, heavy_deadlines, "deadline, tasks as printed")
+    panels = [
+        *_panels("by complexity", "least Gcycles per MB", complexities, first),
+        *_panels("as described", "deadline (s)", light_deadlines, described),
+        *_panels("as printed", "deadline (s)", heavy_deadlines, printed),
+    ]
+    claims = [
+        *_placement_claims(first, described, printed),
+        *_search_claims(_runs(first), _runs(described, printed), limit),
+    ]
+    return Reproduction("Paper 1: least energy by IBBA and FFBD", panels, claims)
 
 
-def _sweep(scenarios: Iterable[NetworkScenario], draws: int, time_limit: float) -> Sweep:
-    sweep: Sweep = {name: [] for name in ("oracle", *EXACT, *NAIVE)}
-    for scenario in scenarios:
-        instances = [scenario.generate(seed) for seed in range(draws)]
-        for name, points in sweep.items():
-            points.append([solve(instance, name, time_limit) for instance in instances])
-    return sweep
+def _sweep(points: Iterable[Sequence[Instance]], searched: int, time_limit: float) -> Sweep:
+    """The paper's exact solvers get only the first `searched` instances of each point."""
+    sweep: Sweep = defaultdict(list)
+    for instances in points:
+        for name in FAST:
+            sweep[name].append([solve(instance, name) for instance in instances])
+        turns = [solve_in_turns(instance, time_limit) for instance in instances[:searched]]
+        for name in turns[0]:
+            sweep[name].append([turn[name] for turn in turns])
+    return dict(sweep)
 
 
 def _offloaded(solution: Solution, first_action: int = 1) -> float:
@@ -71,20 +97,21 @@ def _curve(points: list[list[Solution]], figure: Figure) -> list[float]:
     return [float(np.mean([figure(s) if s.placement else math.nan for s in point])) for point in points]
 
 
-def _panels(label: str, x: Sequence[float], sweep: Sweep) -> list[Panel]:
-    shown = {name: sweep[name] for name in ("oracle", *NAIVE)}
-    offloaded = {name: _curve(points, _offloaded) for name, points in shown.items()}
-    offloaded |= {
-        f"forwarded by {name}": _curve(sweep[name], _forwarded) for name in ("ibba-lfc", "ibba-lcf")
-    }
-    missed = {name: _curve(points, _missed) for name, points in shown.items()}
-    energy = {name: _curve(points, _energy) for name, points in shown.items()}
+def _panels(scenario: str, label: str, x: Sequence[float], sweep: Sweep) -> list[Panel]:
+    def curves(figure: Figure, *names: str) -> dict[str, list[float]]:
+        return {name: _curve(sweep[name], figure) for name in names if name in sweep}
+
+    draws, searched = (len(sweep[name][0]) for name in ("oracle", "ibba-lfc"))
+    some = f" ({searched} of {draws} draws)" * (searched < draws)
+    offloaded = curves(_offloaded, *FAST)
+    offloaded |= {f"{name} forwards": c for name, c in curves(_forwarded, "ibba-lfc", "ibba-lcf").items()}
     seconds = {name: [float(np.mean([s.seconds for s in point])) for point in sweep[name]] for name in EXACT}
+    share = "% of tasks" + f" (forwards: {searched} of {draws} draws)" * (searched < draws)
     return [
-        Panel("Offloaded tasks", label, "% of tasks", x, offloaded),
-        Panel("Missed deadlines", label, "% of tasks", x, missed),
-        Panel("Energy", label, "J per task", x, energy),
-        Panel("Time to solve", label, "seconds", x, seconds, log_y=True),
+        Panel(f"Offloaded tasks, {scenario}", label, share, x, offloaded),
+        Panel(f"Missed deadlines, {scenario}", label, "% of tasks", x, curves(_missed, *FAST)),
+        Panel(f"Energy, {scenario}", label, "J per task", x, curves(_energy, *FAST, _FOG_AOP)),
+        Panel(f"Time to solve, {scenario}", label, f"CPU seconds{some}", x, seconds, log_y=True),
     ]
 
 
@@ -100,53 +127,98 @@ def _break_even() -> float:
     return high
 
 
-def _claims(first: Sweep, second: Sweep, time_limit: float) -> list[Claim]:
-    runs = {name: [s for point in points for s in point] for name, points in first.items()}
-    both = {name: runs[name] + [s for point in second[name] for s in point] for name in EXACT}
-    proved = [[s for s in group if s.status == "optimal"] for group in zip(*both.values(), strict=True)]
-    spread = max(np.ptp([_energy(s) for s in group]) for group in proved if group)
-    stopped = sum(s.status not in ("optimal", "infeasible") for each in both.values() for s in each)
-
+def _placement_claims(first: Sweep, described: Sweep, printed: Sweep) -> list[Claim]:
     def ends(sweep: Sweep, name: str, figure: Figure, unit: str = "%") -> str:
-        known = [value for value in _curve(sweep[name], figure) if not math.isnan(value)]
-        return f"{known[0]:.3g} to {known[-1]:.3g}{unit}"
+        start, *_, end = (f"{value:.3g}" for value in _curve(sweep[name], figure))
+        return f"{start}{unit} throughout" if start == end else f"{start} to {end}{unit}"
 
     def most(name: str, figure: Figure) -> str:
-        return f"{np.nanmax(_curve(first[name], figure)):.0f}%"
+        return f"up to {np.nanmax(_curve(first[name], figure)):.0f}%"
 
-    def total(name: str, count: str) -> int:
-        return sum(s.work[count] for s in runs[name])
+    def both(figure: Figure, unit: str) -> str:
+        light, heavy = (ends(sweep, "oracle", figure, unit) for sweep in (described, printed))
+        return f"{light} with tasks as described; {heavy} as printed"
 
-    by_theorems = 1 - total("ffbd-f", "solver_calls") / total("ffbd-f", "subproblems")
-    nodes = (f"{total(name, 'tree_nodes') / len(runs[name]):.1f}" for name in ("ibba-lfc", "ibba-lcf"))
-    seconds = {
-        name: sum(s.seconds for s in runs[name]) for name in ("ffbd-f", "ffbd-s", "ibba-lfc", "ibba-lcf")
-    }
     return [
         Claim("Offloading starts to pay at", "0.911 Gcycles per MB", f"{_break_even():.3f} Gcycles per MB"),
+        Claim("Offloaded tasks as complexity grows", "10 to 100%", ends(first, "oracle", _offloaded)),
+        Claim("Tasks that LFC forwards to the cloud", "0%", most("ibba-lfc", _forwarded)),
+        Claim("Tasks that LCF forwards to the cloud", "40% at U(0.5, 1.4)", most("ibba-lcf", _forwarded)),
+        Claim("Deadlines that WOP misses", "up to 80%", most("wop", _missed)),
+        Claim("Deadlines that ROP misses", "50% at U(0.6, 1.5)", most("rop", _missed)),
+        Claim(
+            "Energy per task of AOP",
+            "7.37 J throughout",
+            f"{ends(first, _FOG_AOP, _energy, ' J')} without the direct cloud link; "
+            f"{ends(first, 'aop', _energy, ' J')} with it",
+        ),
+        Claim("Offloaded tasks as deadlines loosen", "90 to 50%", both(_offloaded, "%")),
+        Claim("Energy per task as deadlines loosen", "6.3 to 3.5 J", both(_energy, " J")),
+    ]
+
+
+def _runs(*sweeps: Sweep) -> list[dict[str, Solution]]:
+    """For each instance that the exact solvers had, their solutions by name."""
+    names = (*EXACT, AFTER_ROP, WITHOUT_ROP)
+    columns = ([s for sweep in sweeps for point in sweep[name] for s in point] for name in names)
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _search_claims(
+    first: Sequence[dict[str, Solution]], second: Sequence[dict[str, Solution]], time_limit: float
+) -> list[Claim]:
+    runs = [*first, *second]
+    proved = [[_energy(run[name]) for name in EXACT if run[name].status == "optimal"] for run in runs]
+    spread = max((np.ptp(energies) for energies in proved if energies), default=math.nan)
+    stopped = sum(len(EXACT) - len(energies) for energies in proved)
+
+    def mean(name: str, count: str) -> float:
+        return float(np.mean([run[name].work[count] for run in first]))
+
+    def order(some: Sequence[dict[str, Solution]]) -> str:
+        return ", ".join(sorted(EXACT[1:], key=lambda name: sum(run[name].seconds for run in some)))
+
+    return [
         Claim(
             "IBBA and FFBD find the same energy",
             "always",
-            f"within {spread:.1g} J per task; {stopped} of {sum(map(len, both.values()))} runs "
+            f"within {spread:.1g} J per task; {stopped} of {len(runs) * len(EXACT)} runs "
             f"stopped at {time_limit:g} s",
         ),
-        Claim("Offloaded tasks as complexity grows", "10 to 100%", ends(first, "oracle", _offloaded)),
-        Claim("Tasks that LFC forwards to the cloud", "0%", f"up to {most('ibba-lfc', _forwarded)}"),
         Claim(
-            "Tasks that LCF forwards to the cloud",
-            "40% at U(0.5, 1.4)",
-            f"up to {most('ibba-lcf', _forwarded)}",
+            "Subproblems that FFBD-F settles by theorem",
+            "62.8%",
+            f"{1 - mean('ffbd-f', 'solver_calls') / mean('ffbd-f', 'subproblems'):.1%}",
         ),
-        Claim("Deadlines that WOP misses", "up to 80%", f"up to {most('wop', _missed)}"),
-        Claim("Deadlines that ROP misses", "50% at U(0.6, 1.5)", f"up to {most('rop', _missed)}"),
-        Claim("Energy per task of AOP", "7.37 J throughout", ends(first, "aop", _energy, " J")),
-        Claim("Offloaded tasks as deadlines loosen", "90 to 50%", ends(second, "oracle", _offloaded)),
-        Claim("Energy per task as deadlines loosen", "6.3 to 3.5 J", ends(second, "oracle", _energy, " J")),
-        Claim("Subproblems that FFBD-F settles by theorem", "62.8%", f"{by_theorems:.1%}"),
-        Claim("Mean tree nodes of LFC and LCF", "17.9 and 29", " and ".join(nodes)),
+        Claim(
+            "Mean tree nodes of LFC and LCF",
+            "17.9 and 29",
+            f"{mean('ibba-lfc', 'tree_nodes'):.1f} and {mean('ibba-lcf', 'tree_nodes'):.1f}",
+        ),
         Claim(
             "Fastest to slowest",
-            "ffbd-f, ffbd-s, ibba-lfc, ibba-lcf",
-            ", ".join(sorted(seconds, key=seconds.__getitem__)),
+            ", ".join(EXACT[1:]),
+            f"{order(first)} by complexity; {order(second)} by deadline",
         ),
+        Claim("Starting FFBD from ROP saves time, by complexity", "17%, in as many rounds", _starts(first)),
+        Claim("The same by deadline", "39%, in as many rounds", _starts(second)),
     ]
+
+
+def _starts(runs: Sequence[dict[str, Solution]]) -> str:
+    """What each way to start FFBD-F takes, on the instances that all of them finish."""
+    names = ("ffbd-f", "rop-ffbd", AFTER_ROP, WITHOUT_ROP)
+    done = [run for run in runs if all(run[name].status == "optimal" for name in names)]
+    if not done:
+        return "no run finished"
+
+    def effort(name: str) -> str:
+        figures = [
+            (1000 * s.seconds, s.work["rounds"], s.work["tree_nodes"]) for s in (r[name] for r in done)
+        ]
+        return "{}: {:.1f} ms of CPU, {:.1f} rounds, {:.1f} nodes".format(name, *np.mean(figures, axis=0))
+
+    kept = sum(run["rop-ffbd"].work["starts"] for run in runs)
+    return "; ".join(
+        [*map(effort, names), f"{len(done)} of {len(runs)} finished, and {kept} kept ROP's start"]
+    )

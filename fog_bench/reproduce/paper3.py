@@ -16,6 +16,7 @@ _INPUTS = (0.8, 1.6, 2.4, 3.2, 4.0, 4.8)
 _RATIOS = (2.3, 2.4, 2.5, 2.6, 2.7, 2.8, 2.9)
 _WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
 _RECOMPRESSED_INPUTS = (2.4, 3.2, 4.0, 4.8)
+_PEAK_INPUTS = (2.4, 2.8, 3.2, 3.6, 3.8, 3.9, 4.0, 4.1, 4.2, 4.3, 4.4, 4.5, 4.6, 4.8)
 _NETWORKS = {"15 GHz, 20 Mbps": {}, "20 GHz, 30 Mbps": {"fog_cpu_ghz": 20.0, "backhaul_mbps": 30.0}}
 _HEURISTICS = ("pla", "osts", "iuts")
 
@@ -52,6 +53,16 @@ def reproduce(quick: bool, progress: Progress) -> Reproduction:
         gains[network] = pair["no compression"].mean(axis=1) / pair["JCORA"].mean(axis=1) - 1
     extended: Curves = {name: (name, {"recompression": True}) for name in ("jcora", *_HEURISTICS, "oracle")}
     recompressed = sweep(extended, "input_mbit", _RECOMPRESSED_INPUTS, slow_draws)
+    inputs = (3.2, 4.0, 4.2, 4.8) if quick else _PEAK_INPUTS
+    # JCORA is exact, and never recompresses.
+    exact: Curves = {"once": ("jcora", {}), "twice": ("oracle", {"recompression": True})}
+    once, twice = sweep(exact, "input_mbit", inputs).values()
+    further, by_draw = 1 - twice.mean(axis=1) / once.mean(axis=1), 1 - twice / once
+    peak, at_4 = int(further.argmax()), inputs.index(4.0)
+    curve = {
+        "ratio of means": (100 * further).tolist(),
+        "mean of ratios": (100 * by_draw.mean(axis=1)).tolist(),
+    }
 
     percent = {network: (100 * gain).tolist() for network, gain in gains.items()}
     panels = [
@@ -60,16 +71,26 @@ def reproduce(quick: bool, progress: Progress) -> Reproduction:
         Panel("Figure 8: gain from compression", "delay weight", "gain (%)", _WEIGHTS, percent),
         Panel("Figure 9: more users, at 2.4 Mbit", "users", _COST, users, _means(by_users)),
         Panel("Figure 11: recompression", _INPUT, _COST, _RECOMPRESSED_INPUTS, _means(recompressed)),
+        Panel("Further cut by recompression", _INPUT, "cut in the worst cost (%)", inputs, curve),
     ]
     cuts = (1 - by_input["JCORA, κ = 50"] / by_input["no compression"])[_INPUTS.index(2.4)]
-    further = 1 - _costs("oracle", draws, recompression=True) / _costs("jcora", draws)
     ratio_gains = [1 - min(means) / max(means) for means in _means(by_ratio).values()]
     best_ratios = [_RATIOS[int(np.argmin(means))] for means in _means(by_ratio).values()]
     gaps = {name: recompressed[name] / recompressed["oracle"] - 1 for name in _HEURISTICS}
     small, large = gains.values()
     claims = [
         Claim("Cut in the worst cost by compression, at 2.4 Mbit", "Up to 65%", _spread(cuts)),
-        Claim("Further cut by recompression, at 4 Mbit", "35%", _spread(further)),
+        Claim(
+            "Further cut by recompression, at 4 Mbit",
+            "35%",
+            f"{further[at_4]:.1%} as a ratio of means; {_spread(by_draw[at_4])}",
+        ),
+        Claim(
+            "The same at its peak",
+            "35% at 4 Mbit, and less on both sides",
+            f"{further[peak]:.1%} at {inputs[peak]} Mbit; {further[0]:.1%} at {inputs[0]} "
+            f"and {further[-1]:.1%} at {inputs[-1]}",
+        ),
         Claim(
             "The best fixed ratio against the worst, at κ = 50, 100 and 200",
             "29% less",

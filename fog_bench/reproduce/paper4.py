@@ -1,11 +1,15 @@
-"""Paper 4: CORA against its simpler schemes and the true optimum (its figures 6 to 9 and 12)."""
+"""Paper 4: CORA against its simpler schemes and the true optimum (its figures 4, 6 to 9 and 12)."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from baselines import Solution, solve
+from baselines.minmax.cora import best_trial
+from baselines.minmax.resources import MOST_ROUNDS, Effort
+from baselines.solution import run
 from fog_bench.reproduce.findings import Claim, Panel, Progress, Reproduction
 from fog_env.instance import Instance
 from fog_env.jit import Array
@@ -21,6 +25,7 @@ _METHODS = {
 _RIVALS = ("offloading only", "resource only", "local only")
 _USERS = (2, 4, 6, 8, 10, 12)
 _TRIALS = (1, 2, 6, 12)
+_TOLERANCES = {"absolute 0.01": 0.01, "relative 1e-6": None}
 _QUEENS = {"4": 87.8, "5": 263.0, "6": 1760.0, "7": 8250.0}  # cycles per bit
 # Nothing runs seven queens within the table's 4 s, so this figure has no deadline to speak of.
 _PUZZLE = {"input_mbit": 1.6, "deadline_s": 60.0}
@@ -79,7 +84,9 @@ def reproduce(quick: bool, progress: Progress) -> Reproduction:
     }
     floor = {"CORA": by_trials, "optimum": [_worst(default["optimum"])] * len(_TRIALS)}
     queens = list(_QUEENS)
+    rounds, gap_claims = _gaps_and_rounds(instances, progress)
     panels = [
+        rounds,
         Panel("Figure 6: randomisation", "trials", _ENERGY, _TRIALS, floor),
         Panel("Figure 7: more users", "users", _ENERGY, _USERS, _series(by_users), log_y=True),
         Panel("Figure 8: who saves energy", "users", "users who gain", _USERS, served),
@@ -90,7 +97,7 @@ def reproduce(quick: bool, progress: Progress) -> Reproduction:
     points = [*by_users, *puzzles[0], *puzzles[1]]
     wins = sum(_worst(point["CORA"]) < min(_worst(point[name]) for name in _RIVALS) for point in points)
     claims = [
-        *_gap_claims(instances, progress),
+        *gap_claims,
         Claim(
             "Worst energy at 6 users",
             "CORA's is the least",
@@ -116,18 +123,33 @@ def reproduce(quick: bool, progress: Progress) -> Reproduction:
     return Reproduction("Paper 4: min-max fair offloading", panels, claims)
 
 
-def _gap_claims(instances: Sequence[Instance], progress: Progress) -> list[Claim]:
-    runs: list[tuple[str, dict[str, bool]]] = [("oracle", {}), ("cora", {}), ("cora", {"tighten": False})]
-    best, tight, printed = (
-        _solve_all(instances, name, **options) for name, options in progress(runs, "gaps")
-    )
-    optima = _user_costs(best).max(axis=1)
-    gaps, printed_gaps = (_user_costs(solutions).max(axis=1) / optima - 1 for solutions in (tight, printed))
-    placed = [
-        each.evaluate(run.placement or ()).objective for each, run in zip(instances, tight, strict=True)
+def _cora(instances: Sequence[Instance], tolerance: float | None) -> tuple[list[Solution], Array, float]:
+    """The solutions, the rounds of each run of Algorithm 3, and the share of those that hit the cap."""
+    efforts = [Effort(tolerance) for _ in instances]
+    solutions = [
+        run(partial(best_trial, effort=effort), instance, seed=seed)
+        for seed, (instance, effort) in enumerate(zip(instances, efforts, strict=True))
     ]
-    rounds = np.mean([run.work["fractional_rounds"] / run.work["radio_allocations"] for run in tight])
-    return [
+    rounds = np.concatenate([effort.rounds for effort in efforts])
+    return solutions, rounds, sum(effort.work["capped_allocations"] for effort in efforts) / len(rounds)
+
+
+def _gaps_and_rounds(instances: Sequence[Instance], progress: Progress) -> tuple[Panel, list[Claim]]:
+    optima = _user_costs(_solve_all(instances, "oracle")).max(axis=1)
+
+    def gaps_of(solutions: Sequence[Solution]) -> Array:
+        return _user_costs(solutions).max(axis=1) / optima - 1
+
+    runs = {name: _cora(instances, _TOLERANCES[name]) for name in progress(list(_TOLERANCES), "tolerances")}
+    absolute, default = (solutions for solutions, *_ in runs.values())
+    gaps, loose_gaps = gaps_of(default), gaps_of(_solve_all(instances, "cora", tighten=False))
+    placed = [each.evaluate(s.placement or ()).objective for each, s in zip(instances, default, strict=True)]
+    counts = list(range(1, MOST_ROUNDS + 1, 2))
+    ended = {
+        name: [100 * float(np.mean(rounds <= n)) for n in counts] for name, (_, rounds, _) in runs.items()
+    }
+    panel = Panel("Figure 4: fractional programming", "rounds", "allocations finished (%)", counts, ended)
+    return panel, [
         Claim(
             "CORA's gap to the optimum",
             "Not known",
@@ -135,9 +157,22 @@ def _gap_claims(instances: Sequence[Instance], progress: Progress) -> list[Claim
             f"{np.mean(placed / optima - 1):.1%} with the best allocation for its placement",
         ),
         Claim(
-            "The same with the relaxation as printed", "Not known", f"{printed_gaps.mean():.1%} in the mean"
+            "The same without tightening the relaxation", "Not known", f"{loose_gaps.mean():.1%} in the mean"
         ),
-        Claim("Rounds of fractional programming", "Typically 2", f"{rounds:.0f}, to a precision of 1e-6"),
+        Claim(
+            "The same at an absolute tolerance of 0.01",
+            "Not known",
+            f"{gaps_of(absolute).mean():.1%} in the mean",
+        ),
+        Claim(
+            "Rounds of fractional programming",
+            "Typically 2",
+            "; ".join(
+                f"{name}: {np.median(rounds):g} in the median, {rounds.mean():.1f} in the mean, "
+                f"{capped:.0%} stopped at {MOST_ROUNDS}"
+                for name, (_, rounds, capped) in runs.items()
+            ),
+        ),
     ]
 
 

@@ -11,16 +11,18 @@ from fog_bench.reproduce.findings import Claim, Panel, Progress, Reproduction
 from fog_env.jit import Array
 from fog_env.multiperiod.presets import PRESETS
 
-# Each curve's solver and preset. The first three send at the least reliable power.
-_METHODS = {
-    "branch and bound": ("branch-and-bound", "default"),
-    "greedy": ("greedy", "default"),
-    "optimum at least power": ("oracle", "default"),
-    "LaPower": ("lagreedy", "lapower"),
-    "LaDelay": ("lagreedy", "ladelay"),
-    "optimum of LaDelay's problem": ("oracle", "ladelay"),
+# Each curve's solver, preset and options. The preset "default" sends at the least reliable power.
+_METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "branch and bound": ("branch-and-bound", "default", {}),
+    "greedy": ("greedy", "default", {}),
+    "optimum at least power": ("oracle", "default", {}),
+    "LaPower": ("lagreedy", "lapower", {}),
+    "LaDelay": ("lagreedy", "ladelay", {}),
+    "optimum of LaDelay's problem": ("oracle", "ladelay", {}),
+    "greedy as printed": ("greedy", "default", {"ratio": "printed"}),
+    "LaDelay as printed": ("lagreedy", "ladelay", {"ratio": "printed"}),
 }
-_TREE, _GREEDY, _OPTIMUM, _LAPOWER, _LADELAY, _JOINT = _METHODS
+_TREE, _GREEDY, _OPTIMUM, _LAPOWER, _LADELAY, _JOINT, _PRINTED_GREEDY, _PRINTED_LADELAY = _METHODS
 _DELAY, _POWER = "mean_delay_ms", "mean_power_mw"
 _LABELS = {
     _DELAY: "mean delay (ms)",
@@ -51,9 +53,9 @@ class _Sweep:
 
 
 def _run(method: str, seed: int, changes: Mapping[str, Any], tree_seconds: float) -> dict[str, float]:
-    solver, preset = _METHODS[method]
+    solver, preset, options = _METHODS[method]
     instance = PRESETS[preset].replace(**changes).generate(seed)
-    solution = solve(instance, solver, tree_seconds if method == _TREE else None)
+    solution = solve(instance, solver, tree_seconds if method == _TREE else None, **options)
     return {
         **solution.metrics,
         "cost": (solution.objective or 0.0) / instance.task_count,
@@ -92,6 +94,7 @@ def reproduce(quick: bool, progress: Progress) -> Reproduction:
         _LADELAY: tasks.mean(_LADELAY, "cost"),
         _JOINT: tasks.mean(_JOINT, "cost"),
         "subgradient bound": tasks.mean(_LADELAY, "bound"),
+        _PRINTED_LADELAY: tasks.mean(_PRINTED_LADELAY, "cost"),
     }
     panels = [
         Panel("Figure 2: LaDelay and its bound", "tasks", "cost per task (about ms)", _TASKS, bounded),
@@ -123,20 +126,29 @@ def _method_claims(tasks: _Sweep, tree_seconds: float) -> list[Claim]:
     def per_size(values: Sequence[float]) -> str:
         return ", ".join(f"{value:.0%}" for value in values) + f" at {', '.join(map(str, _TASKS))} tasks"
 
-    cost, bound = (tasks.draws(_LADELAY, figure)[np.array(_TASKS) > 10] for figure in ("cost", "bound"))
-    optimum = tasks.draws(_JOINT, "cost")[np.array(_TASKS) > 10]
+    def distance(method: str) -> str:
+        figures = (method, "cost"), (method, "bound"), (_JOINT, "cost")
+        cost, bound, optimum = (tasks.draws(*figure)[np.array(_TASKS) > 10].mean() for figure in figures)
+        return f"{cost - bound:.2f} ms, of which {cost - optimum:.2f} ms is above the optimum"
+
+    least_power = _OPTIMUM, _GREEDY, _PRINTED_GREEDY
     return [
         Claim(
             "LaDelay's distance from the lower bound, above 10 tasks",
             "about 0.2 ms",
-            f"{(cost - bound).mean():.2f} ms, of which {(cost - optimum).mean():.2f} ms is above the optimum",
+            f"{distance(_LADELAY)}; as printed, {distance(_PRINTED_LADELAY)}",
         ),
         Claim("Shortest delay, at 20 tasks", "LaDelay", at_20(_DELAY, "ms", *_METHODS)),
+        Claim(
+            "LaPower's delay, at 20 tasks",
+            "longer than branch and bound's and greedy's",
+            at_20(_DELAY, "ms", _LAPOWER, _TREE, _GREEDY),
+        ),
         Claim("Highest power, at 20 tasks", "LaDelay", at_20(_POWER, "mW", _LADELAY, _GREEDY, _LAPOWER)),
         Claim(
             "The optimum at least power against greedy, at 20 tasks",
             "less delay and less power",
-            f"{at_20(_DELAY, 'ms', _OPTIMUM, _GREEDY)}; {at_20(_POWER, 'mW', _OPTIMUM, _GREEDY)}",
+            f"{at_20(_DELAY, 'ms', *least_power)}; {at_20(_POWER, 'mW', *least_power)}",
         ),
         Claim(
             "Branch and bound finishes",
@@ -146,12 +158,13 @@ def _method_claims(tasks: _Sweep, tree_seconds: float) -> list[Claim]:
         Claim(
             "Branch and bound, stopped early, against greedy at 30 tasks",
             "less delay",
-            f"{tasks.mean(_TREE, _DELAY)[-1]:.3g} against {tasks.mean(_GREEDY, _DELAY)[-1]:.3g} ms",
+            f"{tasks.mean(_TREE, _DELAY)[-1]:.3g} against {tasks.mean(_GREEDY, _DELAY)[-1]:.3g} ms, "
+            f"and {tasks.mean(_PRINTED_GREEDY, _DELAY)[-1]:.3g} as printed",
         ),
         Claim(
             "Tasks in the cloud",
             "none below 15 tasks, then more and more",
-            "; ".join(f"{name}: {per_size(tasks.mean(name, 'cloud_share'))}" for name in (_GREEDY, _OPTIMUM)),
+            "; ".join(f"{name}: {per_size(tasks.mean(name, 'cloud_share'))}" for name in least_power),
         ),
     ]
 

@@ -62,7 +62,7 @@ def test_a_quick_run_writes_the_figure_and_its_data(paper, quick):
     run = quick(paper)
     assert run.picture.startswith(b"\x89PNG")
     assert run.panels and run.claims
-    assert f"/Count {len(run.panels)} ".encode() in run.pages
+    assert re.findall(rb"/Count\s+(\d+)", run.pages) == [b"%d" % len(run.panels)]
     for panel in run.panels:
         assert {len(values) for values in panel["series"].values()} == {len(panel["x"])}
         assert any(value is not None for values in panel["series"].values() for value in values)
@@ -125,7 +125,8 @@ def test_paper_3s_figures(quick):
 
 def test_paper_4s_figures(quick):
     run = quick(4)
-    assert run.numbers("Rounds of fractional programming")[:2] == [0.01, 2]
+    tolerance, _, mean_rounds, capped, *_ = run.numbers("Rounds of fractional programming")
+    assert (tolerance, round(mean_rounds), capped) == (0.01, 2, 0)
     assert run.numbers("CORA beats the three schemes")[:2] == [14, 14]
     assert run.numbers("CORA's gap")[0] < 10 < run.numbers("The same without tightening")[0]
     worst = run.series("Figure 7")

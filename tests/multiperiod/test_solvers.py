@@ -104,12 +104,11 @@ def test_an_unknown_ratio_is_refused(solver):
 
 def test_lagreedy_is_within_15_percent_on_the_suite_and_far_off_as_printed():
     def mean_gap(solver, some, **options):
-        return (
-            np.mean([baselines.solve(c.instance, solver, **options).objective / c.optimum for c in some]) - 1
-        )
+        costs = np.array([baselines.solve(case.instance, solver, **options).objective for case in some])
+        return np.mean(costs / [case.reference.optimum for case in some]) - 1
 
-    _, suite = load_suite("multiperiod-default-v1")
-    assert mean_gap("lagreedy", suite[:20]) < min(0.15, mean_gap("greedy", suite[:20]))
+    _, suite = load_suite("multiperiod-default-v1", 20)
+    assert mean_gap("lagreedy", suite) < min(0.15, mean_gap("greedy", suite))
     assert mean_gap("lagreedy", suite[:5], ratio="printed") > 0.35
 
 

@@ -11,8 +11,9 @@ from baselines.packing.incumbent import Incumbent
 from baselines.packing.problem import Offers
 from fog_env.jit import Array
 
-_EFFORT = 200_000
+FULL_EFFORT = 200_000
 _MOST_STEPS = 20_000  # rounds of pricing in one listing
+_STRIDE = 8
 _MOST_ENTRIES = 2_000_000  # patterns times kinds
 
 
@@ -40,6 +41,7 @@ class Kinds:
         self.demand, self.supply = (np.array(list(map(len, each))) for each in (self._items, self._blocks))
         firsts, self._hosts = (np.array([group[0] for group in each]) for each in (self._items, self._blocks))
         self.leave_costs, self.counted = problem.leave_costs[firsts], incumbent.counted[firsts]
+        self.cheapest = incumbent.cheapest[firsts]
         self.rows = len(self.demand) + len(self.supply)
         self._known: dict[tuple[int, bytes], Pattern] = {}
         copies = [items[: self._most_held(items)] for items in self._items]
@@ -52,12 +54,17 @@ class Kinds:
     def patterns(self) -> Iterable[Pattern]:
         return self._known.values()
 
+    def per_item(self, values: Array) -> Array:
+        spread = np.empty(self.demand.sum())
+        spread[np.concatenate(self._items)] = values.repeat(self.demand)
+        return spread
+
     def _most_held(self, items: Array) -> int:
         if len(items) == 1:
             return 1
         part, prize = self.incumbent.problem.part(self._hosts, items), 4.0 * self._ceiling
         prizes = np.where(np.isfinite(part.least_costs), prize, -math.inf)
-        return int(part.price(prizes, _EFFORT).bounds.max() / prize + 0.5)
+        return int(part.price(prizes, FULL_EFFORT).bounds.max() / prize + 0.5)
 
     @property
     def _ceiling(self) -> float:
@@ -76,11 +83,11 @@ class Kinds:
             self._known[key] = pattern
         return fresh
 
-    def price(self, prices: Array, demand: Array) -> tuple[list[Pattern], Array]:
+    def price(self, prices: Array, demand: Array, effort: int) -> tuple[list[Pattern], Array]:
         """Each kind of block's best pattern within `demand`, and a bound on its profit."""
         self.work["pricing_rounds"] += 1
         offered = np.isfinite(self._part.least_costs) & (self._rank < demand[self._kind])
-        offers = self._part.price(np.where(offered, prices[self._kind], -math.inf), _EFFORT)
+        offers = self._part.price(np.where(offered, prices[self._kind], -math.inf), effort)
         return [self._pattern(host, offers, host) for host in range(len(self._hosts))], offers.bounds
 
     def list_patterns(self, prices: Array, profits: Array, reach: float) -> Generator[float, None, bool]:
@@ -100,26 +107,24 @@ class Kinds:
                     trial = prizes.copy()
                     trial[0, starts[kind] : starts[kind] + count] += bonus
                     trial[0, starts[kind] + count : starts[kind] + copies[kind]] = -math.inf
-                    offers, steps = part.price(trial, _EFFORT), steps + 1
+                    offers, steps = part.price(trial, FULL_EFFORT), steps + 1
                     self.work["pricing_rounds"] += 1
-                    if steps % 64 == 0:
+                    if steps % _STRIDE == 0:
                         yield -math.inf
                     if steps > _MOST_STEPS or len(self._known) * self.rows > _MOST_ENTRIES:
                         return False
-                    forced = held + count
+                    forced, found = held + count, trial[0, offers.choices[0] != 0].sum() - offers.costs[0]
                     profit = offers.bounds[0] - bonus * forced * (1 - 1e-15)
                     if profit < -0.5 * bonus:  # these do not fit, and nor will more
                         break
                     if profits[host] - profit > reach:
                         continue
+                    if offers.bounds[0] > found + 1e-13 * bonus * (forced + 1):  # pricing was cut short
+                        return False
                     if kind + 1 < len(prices):
                         stack.append((trial, kind + 1, forced))
-                        continue
-                    pattern = self._pattern(host, offers, 0)
-                    doubt = profit - (prices @ pattern.counts - pattern.cost) - 1e-13 * bonus * forced
-                    if len(pattern.codes) < forced or doubt > 0:  # pricing was cut short
-                        return False
-                    self.keep(pattern)
+                    else:
+                        self.keep(self._pattern(host, offers, 0))
         return True
 
     def offer(self, patterns: list[Pattern]) -> None:

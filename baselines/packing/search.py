@@ -78,7 +78,9 @@ def _stages(relaxation: Relaxation, job: Job, share: float) -> Iterator[float]:
             if done % relaxation.stride == 0:
                 yield start.value
             if done == 0 and worth_counting(incumbent):
-                yield from counted_bounds(incumbent, job, relaxation.work)
+                prices = yield from counted_bounds(incumbent, job, relaxation.work)
+                start = Bound(start.value, prices)
+                break
             if done in _EARLY_BUILDS and 2 * done < rounds and not problem.explore:
                 yield from incumbent.build(start.prices)
     if problem.explore:

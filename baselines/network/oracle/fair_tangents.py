@@ -25,6 +25,7 @@ def tangent_search(sharing: Sharing, penalty: float, job: Job, share: float = 1.
     weights, most, unit = sharing.weights, sharing.most + sharing.floor, sharing.unit
     touch, penalties = np.maximum(0.5 * most, sharing.floor), np.where(sharing.late, penalty, 0.0)
     best, least, bound, work = None, math.inf, 0.0, Counter[str]()
+    own_loss, settled = 0.0, False
     for index in range(_ROUNDS):
         slopes, beyond = (weights / touch)[sharing.owners], most / touch - 1.0
         forgone, local = slopes * (sharing.best - sharing.benefits), slopes * sharing.best + penalties
@@ -38,15 +39,22 @@ def tangent_search(sharing: Sharing, penalty: float, job: Job, share: float = 1.
             if packed.choices is not None and packed.cost < scored:
                 scored, (loss, misses) = packed.cost, sharing.score(packed.choices)
                 if (cost := loss + (penalty * misses if misses else 0.0)) < least:
-                    best, least = packed.choices.copy(), cost
-            bound = max(bound, shift + packed.bound - RELATIVE_GAP * max(abs(packed.bound), unit or 0.0))
-            yield Packed(best, least, bound, bound >= least, work + Counter(packed.work))
+                    best, least, own_loss = packed.choices.copy(), cost, loss
+            bound = max(bound, shift + packed.bound)
+            proved = bound >= least - RELATIVE_GAP * max(own_loss, unit or 0.0)
+            yield Packed(best, least, least if proved else bound, proved, work + Counter(packed.work))
+            if proved:
+                return
             spent = packed.work.get("pricing_rounds", 0) > _PRICINGS_PER_TASK * (index + 1) * len(local)
             if spent or packed.cost - packed.bound < _NEAR_ENOUGH * (least - bound):
                 break
         work.update(packed.work)
+        if settled:
+            return
         if packed.choices is not None:
             reached = sharing.gains(packed.choices) + sharing.floor
-            if np.allclose(touch, reached, rtol=_SETTLED, atol=0.0) and not spent:
+            # Full steps would starve the devices in turn. A last one may close the gap, though.
+            settled = packed.proved and np.allclose(touch, reached, rtol=_SETTLED, atol=0.0)
+            if not settled and not spent and np.allclose(touch, reached, rtol=_SETTLED, atol=0.0):
                 return
-            touch += (reached - touch) * 1.5 / (index + 2)  # full steps would starve the devices in turn
+            touch += (reached - touch) * (1.0 if settled else 1.5 / (index + 2))

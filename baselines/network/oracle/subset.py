@@ -34,6 +34,8 @@ WAYS = 2  # a node runs a task, or forwards it
 _CPU_FACTORS = (1.0, 0.82, 1.22, 0.6, 1.6)  # sets differ most in how much of their load is computation
 _GLANCE_STEPS = 100  # most searches end in a first, coarse attempt
 _FEW = 24
+_QUICK_TURNS, _CAREFUL_TURNS = (7, 0.6), (60, 0.88)  # of the direction: how many, and how fast they shrink
+_CAREFUL_EFFORT = 200_000
 _FIRST_MARGIN = 0.01  # of the node's room
 _MOST_CELLS = 1_000_000
 _ROOM = FULL + 1e-12
@@ -85,7 +87,7 @@ def _rank(tasks: _Tasks, order: Array, direction: Vector) -> tuple[float, float,
 
 
 @compiled
-def _tight_direction(tasks: _Tasks, order: Array) -> Vector:
+def _tight_direction(tasks: _Tasks, order: Array, rounds: int, decay: float) -> Vector:
     """A direction with a low fractional bound, by power iteration on the knapsack's load, in small steps.
 
     Full steps would swing, because tasks switch between running and being forwarded as the direction turns.
@@ -96,7 +98,7 @@ def _tight_direction(tasks: _Tasks, order: Array) -> Vector:
             load = with_task(load, as_vector(tasks.demands[task, way]), 1.0)
     best = trial = top_direction(load)
     least, step = math.inf, 0.5
-    for _ in range(7):
+    for _ in range(rounds):
         value, price, load = _rank(tasks, order, trial)
         if value < least:
             best, least = trial, value
@@ -112,7 +114,7 @@ def _tight_direction(tasks: _Tasks, order: Array) -> Vector:
                 min(max(pull[3] / level, trial[3] * low), trial[3] * high),
             )
         )
-        step *= 0.6
+        step *= decay
     return best
 
 
@@ -150,7 +152,10 @@ def _search(
     for rank in range(count):
         gains[rank], shape = tasks.profits[order[rank]], tasks.shapes[order[rank]]
         twins[rank], last_alike[shape] = last_alike[shape], rank
+    run_ends = np.arange(1, count + 1)  # the rank after a run of equal tasks
     for rank in range(count - 1, -1, -1):
+        if rank + 1 < count and twins[rank + 1] == rank:
+            run_ends[rank] = run_ends[rank + 1]
         surplus[rank] = surplus[rank + 1] + max(
             gains[rank] - price * min(weights[rank, 0, 0], weights[rank, 1, 0]), 0.0
         )
@@ -174,7 +179,10 @@ def _search(
                 unsearched = max(unsearched, earned[level] + reach)
                 break
             # Of equal tasks the more profitable comes first, and their ways are taken in one order.
-            promising = twins[rank] < 0 or 0 <= taken[twins[rank]] <= way
+            if twins[rank] >= 0 and taken[twins[rank]] < 0:
+                move = 2 * run_ends[rank]
+                continue
+            promising = twins[rank] < 0 or taken[twins[rank]] <= way
             for direction in range(directions):
                 left = rooms[level + 1, direction] = rooms[level, direction] - weights[rank, way, direction]
                 promising = promising and left >= 0
@@ -230,7 +238,8 @@ def best_subset(
 ) -> float:
     """Write the best set's codes into `chosen`, and return a bound on its profit."""
     tasks, order = _Tasks(profits, codes, demands, shapes), np.flatnonzero(profits > 0)
-    direction = _tight_direction(tasks, order)
+    rounds, decay = _CAREFUL_TURNS if effort >= _CAREFUL_EFFORT and len(order) >= _FEW else _QUICK_TURNS
+    direction = _tight_direction(tasks, order, rounds, decay)
     fractional, price, _ = _rank(tasks, order, direction)
 
     aim, margin = 0.0, _FIRST_MARGIN * price

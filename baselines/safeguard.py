@@ -21,7 +21,7 @@ def no_worse_than(rules: Sequence[Solver], search: Solver, instance: Instance, j
         return -score.objective if instance.maximise else score.objective
 
     rules_first = instance.task_count > _FEW_TASKS
-    guesses = [rule(instance, job) for rule in rules] if rules_first else []
+    guesses = [rule(instance, job.stage(job.time_limit)) for rule in rules] if rules_first else []
     if guesses and job.watched:
         job.report(min(map(cost, guesses)))
     answer = search(instance, job)

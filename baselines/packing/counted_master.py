@@ -64,7 +64,7 @@ class CountedMaster:
     def _generate(
         self, demand: Array, supply: Array, rounds: int, attempts: list[tuple[float, int]]
     ) -> Iterator[float]:
-        """In each round, the `attempts` (a smoothing and an effort) are made in turn until one adds a column."""
+        """Each round makes the `attempts`, a smoothing and an effort each, until one adds a column."""
         highs, count = self._highs, len(demand)
         for row, total in enumerate(np.append(demand, supply).tolist()):
             highs.changeRowBounds(row, total if row < count else 0, total)

@@ -17,7 +17,7 @@ from baselines.solution import Job
 
 MAX_MASTER_ROWS = 1_500  # past this the dense master is too slow, and the bound is the subgradient one
 _COUNTS = ("tree_nodes", "pricing_rounds", "pivots")
-_EARLY_BUILDS = (16, 64, 256)  # rounds of a long ascent after which its prices are tried out
+_EARLY_BUILDS = (4, 16, 64, 256)  # rounds of a large problem's ascent after which its prices are tried out
 _COARSE = 1e4  # prices found when the best cost was this many times greater are too coarse to keep
 
 
@@ -81,7 +81,7 @@ def _stages(relaxation: Relaxation, job: Job, share: float) -> Iterator[float]:
                 prices = yield from counted_bounds(incumbent, job, relaxation.work)
                 start = Bound(start.value, prices)
                 break
-            if done in _EARLY_BUILDS and 2 * done < rounds and not problem.explore:
+            if done in _EARLY_BUILDS and 2 * done < rounds and relaxation.stride == 1 and not problem.explore:
                 yield from incumbent.build(start.prices)
     if problem.explore:
         relaxation.root, start = relaxation.explore(relaxation.root, start)

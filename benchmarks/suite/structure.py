@@ -45,13 +45,17 @@ def _stopped_early(env_id: str) -> Iterator[Measure]:
     rules = [baselines.solve(instance, name) for name in baselines.solver_names(env_id) if name in _RULES]
     stopped = [baselines.solve(instance, time_limit=limit) for limit in _LIMITS_S]
     gaps = [_gap(instance, each.objective, stopped[-1].bound) for each in stopped]
-    by_rule = min(_gap(instance, each.objective, stopped[-1].bound) for each in rules)
+    by_rule = [(each.seconds, _gap(instance, each.objective, stopped[-1].bound)) for each in rules]
     name = f"{env_id}, 200 tasks, stopped at {_LIMITS_S[0]:g} to {_LIMITS_S[-1]:g} s"
     note = "above the last bound by " + ", ".join(f"{gap:.1f}%" for gap in gaps)
     worse = sum(later > gap + 1e-9 for gap, later in itertools.pairwise(gaps))
     yield Measure(f"{name}: runs worse than a shorter one", worse, at_most=0, note=note)
-    beaten = sum(gap > by_rule + 1e-9 for gap in gaps)
-    yield Measure(f"{name}: runs worse than a rule", beaten, at_most=0, note=f"the best rule: {by_rule:.1f}%")
+    beaten = sum(
+        any(seconds <= limit and other < gap - 1e-9 for seconds, other in by_rule)
+        for limit, gap in zip(_LIMITS_S, gaps, strict=True)
+    )
+    note = "rules: " + ", ".join(f"{gap:.1f}% in {seconds:.3f} s" for seconds, gap in by_rule)
+    yield Measure(f"{name}: runs worse than a rule that fits in the time", beaten, at_most=0, note=note)
 
 
 def run() -> Iterator[Measure]:

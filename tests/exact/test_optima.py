@@ -4,6 +4,8 @@ import pytest
 
 import baselines
 import fog_env
+from baselines.network.oracle import fairness
+from baselines.packing import search
 from tests.exact import samples
 from tests.exact.exhaustive import Optimum
 from tests.support import assert_matches, cases
@@ -37,6 +39,15 @@ def test_exact_solvers_equal_exhaustive_search_at_every_scale(env_id):
                 error.add_note(f"{solver} on seed {seed}")
                 raise
     assert {(True, True), (False, True)} <= seen  # forced misses, and none
+
+
+@pytest.mark.parametrize("env_id", ["FogOffload-v0", "FogOffloadFair-v0", "FogOffloadMultiPeriod-v0"])
+def test_the_methods_for_large_instances_do_too(env_id, monkeypatch):
+    monkeypatch.setattr(fairness, "_QUICK_LINKS", 0)
+    monkeypatch.setattr(search, "worth_counting", lambda incumbent: incumbent.problem.restrict)
+    for seed in range(1000, 1090):
+        optimum = Optimum(EXACT[env_id][0](env_id, seed))
+        optimum.check(baselines.solve(optimum.instance), 2e-7)
 
 
 @pytest.mark.parametrize("case", cases("hard"))

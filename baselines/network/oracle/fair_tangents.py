@@ -40,7 +40,7 @@ def tangent_search(sharing: Sharing, penalty: float, job: Job, share: float = 1.
                 scored, (loss, misses) = packed.cost, sharing.score(packed.choices)
                 if (cost := loss + (penalty * misses if misses else 0.0)) < least:
                     best, least, own_loss = packed.choices.copy(), cost, loss
-            bound = max(bound, shift + packed.bound)
+            bound = max(bound, shift * (1 + RELATIVE_GAP) + packed.bound)  # for the round's tolerance
             proved = bound >= least - RELATIVE_GAP * max(own_loss, unit or 0.0)
             yield Packed(best, least, least if proved else bound, proved, work + Counter(packed.work))
             if proved:
@@ -54,7 +54,7 @@ def tangent_search(sharing: Sharing, penalty: float, job: Job, share: float = 1.
         if packed.choices is not None:
             reached = sharing.gains(packed.choices) + sharing.floor
             # Full steps would starve the devices in turn. A last one may close the gap, though.
-            settled = packed.proved and np.allclose(touch, reached, rtol=_SETTLED, atol=0.0)
-            if not settled and not spent and np.allclose(touch, reached, rtol=_SETTLED, atol=0.0):
+            settled = not spent and np.allclose(touch, reached, rtol=_SETTLED, atol=0.0)
+            if settled and not packed.proved:
                 return
             touch += (reached - touch) * (1.0 if settled else 1.5 / (index + 2))

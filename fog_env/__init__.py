@@ -1,10 +1,41 @@
 """Gymnasium environments for fog and cloud offloading. Importing the package registers their ids."""
 
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
 from fog_env.fields import InstanceError
 from fog_env.instance import Evaluation, Instance
 from fog_env.registry import generate, load_instance, make_scenario, register_environments
 
+if TYPE_CHECKING:
+    from fog_env.queueing.parallel import ParallelQueueEnv
+
 __version__ = "0.2.0"
-__all__ = ["Evaluation", "Instance", "InstanceError", "generate", "load_instance", "make_scenario"]
+__all__ = [
+    "Evaluation",
+    "Instance",
+    "InstanceError",
+    "generate",
+    "load_instance",
+    "make_scenario",
+    "parallel_env",
+]
+
+
+def parallel_env(*args: Any, report_interval_s: float | None = None, **kwargs: Any) -> "ParallelQueueEnv":
+    """`FogOffloadQueue-v0`, with the same arguments, as a PettingZoo `ParallelEnv`: each device is an agent.
+
+    One step places the next tasks that arrive together and belong to different devices. An agent sees its own
+    task, queue and links, and the nodes' backlogs from before the step or, with `report_interval_s`, from the
+    last report. An action that no longer meets its deadline drops the task. A reward is minus the agent's own
+    cost, and a device without a task has only action 0.
+    """
+    if find_spec("pettingzoo") is None:
+        hint = "parallel_env needs PettingZoo: in a clone of fog-offload, pip install '.[multiagent]'"
+        raise ModuleNotFoundError(hint, name="pettingzoo")
+    from fog_env.queueing.parallel import ParallelQueueEnv
+
+    return ParallelQueueEnv(*args, report_interval_s=report_interval_s, **kwargs)
+
 
 register_environments()

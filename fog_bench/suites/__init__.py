@@ -16,6 +16,7 @@ FOLDER = Path(__file__).parent
 #: Each suite's environment, preset, changed parameters, and how many of the test stream's first instances.
 SUITES: dict[str, tuple[str, str, dict[str, int], int]] = {
     "network-default-v1": ("FogOffload-v0", "default", {}, 200),
+    "network-default-v2": ("FogOffload-v0", "default", {}, 1000),
     "network-rich-v1": ("FogOffload-v0", "rich", {}, 100),
     "network-30-v1": ("FogOffload-v0", "default", {"tasks": 30}, 100),
     "network-online-v1": ("FogOffloadOnline-v0", "default", {}, 200),
@@ -23,6 +24,7 @@ SUITES: dict[str, tuple[str, str, dict[str, int], int]] = {
     "compression-default-v1": ("FogOffloadCompress-v0", "default", {}, 100),
     "minmax-default-v1": ("FogOffloadMinMax-v0", "default", {}, 100),
     "multiperiod-default-v1": ("FogOffloadMultiPeriod-v0", "default", {}, 100),
+    "queueing-default-v1": ("FogOffloadQueue-v0", "default", {}, 1000),
 }
 
 

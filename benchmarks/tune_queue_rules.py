@@ -1,0 +1,41 @@
+"""`python -m benchmarks.tune_queue_rules` tunes the rules of `FogOffloadQueue-v0`, on validation instances."""
+
+import statistics
+from functools import cache
+
+import baselines
+import fog_env
+from baselines.queueing import lookahead, rules
+
+FACTORS = (2.0, 1.4)
+
+
+def tune(solver: str, start: tuple[float, ...], count: int) -> None:
+    """A coordinate search over the four prices, and `lookahead`'s caution."""
+    instances = (fog_env.generate("FogOffloadQueue-v0", seed, "validation") for seed in range(count))
+    pool = baselines.solved_pool(instances, time_limit=10)
+
+    @cache
+    def mean_gap(values: tuple[float, ...]) -> float:
+        options = {"prices": values[:4]} | ({"caution": values[4]} if values[4:] else {})
+        mean = statistics.mean(
+            baselines.gap(one, baselines.solve(one, solver, **options).objective, known.optimum)
+            for one, known in pool.items()
+        )
+        print(solver, values, f"{mean:.2%}", flush=True)
+        return mean
+
+    best = start
+    for factor in FACTORS:
+        for index in reversed(range(len(best))):
+            for step in (factor, 1 / factor):
+                while mean_gap(best) > mean_gap(
+                    tried := (*best[:index], float(f"{best[index] * step:.2g}"), *best[index + 1 :])
+                ):
+                    best = tried
+    print("best:", solver, best)
+
+
+if __name__ == "__main__":
+    tune("priced-greedy", rules.TUNED_PRICES, 500)
+    tune("lookahead", (*lookahead.TUNED_PRICES, lookahead.TUNED_CAUTION), 300)

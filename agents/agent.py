@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from agents.storage import AgentError, Description, read_agent, write_agent
+from agents.policy.acting import best_of
+from agents.policy.compiled.passes import CompiledNetwork
+from agents.policy.compiled.program import parameter_shapes
+from agents.storage import AgentError, Description, check_weights, read_agent, write_agent
 from baselines.solution import Answer, Job, Solution, run
 from fog_env.fields import Integer, suggestion
 from fog_env.files import PathLike
@@ -22,10 +25,12 @@ class Agent:
     """A policy for one environment id. It runs at any number of tasks and nodes."""
 
     def __init__(self, description: Description, weights: Mapping[str, Array]) -> None:
-        from agents.policy.module import restore
-
+        shapes = parameter_shapes(description.architecture)
+        check_weights(shapes, weights)
         self._description = description
-        self._network = restore(description.architecture, weights)
+        self._weights = {name: np.array(weights[name], np.float32) for name in shapes}
+        flat = np.concatenate([array.ravel() for array in self._weights.values()])
+        self._network = CompiledNetwork(description.architecture, flat)
 
     @property
     def env_id(self) -> str:
@@ -38,19 +43,16 @@ class Agent:
 
     def act(self, observation: Array, env: Any) -> int:
         """The best legal action for an observation of `env`."""
-        from agents.policy.acting import choose
-
-        return int(choose(self._network, np.asarray(observation)[None], env.unwrapped.layout)[0])
+        return self._network.best_action(observation, env.unwrapped.layout)
 
     def solve(
         self, instance: InstanceSource, samples: int = 1, seed: int = 0, time_limit: float | None = None
     ) -> Solution:
         """One pass with the best action at each step, or the best of it and `samples - 1` sampled passes.
 
-        `time_limit` ends the sampling early. The first pass always finishes.
+        `time_limit` ends the sampling early. Tasks that it leaves unplaced in the first pass take action 0.
+        In an online environment, choosing among whole passes is hindsight.
         """
-        from agents.policy.acting import best_of
-
         problem = load_instance(instance)
         Integer(1, MAX_SAMPLES).check(samples, "samples")
         if problem.env_id != env_class(self.env_id).plays:
@@ -62,9 +64,7 @@ class Agent:
         return run(solver, problem, time_limit, seed, self.env_id)
 
     def save(self, folder: PathLike) -> None:
-        from agents.policy.module import weights_of
-
-        write_agent(Path(folder), self._description, weights_of(self._network))
+        write_agent(Path(folder), self._description, self._weights)
 
 
 def locate(source: PathLike) -> Path:

@@ -37,9 +37,9 @@ class AnySize(gym.Env[Array, Any]):
         super().reset(seed=seed)
         instance = self._instances[int(self.np_random.integers(len(self._instances)))]
         instance = load_instance((options or {}).get("instance", instance))
-        if size_of(instance) not in self._players:
+        if instance.size not in self._players:
             raise InstanceError(f"instance: no instance of the list has the size of {instance}")
-        self._player = self._players[size_of(instance)]
+        self._player = self._players[instance.size]
         return self._padded(*self._player.reset(options={"instance": instance}))
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
@@ -52,14 +52,10 @@ class AnySize(gym.Env[Array, Any]):
         return padded, info | {"action_mask": self.layout.mask(padded)} if self._infos else {}
 
 
-def size_of(instance: Instance) -> tuple[int, int]:
-    return instance.task_count, instance.action_count
-
-
 def players_by_size(
     env_id: str, instances: Iterable[Instance], **arguments: Any
-) -> dict[tuple[int, int], OffloadEnv[Any]]:
-    examples = {size_of(instance): instance for instance in instances}
+) -> dict[tuple[int, ...], OffloadEnv[Any]]:
+    examples = {instance.size: instance for instance in instances}
     return {size: env_class(env_id)(instance, **arguments) for size, instance in examples.items()}
 
 
@@ -72,7 +68,7 @@ def make_batch(
     """
     if isinstance(arguments.get("instance"), list | tuple):
         instances = [load_instance(source) for source in arguments.pop("instance")]
-        if len(set(map(size_of, instances))) > 1:
+        if len({instance.size for instance in instances}) > 1:
             make = partial(AnySize, env_id, instances, infos, **arguments)
             return SyncVectorEnv([make] * count, autoreset_mode=AutoresetMode.SAME_STEP)
         arguments["instance"] = instances

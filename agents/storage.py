@@ -67,6 +67,14 @@ class Description:
     seen: Seen | None = None
 
 
+def check_weights(expected: Mapping[str, tuple[int, ...]], weights: Mapping[str, Array]) -> None:
+    found = {name: array.shape for name, array in weights.items()}
+    for name in sorted(expected.keys() | found.keys()):
+        if expected.get(name) != found.get(name):
+            shapes = f"expected the shape {expected.get(name)}, got {found.get(name)}"
+            raise AgentError(f"the weights do not fit the description: {name}: {shapes}")
+
+
 def read_versioned(path: Path) -> dict[str, Any]:
     try:
         content = read_json(path)

@@ -52,7 +52,7 @@ def replay(env: gym.Env[Array, Any], placement: Sequence[int]) -> float:
     return total
 
 
-def _play(env: OffloadEnv[Any], policy: Policy, job: Job) -> Answer:
+def play(env: OffloadEnv[Any], policy: Policy, job: Job) -> Answer:
     """Tasks that the time limit leaves unplaced take action 0."""
     illegal = 0
     for step in transitions(env, policy, env.reset(seed=job.seed)):
@@ -65,7 +65,7 @@ def _play(env: OffloadEnv[Any], policy: Policy, job: Job) -> Answer:
 def follow_rule(instance: Instance, job: Job, rule: Rule) -> Answer:
     """Place each task by a rule that is handed the environment."""
     env = env_class(job.env_id)(instance)
-    return _play(env, lambda *_: rule(env), job)
+    return play(env, lambda *_: rule(env), job)
 
 
 def solve_with_policy(
@@ -74,7 +74,7 @@ def solve_with_policy(
     """Run `policy(observation, info) -> action` for one episode, as a solver."""
 
     def solver(problem: Instance, job: Job) -> Answer:
-        return _play(env_class(job.env_id)(problem), policy, job)
+        return play(env_class(job.env_id)(problem), policy, job)
 
     return run(solver, load_instance(instance), time_limit, env_id=env_id)
 

@@ -103,6 +103,11 @@ class Instance(ABC):
         return len(self.action_names)
 
     @property
+    def size(self) -> tuple[int, ...]:
+        """Instances of one model and one size can be played by the same environment."""
+        return self.task_count, self.action_count
+
+    @property
     def miss_penalty(self) -> float | None:
         """What a missed deadline costs, or None where deadlines are hard."""
         return self._data.get("miss_penalty")

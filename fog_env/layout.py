@@ -72,7 +72,9 @@ class Layout:
         return self._ends[-1]
 
     def space(self) -> Box:
-        return Box(-BOUND, BOUND, (self.size,), np.float32)
+        space = Box(-BOUND, BOUND, (self.size,), np.float32)
+        space.layout = self  # type: ignore[attr-defined]  # a trainer hands its policy nothing but the spaces
+        return space
 
     def blank(self) -> Array:
         return np.zeros(self.size, np.float32)

@@ -14,7 +14,6 @@ from stable_baselines3.dqn.policies import DQNPolicy
 from torch import Tensor, nn
 
 from agents.algorithms.base import STORED_FEATURES, Learner
-from agents.policy.acting import choose
 from agents.policy.module import PlacementNetwork
 from agents.vec_env import TrainingVecEnv
 from fog_env.jit import Array
@@ -61,7 +60,8 @@ class _MaskedDoubleDQN(DQN):
         rng = self.action_space.np_random
         at_random = (rng.random((n_envs, layout.actions)) + layout.mask(observations)).argmax(axis=1)
         exploring = (rng.random(n_envs) < self.explored) | (self.num_timesteps < learning_starts)
-        actions = np.where(exploring, at_random, choose(self.learner.network, observations, layout))
+        best = self.learner.network.snapshot().logits(observations, layout).argmax(axis=1)
+        actions = np.where(exploring, at_random, best)
         return actions, actions
 
     def train(self, gradient_steps: int, batch_size: int = 100) -> None:

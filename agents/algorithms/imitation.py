@@ -5,7 +5,7 @@ import torch
 from torch.nn.functional import cross_entropy
 
 from agents.algorithms.base import Learner
-from agents.environments import players_by_size, size_of
+from agents.environments import players_by_size
 from baselines.policies import following, transitions
 from fog_env.instance import UNPLACED, Instance
 from fog_env.jit import Array
@@ -25,14 +25,17 @@ class ImitationLearner(Learner):
 
     def _demonstration(self, instance: Instance, placement: list[int]) -> tuple[list[Array], Array]:
         """An episode's observations, and for each the actions of its rows."""
-        env = self._players[size_of(instance)]
+        env = self._players[instance.size]
         start = env.reset(options={"instance": instance})
         steps = list(transitions(env, following(placement), start))
         observations = [start[0], *(step.observation for step in steps[:-1])]
         if env.layout != self.layout:
             observations = [env.layout.pad(observation, self.layout) for observation in observations]
         actions = np.array([step.action for step in steps] + [UNPLACED] * self.layout.rows)
-        return observations, np.lib.stride_tricks.sliding_window_view(actions, self.layout.rows)[: len(steps)]
+        plans = np.lib.stride_tricks.sliding_window_view(actions, self.layout.rows)[: len(steps)].copy()
+        if env.online:  # the other rows are not the later tasks
+            plans[:, 1:] = UNPLACED
+        return observations, plans
 
     def advance(self, learning_rate: float, remaining: float) -> tuple[int, dict[str, float]]:
         wanted = _UPDATES_PER_ADVANCE * self.batch_size
@@ -47,6 +50,6 @@ class ImitationLearner(Learner):
             targets = torch.as_tensor(np.stack([plans[index] for index in picked]), device=self.device)
             output = self.network(batch, self.layout)
             loss = cross_entropy(output.logits, targets[:, 0])
-            plan_loss = cross_entropy(output.plans, targets[targets != UNPLACED])
+            plan_loss = cross_entropy(output.plans.flatten(0, 1), targets.flatten(), ignore_index=UNPLACED)
             self.descend(loss + self.tuning.plan_weight * plan_loss, learning_rate)
         return wanted, {"action_loss": loss.item(), "plan_loss": plan_loss.item()}

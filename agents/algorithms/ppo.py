@@ -2,45 +2,31 @@
 
 from typing import Any
 
-import torch
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
-from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.logger import Logger
 from torch import Tensor
 
 from agents.algorithms.base import STORED_FEATURES, Learner
+from agents.for_sb3 import MaskablePolicy
 from agents.vec_env import TrainingVecEnv
 
 _USUAL_VALUE_LOSS = 0.05
 
 
-class _Policy(MaskableActorCriticPolicy):
-    """The learner's network as actor and critic. It reads the mask from the observation."""
+class _Policy(MaskablePolicy):
+    """The learner's network and optimiser. Rewards come in units of the scale."""
 
     def __init__(self, *args: Any, learner: Learner) -> None:
         super().__init__(*args)
-        self.network, self._layout, self.optimizer = learner.network, learner.layout, learner.optimizer
+        self._learner, self.optimizer = learner, learner.optimizer
+        self.add_module("network", learner.network)
 
     def _build(self, lr_schedule: Any) -> None:
-        """The network and its optimiser are the learner's."""
+        pass
 
-    def forward(self, obs: Any, deterministic: bool = False, action_masks: Any = None) -> tuple[Tensor, ...]:  # type: ignore[override]
-        logits, values, _ = self.network(obs, self._layout)
-        log_probabilities = logits.log_softmax(dim=1)
-        actions = torch.multinomial(log_probabilities.exp(), 1)
-        return actions.flatten(), values, log_probabilities.gather(1, actions).flatten()
-
-    def evaluate_actions(
-        self, obs: Any, actions: Tensor, action_masks: Any = None
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        logits, values, _ = self.network(obs, self._layout)
-        log_probabilities = logits.log_softmax(dim=1)
-        entropy = -(log_probabilities.exp() * log_probabilities).sum(dim=1)
-        return values, log_probabilities.gather(1, actions.unsqueeze(1)).flatten(), entropy
-
-    def predict_values(self, obs: Any) -> Tensor:
-        return self.network(obs, self._layout).values
+    def _assess(self, obs: Any, action_masks: Any) -> tuple[Tensor, Tensor]:
+        return self._learner.network(obs, self._learner.layout)[:2]
 
 
 class _GroupBuffer(MaskableRolloutBuffer):

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
-from agents.environments import AnySize, make_batch, size_of
+from agents.environments import AnySize, make_batch
 from agents.settings import Settings
 from agents.storage import AgentError, Seen
 from agents.training.user_files import seen_in, split_files
@@ -35,7 +35,7 @@ class Curriculum:
         self._training_files, self._validation_files = list(training), list(held_out or training)
         self._scenario = None if training else kind(**self.settings.scenario).scenario
         examples = self._training_files or self._drawn("train", 1)
-        if self.settings.normaliser and len(set(map(size_of, examples))) > 1:
+        if self.settings.normaliser and len({instance.size for instance in examples}) > 1:
             raise AgentError("normaliser: needs files of one size; train without it on files that differ")
         self.layout: Layout = AnySize(self.settings.env, examples).layout
         self.episode_steps = max(instance.task_count for instance in examples)

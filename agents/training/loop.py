@@ -18,7 +18,7 @@ from tqdm import tqdm
 
 from agents.agent import load, locate
 from agents.algorithms.base import Learner
-from agents.policy.acting import one_thread, play_each
+from agents.policy.acting import play_each
 from agents.policy.module import PlacementNetwork, restore, weights_of
 from agents.settings import Settings
 from agents.storage import (
@@ -35,6 +35,7 @@ from agents.training.run_folder import Checkpoint, Progress, read_settings, writ
 from agents.training.user_files import seen_by
 from baselines.gap import gap
 from fog_env.files import PathLike
+from fog_env.threads import cores
 
 _LEARNERS = {
     "ppo": "agents.algorithms.ppo:PPOLearner",
@@ -73,11 +74,11 @@ def create_run(folder: PathLike, settings: Settings, command: str = "") -> None:
     write_settings(folder, complete, (*earlier, command) if command else earlier)
 
 
-def continue_run(folder: PathLike, device: str = "cpu", progress: bool = False) -> Progress:
+def continue_run(folder: PathLike, device: str = "cpu", progress: bool = False, threads: int = 1) -> Progress:
     """Train from the folder's last checkpoint, if it has one, to the end. The folder keeps the best agent."""
     folder = Path(folder)
     settings, commands = read_settings(folder)
-    with _exclusive(folder), one_thread():
+    with _exclusive(folder), _one_torch_thread():
         checkpoint = Checkpoint(folder)
         state = checkpoint.progress
         damage = _damage_to_agent(folder) if state.curve else None
@@ -90,6 +91,7 @@ def continue_run(folder: PathLike, device: str = "cpu", progress: bool = False) 
         curriculum = Curriculum(settings, progress=progress)
         network = _first_network(curriculum, from_init=not state.curve)
         checkpoint.restore_weights(network)
+        network.threads = min(threads, cores())
         # A resumed run gets a new stream, rather than the same instances again.
         seed = int(np.random.SeedSequence([settings.seed, state.steps]).generate_state(1)[0] >> 1)
         learner: Learner = resolve_name(_LEARNERS[settings.algo])(network.to(place), curriculum, seed)
@@ -126,6 +128,17 @@ def checked_device(name: str) -> torch.device:
 
 
 @contextmanager
+def _one_torch_thread() -> Iterator[None]:
+    """What is left to torch is too small to gain from more, and results then do not depend on the machine."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+@contextmanager
 def _exclusive(folder: Path) -> Iterator[None]:
     try:
         with FileLock(folder / ".lock", blocking=False):
@@ -152,7 +165,7 @@ def _share_done(settings: Settings, state: Progress) -> float:
 def _validate(learner: Learner) -> dict[str, float]:
     """The mean gap of one pass over the validation instances, and the share of each kind of action."""
     references = learner.curriculum.validation
-    lasts = play_each(learner.network, learner.curriculum.settings.env, list(references))
+    lasts = play_each(learner.network.snapshot(), learner.curriculum.settings.env, list(references))
     gaps, kinds = [], Counter[str]()
     for (instance, known), last in zip(references.items(), lasts, strict=True):
         gaps.append(gap(instance, last["objective"], known.optimum))

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 DEFAULT_STEPS = 1_000_000
 # What may differ when a run is resumed.
-_RESUMABLE = {"resume", "device", "workers", "scheduler"}
+_RESUMABLE = {"resume", "device", "threads", "workers", "scheduler"}
 
 
 def train(
@@ -74,6 +74,7 @@ def train(
         Option(metavar="NAME=VALUE", help="Change a setting of the algorithm. --tune list shows them."),
     ] = None,
     device: Annotated[str, Option(metavar="NAME", help="A torch device, such as cuda, or auto.")] = "cpu",
+    threads: Annotated[int, Option(metavar="N", min=1, help="Cores for each run's network.")] = 1,
     workers: options.Workers = 1,
     scheduler: options.Scheduler = None,
 ) -> None:
@@ -92,7 +93,7 @@ def train(
         if fixed := [flag for name, flag in given.items() if name not in _RESUMABLE]:
             raise InstanceError(f"{fixed[0]}: cannot change in a resumed run; start a new one with --init")
         with _advising_to_resume(resume, context):
-            _finish(seed_folders(resume) or [resume], device, workers, scheduler)
+            _finish(seed_folders(resume) or [resume], device, threads, workers, scheduler)
         return
     paths = instance_files(files or (), by_number=True)
     if paths and (unused := given.keys() & {"preset", "settings", "tasks", "fog_nodes", "config"}):
@@ -122,7 +123,7 @@ def train(
     output = output or _new_folder(run)
     folders = _create(output, run, seeds, device, _command(context, given))
     with _advising_to_resume(output, context):
-        _finish(folders, device, workers, scheduler)
+        _finish(folders, device, threads, workers, scheduler)
 
 
 @contextlib.contextmanager
@@ -182,7 +183,7 @@ def _create(output: Path, run: "Settings", seeds: int, device: str, command: str
     return list(folders.values())
 
 
-def _finish(folders: list[Path], device: str, workers: int, scheduler: str | None) -> None:
+def _finish(folders: list[Path], device: str, threads: int, workers: int, scheduler: str | None) -> None:
     from agents.training.curriculum import Curriculum
     from agents.training.loop import continue_run
     from agents.training.run_folder import read_settings
@@ -200,7 +201,7 @@ def _finish(folders: list[Path], device: str, workers: int, scheduler: str | Non
         count = f"the last {len(held_out)} of {curriculum.file_count} files"
         print(printable(f"Held out for validation: {count} ({which})."), file=sys.stderr)
     alone = len(folders) == 1 or (workers == 1 and not scheduler)
-    work = partial(continue_run, device=device, progress=alone)
+    work = partial(continue_run, device=device, progress=alone, threads=threads)
     spread = (1, None, None) if alone else (workers, scheduler, "runs")
     for index, state in map_unordered(work, [folder.resolve() for folder in folders], *spread):
         best = state.best

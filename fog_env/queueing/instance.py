@@ -101,6 +101,10 @@ class QueueInstance(Instance):
         self.order = frozen(np.argsort(arrivals_s, kind="stable"))
         self.system = System._make(map(frozen, _as_arrays(data, self.order, self.origin_s)))
 
+    @property
+    def size(self) -> tuple[int, ...]:
+        return *super().size, len(self.system.devices), len(self.node_names)
+
     def _evaluate(self, placement: list[int], allocation: Allocation | None) -> Evaluation:
         return evaluate(self, placement, allocation)
 

@@ -1,11 +1,13 @@
 """The `fog-offload` command. Each command imports what it needs when it runs, so `--help` is quick."""
 
+import functools
 import io
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -29,9 +31,26 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
+
+
+def _naming_its_output(command: Callable[..., None]) -> Callable[..., None]:
+    """Locks, journals and other libraries' writers fail without a path that the user would know."""
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        from fog_env.files import writing_to
+
+        path = options.get("output") or options.get("resume")
+        with writing_to(path) if path else nullcontext():
+            command(**options)
+
+    return run
+
+
 for _command in (train, compare, solve, generate, import_, presets, schema, dataset, reproduce):
     # Left alone, the list of commands would cut each summary short.
-    app.command(_command.__name__.rstrip("_"), short_help=(_command.__doc__ or "").split("\n\n")[0])(_command)
+    _summary = (_command.__doc__ or "").split("\n\n")[0]
+    app.command(_command.__name__.rstrip("_"), short_help=_summary)(_naming_its_output(_command))
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,5 +1,6 @@
 """Reading and writing files safely."""
 
+import errno
 import json
 import os
 import uuid
@@ -14,6 +15,7 @@ PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 256 * 2**20
 # Parsed, `{},` takes 25 times its length. These limits bound the memory, and admit the largest instance.
 _JSON_LIMITS = (("objects, lists and keys", b"{[:", 5_000_000), ("values", b",", 25_000_000))
+_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -62,7 +64,8 @@ def writing_to(path: PathLike) -> Iterator[None]:
     except OSError as error:
         named, near = Path(str(error.filename)).absolute(), Path(path).absolute().parent
         hidden = named.is_relative_to(near) and any(part[0] == "." for part in named.relative_to(near).parts)
-        if error.errno and (error.filename is None or hidden):
+        nameless = error.filename is None and error.errno in _DISK_ERRORS
+        if error.errno and (nameless or hidden):
             raise OSError(error.errno, os.strerror(error.errno), os.fspath(path)) from error
         raise
 

@@ -8,10 +8,12 @@ from pathlib import Path
 
 import pytest
 
+import fog_env
 from fog_bench.cli import main
+from fog_env.registry import ENVIRONMENTS
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # The library that a snippet needs if it has this word. `make clients` lets none be missing.
 OPTIONAL = {
     "minari": "minari",
@@ -74,3 +76,21 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+@pytest.mark.parametrize("env_id", ENVIRONMENTS)
+def test_an_id_is_in_the_table_with_its_size_and_in_the_reference(env_id):
+    example = fog_env.generate(env_id)
+    row = rf"^\|.*\| `{env_id}` \|.*\| {example.task_count} . {example.action_count} \|"
+    assert re.search(row, (ROOT / "docs/environments.md").read_text(encoding="utf-8"), re.MULTILINE)
+    assert f"heading: {env_id}" in (ROOT / "docs/reference/environments.md").read_text(encoding="utf-8")
+
+
+def test_the_diagram_shows_the_step_of_the_snippet_below_it():
+    names = {}
+    exec(blocks(ROOT / "docs/environments.md", "python")[0], names)
+    score = names["env"].unwrapped.evaluation()
+    given, diagram = score.allocation[2], (ROOT / "docs/system.svg").read_text(encoding="utf-8")
+    assert "{uplink_mbps:.1f} Mbps up, {downlink_mbps:.1f} Mbps down".format(**given) in diagram
+    assert "{cpu_ghz:.1f} GHz: done in {delay_s:.1f} s".format(**given) in diagram
+    assert f">{-names['reward']:.1f} J<" in diagram and f"{score.loads[1][1]:.2f}<" in diagram

@@ -1,8 +1,10 @@
 """Steps, allocation and start-up, each beside its yardstick. Actions are random, and resets are included."""
 
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -16,7 +18,9 @@ import fog_env
 from benchmarks.measure import Measure
 from fog_env.network.allocator import closed_form
 
-ID = "FogOffload-v0"
+ID, QUEUE_ID = "FogOffload-v0", "FogOffloadQueue-v0"
+FIRST_STEP = "import gymnasium, fog_env; env = gymnasium.make('{}'); env.reset(); env.step(0)"
+FIRST_OPTIMUM = "import baselines, fog_env; baselines.solve(fog_env.generate('{}'))"
 ROUNDS = 7
 Timer = Callable[[], float]
 
@@ -81,11 +85,23 @@ def _medians(timers: dict[str, Timer]) -> dict[str, float]:
     return {name: statistics.median(turn[name] for turn in turns[1:]) for name in timers}
 
 
-def _start_up_seconds() -> float:
-    code = f"import gymnasium, fog_env; env = gymnasium.make('{ID}'); env.reset(); env.step(0)"
+def _seconds(code: str, **settings: str) -> float:
     start = time.perf_counter()
-    subprocess.run([sys.executable, "-c", code], check=True)
+    subprocess.run([sys.executable, "-c", code], check=True, env=os.environ | settings)
     return time.perf_counter() - start
+
+
+def _start_up() -> Iterator[Measure]:
+    warm = statistics.median(_seconds(FIRST_STEP.format(ID)) for _ in range(3))
+    yield Measure("Import, `gym.make` and a first step, warm cache", warm, "s", at_most=2)
+    for what, code, target in [
+        ("The same, cold", FIRST_STEP.format(ID), 6),
+        ("Import and a first optimum, cold", FIRST_OPTIMUM.format(ID), 9),
+        (f"A first step of `{QUEUE_ID}`, cold", FIRST_STEP.format(QUEUE_ID), None),
+        (f"A first optimum of `{QUEUE_ID}`, cold", FIRST_OPTIMUM.format(QUEUE_ID), None),
+    ]:
+        with tempfile.TemporaryDirectory() as empty:
+            yield Measure(what, _seconds(code, NUMBA_CACHE_DIR=empty), "s", at_most=target)
 
 
 def _growth() -> Iterator[Measure]:
@@ -133,6 +149,5 @@ def run() -> Iterator[Measure]:
     ]:
         note = f"{rates[ours]:,.0f} against {rates[theirs]:,.0f} a second"
         yield Measure(what, rates[ours] / rates[theirs], "times", at_least=target, note=note)
-    start_up = statistics.median(_start_up_seconds() for _ in range(3))
-    yield Measure("Import, `gym.make` and a first step, warm cache", start_up, "s", at_most=2)
+    yield from _start_up()
     yield from _growth()

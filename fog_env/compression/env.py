@@ -5,7 +5,9 @@ from fog_env.worst_cost.env import WorstCostEnv
 
 
 class CompressionEnv(WorstCostEnv):
-    """`FogOffloadCompress-v0`: paper 3's users compress their input, and share a fog's CPU and backhaul.
+    """`FogOffloadCompress-v0`: users compress their input, and share a fog's CPU and backhaul.
+
+    It is the model of Nguyen et al. (JCORA).
 
     Actions: 0 on the device, 1 at the fog, 2 in the cloud and, if the instance has a fog codec, 3 in the
     cloud after the fog has recompressed the input. Each step chooses the clock speeds, compression ratios,

@@ -5,7 +5,7 @@ from fog_env.worst_cost.env import WorstCostEnv
 
 
 class MinMaxEnv(WorstCostEnv):
-    """`FogOffloadMinMax-v0`: paper 4's users share one band and one fog node's CPU.
+    """`FogOffloadMinMax-v0`: users share one band and one fog node's CPU, as in Du et al. (CORA).
 
     Actions: 0 on the device, 1 at the fog node, 2 in the cloud. Each step chooses the powers, bandwidths
     and CPU shares that minimise the worst cost.

@@ -21,8 +21,8 @@ from fog_env.multiperiod.presets import PRESETS
 class MultiPeriodEnv(OffloadEnv[MultiPeriodInstance]):
     """`FogOffloadMultiPeriod-v0`: give each task a node and a period, at least weighted delay and power.
 
-    The whole batch is in view. The cloud costs every task the same, so the task whose cheapest action
-    is the costliest comes first.
+    It is the model of Wang et al. (Lagreedy). The whole batch is in view. The cloud costs every task the
+    same, so the task whose cheapest action is the costliest comes first.
 
     Actions: 0 in the cloud, and `1 + node * periods + period` at a fog node. One is legal if some power is
     reliable and, in that period and every later one, the node has the bandwidth and CPU for the task

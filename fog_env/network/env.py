@@ -115,7 +115,7 @@ class OnlineEnv(NetworkEnv):
 
 
 class FairEnv(NetworkEnv):
-    """`FogOffloadFair-v0`: the dynamics of `FogOffload-v0` under paper 2's proportional fairness.
+    """`FogOffloadFair-v0`: the dynamics of `FogOffload-v0` under proportional fairness (Vu et al., DBBD).
 
     Reward: the rise in `weight * ln(benefit + floor)` of the task's device, less any miss penalty.
     The first also carries every device's starting value, so that rewards sum to the objective.

@@ -1,4 +1,4 @@
-"""Trained agents, and their training. Only training needs torch, so importing the package does not import it."""
+"""Trained agents, and their training. Only training imports torch."""
 
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any

@@ -22,9 +22,9 @@ def layout_in(space: Any) -> Layout:
 class PolicyNetwork(PlacementNetwork):
     """The agents' network as a plain torch module, for any algorithm.
 
-    `network(observations)` takes a float32 batch and returns `logits`, `values` and `plans`. An illegal action's
-    logit is -1e8, so the logits need no mask. Values are in units of `10 ** observations[:, 0]`: divide
-    rewards by that. The observations must be the environment's own, neither normalised nor stacked.
+    `network(observations)` takes a float32 batch and returns `logits`, `values` and `plans`. An illegal
+    action's logit is -1e8, so the logits need no mask. Values are in units of `10 ** observations[:, 0]`:
+    divide rewards by that. The observations must be the environment's own, neither normalised nor stacked.
 
     Args:
         observation_space: of one environment. To run at another size, pass its `layout` to the call.

@@ -30,6 +30,10 @@ class PPOTuning(Tuning):
     rollout_steps: int = parameter(2560, _COUNT, "steps collected between updates")
     group: int = parameter(8, Integer(1, 256), "episodes that play one instance and share a baseline")
     epochs: int = parameter(1, Integer(1, 100), "passes over each rollout")
+    discount: float = parameter(1.0, FRACTION, "weight of the next step's return")
+    least_doubt: float = parameter(
+        0.0, FRACTION, "skip steps at which another action was less likely than this"
+    )
     gae_lambda: float = parameter(0.8, FRACTION, "how far advantages look ahead")
     clip_range: float = parameter(0.2, POSITIVE, "limit on the change of an action's probability")
     target_kl: float = parameter(0.03, POSITIVE, "the learning rate is held back to change the policy less")
@@ -41,6 +45,7 @@ class PPOTuning(Tuning):
 class DQNTuning(Tuning):
     envs: int = parameter(128, Integer(1, 4096), "episodes played at once")
     buffer_steps: int = parameter(50_000, _COUNT, "transitions kept for replay")
+    discount: float = parameter(1.0, FRACTION, "weight of the next step's return")
     n_steps: int = parameter(3, Integer(1, 100), "rewards summed before the target takes over")
     exploration: float = parameter(0.1, FRACTION, "chance of a random legal action; it falls to zero")
     target_rate: float = parameter(0.05, FRACTION, "how far the target network moves at each update")

@@ -69,7 +69,7 @@ class OffloadVecEnv(VecEnv):
         self._lengths += 1
         infos = _unbatched(info, self.num_envs)
         finals = _unbatched(info.get("final_info", {}), self.num_envs) if ended.any() else []
-        for index in np.flatnonzero(ended):
+        for index in np.flatnonzero(ended).tolist():
             self.reset_infos[index] = infos[index]
             last = {"terminal_observation": info["final_obs"][index], "episode": self._close_episode(index)}
             infos[index] = finals[index] | last

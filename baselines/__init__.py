@@ -2,6 +2,7 @@
 
 from baselines.gap import gap
 from baselines.normaliser import NormalisedReward
+from baselines.per_device import PerDevice
 from baselines.policies import replay, solve_with_policy
 from baselines.pool import solved_pool
 from baselines.registry import solve, solver_names
@@ -9,6 +10,7 @@ from baselines.solution import Solution, SolverError
 
 __all__ = [
     "NormalisedReward",
+    "PerDevice",
     "Solution",
     "SolverError",
     "gap",

@@ -1,4 +1,4 @@
-"""`python -m benchmarks.tune_queue_rules` tunes the rules of `FogOffloadQueue-v0`, on validation instances."""
+"""`python -m benchmarks.tune_queue_rules` tunes the queueing rules, on validation instances."""
 
 import statistics
 from functools import cache

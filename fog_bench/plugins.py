@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from baselines import Solution, SolverError, solve_with_policy
+from baselines.per_device import PerDevice
 from baselines.policies import Policy
 from baselines.solution import Answer, Job, run
 from fog_env.instance import Instance
@@ -103,6 +104,8 @@ def load_model(path: str, folder: str) -> Policy:
 
 def is_policy(function: Any) -> bool:
     """Whether a function takes `(observation, info)`, as opposed to `(instance)`."""
+    if isinstance(function, PerDevice):
+        return True
     parameters = inspect.signature(function).parameters
     required = [
         p
@@ -117,13 +120,15 @@ def is_policy(function: Any) -> bool:
 
 
 def as_solver(function: Any, name: str, env_id: str) -> Callable[[Instance, float | None, int], Solution]:
-    """Wrap `policy(observation, info)`, or `solver(instance)` with `time_limit` and `seed` if it asks."""
+    """Wrap a policy, a `PerDevice`, or `solver(instance)` with `time_limit` and `seed` if it asks."""
     plays = is_policy(function)
-    extras = inspect.signature(function).parameters.keys() & _EXTRAS
+    if isinstance(function, PerDevice):
+        function.require_env(env_id)
 
     def solve(instance: Instance, time_limit: float | None, seed: int) -> Solution:
         def answer(problem: Instance, _: Job) -> Answer:
             offered = {"time_limit": time_limit, "seed": seed}
+            extras = inspect.signature(function).parameters.keys() & _EXTRAS
             found = function(problem, **{extra: offered[extra] for extra in extras})
             if isinstance(found, Solution):
                 return Answer(found.placement, allocation=found.allocation, work=found.work)
@@ -131,6 +136,8 @@ def as_solver(function: Any, name: str, env_id: str) -> Callable[[Instance, floa
 
         _seed_global_generators(seed)
         with blaming(name):
+            if isinstance(function, PerDevice):
+                return function.solve(instance, time_limit)
             if plays:
                 return solve_with_policy(instance, function, time_limit, env_id=env_id)
             return run(answer, instance, time_limit, seed, env_id)

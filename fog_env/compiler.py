@@ -128,4 +128,4 @@ class Kernel(CPUDispatcher):
 
     @property
     def _numba_type_(self) -> Any:
-        return self._callee._type
+        return self._callee._type  # type: ignore[attr-defined]

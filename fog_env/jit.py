@@ -43,7 +43,7 @@ def _compile(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     options.update(nopython=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    kernel = Kernel(function, {}, options) if Kernel.suits(function) else numba.jit(**options)(function)
+    kernel: Any = Kernel(function, {}, options) if Kernel.suits(function) else numba.jit(**options)(function)
     with suppress(RuntimeError):  # neither the install folder nor the user's cache is writable
         kernel._cache = KernelCache(function)
     _kernels.add(kernel)

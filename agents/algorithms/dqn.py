@@ -72,7 +72,10 @@ class _MaskedDoubleDQN(DQN):
                 best = self.q_net(batch.next_observations).argmax(dim=1, keepdim=True)
                 future = self.q_net_target(batch.next_observations).gather(1, best)
             estimates = self.q_net(batch.observations).gather(1, batch.actions.long())
-            loss = nn.functional.smooth_l1_loss(estimates, batch.rewards + (1 - batch.dones) * future)
+            discounts = self.gamma if batch.discounts is None else batch.discounts
+            loss = nn.functional.smooth_l1_loss(
+                estimates, batch.rewards + (1 - batch.dones) * discounts * future
+            )
             self.learner.descend(loss, self.lr_schedule(1.0))
             self.loss = loss.item()
 
@@ -90,7 +93,7 @@ class DQNLearner(Learner):
             learning_starts=envs * min(self.curriculum.episode_steps, 2 * _STEPS_PER_ADVANCE),
             batch_size=self.batch_size,
             tau=tuning.target_rate,
-            gamma=1.0,
+            gamma=tuning.discount,
             train_freq=1,
             n_steps=tuning.n_steps,
             target_update_interval=envs,

@@ -1,7 +1,10 @@
 """Masked PPO, by sb3-contrib."""
 
+from collections.abc import Generator
 from typing import Any
 
+import numpy as np
+import torch
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
 from stable_baselines3.common.logger import Logger
@@ -26,21 +29,41 @@ class _Policy(MaskablePolicy):
         pass
 
     def _assess(self, obs: Any, action_masks: Any) -> tuple[Tensor, Tensor]:
-        return self._learner.network(obs, self._learner.layout)[:2]
+        learner = self._learner
+        if torch.is_grad_enabled():
+            return learner.network(obs, learner.layout)[:2]
+        # Until their actions part, the episodes of a group see the same, and one pass serves them all.
+        rows = torch.arange(len(obs), device=obs.device)
+        firsts = rows - rows % learner.tuning.group
+        distinct, shared = torch.where((obs == obs[firsts]).all(dim=1), firsts, rows).unique(
+            return_inverse=True
+        )
+        logits, values, _ = learner.network(obs[distinct], learner.layout)
+        return logits[shared], values[shared]
 
 
 class _GroupBuffer(MaskableRolloutBuffer):
     """Measures advantages against the other episodes on the same instance, which cancels its luck."""
 
-    def __init__(self, *args: Any, group: int, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, group: int, least_doubt: float, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._group = group
+        self._group, self._least_doubt = group, least_doubt
 
     def compute_returns_and_advantage(self, last_values: Tensor, dones: Any) -> None:
         super().compute_returns_and_advantage(last_values, dones)
         if self._group > 1:
             grouped = self.advantages.reshape(self.buffer_size, -1, self._group)
             grouped -= grouped.mean(axis=2, keepdims=True)
+
+    def get(self, batch_size: int | None = None) -> Generator[Any, None, None]:
+        """Leaves out the steps at which the policy was sure, as their gradient is next to nothing."""
+        next(super().get(1))  # flattens the arrays
+        doubts = -np.expm1(self.log_probs.ravel())
+        kept = max(np.count_nonzero(doubts >= self._least_doubt), batch_size or 2)
+        steps = np.argsort(-doubts, kind="stable")[:kept]
+        steps = steps[torch.randperm(len(steps)).numpy()]
+        for part in np.array_split(steps, max(1, round(len(steps) / (batch_size or len(steps))))):
+            yield self._get_samples(part)
 
 
 class PPOLearner(Learner):
@@ -60,14 +83,14 @@ class PPOLearner(Learner):
             n_steps=steps,
             batch_size=batch_size,
             n_epochs=tuning.epochs,
-            gamma=1.0,
+            gamma=tuning.discount,
             gae_lambda=tuning.gae_lambda,
             clip_range=tuning.clip_range,
             vf_coef=0.1 * tuning.value_weight,
             max_grad_norm=1.0,
             target_kl=5 * tuning.target_kl,
             rollout_buffer_class=_GroupBuffer,
-            rollout_buffer_kwargs={"group": tuning.group},
+            rollout_buffer_kwargs={"group": tuning.group, "least_doubt": tuning.least_doubt},
             policy_kwargs={"learner": self},
             seed=seed,
             device=self.device,

@@ -37,7 +37,7 @@ class _Batch:
             torch.from_numpy(np.concatenate(part)).to(observations.device)
             for part in zip(*parts, strict=True)
         )
-        self.given = Given._make(
+        self.given: Given[Value] = Given._make(
             Value(kind, width, table.view(-1, width))
             for (kind, width), table in zip(shapes, joined, strict=False)
         )

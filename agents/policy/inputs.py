@@ -1,7 +1,7 @@
 """One observation as the network reads it: tables of its pending tasks, its actions and its legal pairs."""
 
 import math
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -112,7 +112,7 @@ def link(observation: Array, sizes: Array, counts: Array, links: Array, labels: 
 
 
 @compiled_in_place
-def _limited(value: float) -> float:
+def _limited(value: Any) -> Any:
     return min(max(value, np.float32(-_LIMIT)), np.float32(_LIMIT))
 
 
@@ -147,7 +147,7 @@ def read(observation: Array, sizes: Array, counts: Array, links: Array, into: Ar
             own, target = pairs[row, links[PAIR_ACTION, index]], into[starts[0] + index * pair_width :]
             costs[index], regrets[index], current_pair[index] = own[COST], own[COST] - cheapest, row == 0
             live_share[links[PAIR_ACTION, index]] = 1.0
-            # Every pair here is legal, so that column is free for the regret, on a scale that shows small ones.
+            # Every pair here is legal, so that column holds the regret, on a scale that shows small ones.
             target[LEGAL] = _limited(
                 np.float32(0.5) * math.log(np.float32(1) + np.float32(20) * regrets[index])
             )

@@ -55,7 +55,7 @@ def _built(layer: Layer) -> nn.Module:
 
 
 class PlacementNetwork(nn.Module):
-    """On a CPU it runs compiled, on `threads` threads. Elsewhere, or with `compiled` off, it is plain torch."""
+    """On a CPU it runs compiled, on `threads` threads. Elsewhere, or without `compiled`, it is torch."""
 
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()

@@ -50,7 +50,7 @@ class CountedMaster:
         while self._levels.max(initial=0.0) > 1e-6:
             uses = np.floor(self._levels + 1e-6).astype(int)
             uses[self._levels.argmax()] = max(uses.max(), 1)
-            for index in np.flatnonzero(uses):
+            for index in np.flatnonzero(uses).tolist():
                 pattern = self._columns[index]
                 chosen += [pattern] * uses[index]
                 demand -= uses[index] * pattern.counts

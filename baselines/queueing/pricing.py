@@ -18,7 +18,7 @@ def write_columns(blocks: Blocks, lanes: Array, choices: Array, costs: Array) ->
         free = (0.0, 0.0, 0.0)
         for visit in range(blocks.starts[block], blocks.starts[block + 1]):
             if lanes[visit] != SKIPPED:
-                cost, free = take(blocks, visit, np.int64(lanes[visit]), free)
+                cost, free = take(blocks, visit, np.int64(lanes[visit]), free)  # type: ignore[arg-type]
                 choices[block, blocks.turns[visit]] = blocks.actions[visit, lanes[visit]]
                 costs[block] += cost
 

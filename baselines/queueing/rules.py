@@ -18,7 +18,7 @@ from fog_env.queueing.system import CPU, DROP, FIRST_NODE, LOCAL, NOWHERE, UPLIN
 
 #: Of a device, an uplink, a node's CPU and a backhaul, per square second. The best on validation instances of
 #: the default scenario, from `python -m benchmarks.tune_queue_rules`.
-TUNED_PRICES = (0.01, 0.15, 0.18, 0.02)
+TUNED_PRICES = (0.01, 0.6, 0.18, 0.01)
 
 
 def checked_prices(prices: Sequence[float]) -> Array:

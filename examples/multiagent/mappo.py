@@ -17,7 +17,7 @@ import torch
 from torch import nn
 
 import fog_env
-from baselines.per_device import PerDevice
+from baselines import PerDevice
 from fog_env.files import replacing
 
 WEIGHTS, FORMAT = Path("runs/mappo.npz"), 1

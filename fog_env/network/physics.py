@@ -8,17 +8,12 @@ import numpy as np
 from fog_env.instance import TOLERANCE
 from fog_env.jit import Array, compiled_in_place
 from fog_env.network.load import BACKHAUL, CPU, DOWNLINK, FULL, RESOURCES, UPLINK
+from fog_env.records import record
 
 ANY_SECURITY = 2**31
 NO_APP = 0
 NO_NODE = -1
 BENEFIT_FLOOR_J = 0.001  # by default; it keeps the logarithm finite for a device that gains nothing
-
-
-def record(integers: str = "", reals: str = "") -> np.dtype:
-    return np.dtype(
-        [(name, np.int64) for name in integers.split()] + [(name, float) for name in reals.split()]
-    )
 
 
 CLOUD = record("security", "cpu_per_task_ghz access_delay_s")

@@ -10,7 +10,8 @@ from fog_env.layout import Layout
 from fog_env.network.generator import draw_network
 from fog_env.network.instance import NetworkInstance
 from fog_env.network.load import TRIANGLE_SIZE
-from fog_env.network.physics import Network, Options, fill_options, record
+from fog_env.network.physics import Network, Options, fill_options
+from fog_env.records import record, stacked
 
 _SLOT = record("fairness online placed", "miss_penalty benefit_floor_j offset scale")
 
@@ -32,10 +33,6 @@ class Slots(NamedTuple):
     action_block: Array
     task_block: Array
     pair_block: Array
-
-
-def stacked(arrays: tuple[Array, ...], count: int) -> list[Array]:
-    return [np.repeat(array[None], count, axis=0) for array in arrays]
 
 
 def make_slots(example: NetworkInstance, layout: Layout, online: bool, count: int) -> Slots:

@@ -8,7 +8,8 @@ from fog_env.network.generator import NetworkScenario
 from fog_env.network.instance import NetworkInstance
 from fog_env.network.kernel import begin, place
 from fog_env.network.physics import Network
-from fog_env.network.slots import Slots, draw_slot, load_slot, make_slots, stacked
+from fog_env.network.slots import Slots, draw_slot, load_slot, make_slots
+from fog_env.records import stacked
 from fog_env.vector import OffloadVectorEnv
 
 

@@ -47,7 +47,7 @@ def convex_program(way: Any, first_wait_s: float, second_wait_s: float) -> float
             watts = scale * (math.expm1(pace) - pace * math.exp(pace)) + circuit_w
         return per_joule * watts + per_second * (active_s >= idle_s)
 
-    found_s = float(stretch.value) * fastest_s
+    found_s = float(stretch.value) * fastest_s  # type: ignore[arg-type]
     return _polished(
         slope, max(found_s * (1 - _SOLVER_ERROR), fastest_s), min(found_s * (1 + _SOLVER_ERROR), longest_s)
     )

@@ -81,10 +81,19 @@ def _draw_map(axes: "Axes", instance: QueueInstance, courses: Array, tasks: Arra
         axes.add_collection(LineCollection(list(ends), colors=colour, linestyles=style, lw=2))
     computing = np.isin(np.arange(len(spots)), owners[pending & ~offloaded & (courses["first"] != NOWHERE)])
     faces = np.where(computing, SERVER_COLOURS["device"], "white")
-    axes.scatter(*spots.T, 170 if len(spots) <= _MOST_NAMED else 30, faces, edgecolors="0.25", zorder=3)
-    axes.scatter(*sites.T, 220, SERVER_COLOURS["CPU"], marker="^", zorder=3)
+    axes.scatter(
+        spots[:, 0],
+        spots[:, 1],
+        s=170 if len(spots) <= _MOST_NAMED else 30,
+        c=faces,
+        edgecolors="0.25",
+        zorder=3,
+    )
+    axes.scatter(sites[:, 0], sites[:, 1], 220, SERVER_COLOURS["CPU"], marker="^", zorder=3)
     lost = (courses["first"] == NOWHERE) & (np.arange(len(tasks)) >= len(tasks) - 3)
-    axes.scatter(*spots[owners[lost]].T, 260, ALARM_COLOUR, marker="x", lw=2, zorder=5)
+    axes.scatter(
+        spots[owners[lost], 0], spots[owners[lost], 1], 260, ALARM_COLOUR, marker="x", lw=2, zorder=5
+    )
     if len(spots) <= _MOST_NAMED:
         for device in np.flatnonzero(np.isfinite(spots[:, 0])):
             ink = "white" if computing[device] else "black"

@@ -1,7 +1,7 @@
 """A `queueing` placement as each server's timeline, and each task's delay against its deadline."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -42,7 +42,7 @@ def draw(instance: QueueInstance, placement: Sequence[int], figure: "Figure | Su
     _draw_delays(delays, instance, courses, tasks, instance.order[placed])
     style_panel(servers, "Servers")
     style_panel(delays, "Delay")
-    marks = {"ls": "", "markersize": 6, "markeredgewidth": 1.2}
+    marks: dict[str, Any] = {"ls": "", "markersize": 6, "markeredgewidth": 1.2}
     deadline = Line2D([], [], color="black", marker="|", label="deadline", **marks)
     dropped = Line2D([], [], color=ALARM_COLOUR, marker="x", label="dropped", **marks)
     stages = [Patch(color=colour, label=kind) for kind, colour in SERVER_COLOURS.items()]

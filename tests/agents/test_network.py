@@ -6,8 +6,6 @@ import pytest
 import torch
 
 import fog_env
-from agents.policy import module as network_module
-from agents.policy.messages import Pairs
 from agents.policy.module import PlacementNetwork
 from agents.storage import Architecture, features_of
 from fog_env.registry import ENVIRONMENTS
@@ -27,16 +25,29 @@ def episode(env):
     return torch.tensor(np.stack(observations))
 
 
-def test_the_compiled_passes_equal_torch_and_so_do_their_gradients(monkeypatch):
-    env = gym.make("FogOffloadFair-v0").unwrapped
+@pytest.mark.parametrize("env_id", ENVIRONMENTS)
+def test_the_compiled_pass_equals_torch_and_so_do_their_gradients(env_id):
+    env = gym.make(env_id).unwrapped
     network, observations, results = untrained(env.layout), episode(env)[:-1], []
-    for _ in range(2):
+    for network.compiled in (True, False):
         output = network(observations, env.layout)
         loss = output.logits.log_softmax(dim=1)[:, 0].mean() + output.values.square().mean()
-        results.append((output.logits, *torch.autograd.grad(loss, list(network.parameters()))))
-        monkeypatch.setattr(network_module, "FusedPairs", Pairs)
-    for fused, plain in zip(*results, strict=True):
-        torch.testing.assert_close(fused, plain, rtol=1e-3, atol=1e-4)
+        loss += output.plans.softmax(dim=2)[..., 0].mean()
+        gradients = torch.autograd.grad(loss, list(network.parameters()), materialize_grads=True)
+        results.append((*output, *gradients))
+    for compiled, plain in zip(*results, strict=True):
+        torch.testing.assert_close(compiled, plain, rtol=1e-3, atol=1e-4)
+    acting = network.snapshot().logits(observations.numpy(), env.layout)
+    torch.testing.assert_close(torch.from_numpy(acting), output.logits, rtol=1e-3, atol=1e-4)
+
+
+def test_two_threads_give_the_gradient_of_one():
+    env = gym.make("FogOffloadQueue-v0").unwrapped
+    network, observations, results = untrained(env.layout), episode(env)[:-1], []
+    for network.threads in (1, 2):
+        loss = network(observations, env.layout).values.square().mean()
+        results.append(torch.autograd.grad(loss, list(network.parameters()), materialize_grads=True))
+    torch.testing.assert_close(*results, rtol=1e-3, atol=1e-4)
 
 
 @pytest.mark.parametrize("env_id", ENVIRONMENTS)

@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 
 import fog_env
-from baselines import SolverError, solution
-from baselines.per_device import PerDevice
+from baselines import PerDevice, SolverError, solution
 from fog_bench.methods import find_method
 from tests.bench.commandline import succeeds
 from tests.queueing.samples import ID, task, toy
@@ -19,7 +18,7 @@ from tests.queueing.samples import ID, task, toy
 DROP, NODE = 0, 2
 EXAMPLE = Path(__file__).parents[2] / "examples" / "multiagent" / "mappo.py"
 OWN = """
-from baselines.per_device import PerDevice
+from baselines import PerDevice
 
 def act(observation, info):
     return 2 if info["action_mask"][2] else 1

@@ -25,7 +25,7 @@ def dot(left: Array, start: int, right: Array, other: int, count: int) -> float:
 
 
 @compiled_in_place
-def add_scaled(target: Array, start: int, source: Array, other: int, count: int, factor: float) -> None:
+def add_scaled(target: Array, start: int, source: Array, other: int, count: int, factor: np.float32) -> None:
     factors, whole = repeat(factor), count & -LANES
     if count == LANES:
         store(target, start, multiply_add(load(source, other), factors, load(target, start)))

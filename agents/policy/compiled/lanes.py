@@ -1,11 +1,15 @@
-"""Sixteen single-precision numbers as one numba value, since LLVM does not vectorise loops this short well."""
+"""Sixteen single-precision numbers as one numba value, as LLVM vectorises loops this short poorly."""
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
+
+# A kernel calls one without its first argument, which numba's annotations do not know.
+intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)

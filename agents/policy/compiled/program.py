@@ -139,7 +139,8 @@ def _for_acting(program: Program) -> Program:
     """Only the steps that the logits need, with each table reused once it has been read for the last time."""
     logits, fixed = int(program.outputs[0]), len(Given._fields)
     tables = program.tables[:fixed].tolist()
-    places, free, steps = {index: index for index in range(fixed)}, [], []
+    places, steps = {index: index for index in range(fixed)}, []
+    free: list[int] = []
 
     def place(table: int) -> int:
         if table not in places:
@@ -162,7 +163,7 @@ def _for_acting(program: Program) -> Program:
 @cache
 def trace(architecture: Architecture, coupled: bool, acting: bool) -> Program:
     tracer = _Tracer(architecture)
-    given = Given._make(tracer.table(*shape) for shape in input_shapes(architecture.features))
+    given: Given[Value] = Given._make(tracer.table(*shape) for shape in input_shapes(architecture.features))
     outputs = [value.content for value in network(tracer, given, architecture.rounds, coupled)]
     program = Program(np.array(tracer.steps, STEP), np.array(tracer.tables, _TABLE), np.array(outputs))
     return _for_acting(program) if acting else program

@@ -26,7 +26,7 @@ class Frame(NamedTuple):
 
 
 @compiled_unordered
-def _moments(row: Array) -> tuple[float, float]:
+def _moments(row: Array) -> tuple[np.float32, np.float32]:
     """The mean, and one over the standard deviation."""
     mean = variance = _ZERO
     for index in range(len(row)):

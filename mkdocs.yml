@@ -9,6 +9,7 @@ nav:
       - environments.md
       - clients.md
       - training.md
+      - multi-agent.md
       - solvers.md
       - comparing.md
       - formats.md

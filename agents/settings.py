@@ -6,7 +6,7 @@ from typing import Any
 from agents.storage import SIZE_RULES
 from baselines.registry import solver_names
 from fog_env.fields import FRACTION, POSITIVE, Choice, InstanceError, Integer, Nullable
-from fog_env.registry import ENVIRONMENTS
+from fog_env.registry import ENVIRONMENTS, env_class
 from fog_env.scenario import Parameters, parameter
 
 HELD_OUT = 5  # one of this many of the user's files is kept for validation
@@ -29,6 +29,7 @@ class Tuning(Parameters):
 class PPOTuning(Tuning):
     rollout_steps: int = parameter(2560, _COUNT, "steps collected between updates")
     group: int = parameter(8, Integer(1, 256), "episodes that play one instance and share a baseline")
+    centring: float = parameter(0.0, FRACTION, "share of a group's luck left out of the critic's targets")
     epochs: int = parameter(1, Integer(1, 100), "passes over each rollout")
     discount: float = parameter(1.0, FRACTION, "weight of the next step's return")
     least_doubt: float = parameter(
@@ -57,6 +58,21 @@ class ImitationTuning(Tuning):
 
 
 TUNINGS: dict[str, type[Tuning]] = {"ppo": PPOTuning, "dqn": DQNTuning, "imitation": ImitationTuning}
+#: With later tasks hidden, most of a return is luck, and a task has few others to settle with.
+_ONLINE: dict[str, dict[str, Any]] = {
+    "ppo": {
+        "rounds": 2,
+        "learning_rate": 6e-3,
+        "batch_size": 512,
+        "rollout_steps": 7680,
+        "group": 2,
+        "centring": 1.0,
+        "entropy": 0.04,
+        "value_weight": 3.0,
+    },
+    "dqn": {"rounds": 1, "discount": 0.93, "batch_size": 512, "envs": 256},
+    "imitation": {"rounds": 2},
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,7 +113,7 @@ class Settings:
 
     def tuned(self, instances: int | None = None) -> Any:
         """The algorithm's settings. `instances` is how many of the files differ, once they have been read."""
-        defaults = TUNINGS[self.algo]()
+        defaults = TUNINGS[self.algo](**_ONLINE[self.algo] if env_class(self.env).online else {})
         instances = len(set(self.files)) if instances is None else instances
         if self.algo == "ppo" and self.init is None and 0 < instances < HELD_OUT:
             # With no fresh instances to unsettle it, a policy soon repeats one poor episode.

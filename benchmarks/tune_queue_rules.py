@@ -11,13 +11,13 @@ FACTORS = (2.0, 1.4)
 
 
 def tune(solver: str, start: tuple[float, ...], count: int) -> None:
-    """A coordinate search over the four prices, and `lookahead`'s caution."""
+    """A coordinate search over the four prices, and `lookahead`'s caution and fading."""
     instances = (fog_env.generate("FogOffloadQueue-v0", seed, "validation") for seed in range(count))
     pool = baselines.solved_pool(instances, time_limit=10)
 
     @cache
     def mean_gap(values: tuple[float, ...]) -> float:
-        options = {"prices": values[:4]} | ({"caution": values[4]} if values[4:] else {})
+        options = {"prices": values[:4], **dict(zip(("caution", "fading"), values[4:], strict=False))}
         mean = statistics.mean(
             baselines.gap(one, baselines.solve(one, solver, **options).objective, known.optimum)
             for one, known in pool.items()
@@ -38,4 +38,4 @@ def tune(solver: str, start: tuple[float, ...], count: int) -> None:
 
 if __name__ == "__main__":
     tune("priced-greedy", rules.TUNED_PRICES, 500)
-    tune("lookahead", (*lookahead.TUNED_PRICES, lookahead.TUNED_CAUTION), 300)
+    tune("lookahead", (*lookahead.TUNED_PRICES, lookahead.TUNED_CAUTION, lookahead.TUNED_FADING), 300)

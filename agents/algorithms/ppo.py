@@ -12,6 +12,7 @@ from torch import Tensor
 
 from agents.algorithms.base import STORED_FEATURES, Learner
 from agents.for_sb3 import MaskablePolicy
+from agents.settings import PPOTuning
 from agents.vec_env import TrainingVecEnv
 
 _USUAL_VALUE_LOSS = 0.05
@@ -45,21 +46,22 @@ class _Policy(MaskablePolicy):
 class _GroupBuffer(MaskableRolloutBuffer):
     """Measures advantages against the other episodes on the same instance, which cancels its luck."""
 
-    def __init__(self, *args: Any, group: int, least_doubt: float, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, tuning: PPOTuning, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._group, self._least_doubt = group, least_doubt
+        self._tuning = tuning
 
     def compute_returns_and_advantage(self, last_values: Tensor, dones: Any) -> None:
         super().compute_returns_and_advantage(last_values, dones)
-        if self._group > 1:
-            grouped = self.advantages.reshape(self.buffer_size, -1, self._group)
-            grouped -= grouped.mean(axis=2, keepdims=True)
+        if (group := self._tuning.group) > 1:
+            luck = self.advantages.reshape(self.buffer_size, -1, group).mean(axis=2).repeat(group, axis=1)
+            self.advantages -= luck
+            self.returns -= self._tuning.centring * luck
 
     def get(self, batch_size: int | None = None) -> Generator[Any, None, None]:
         """Leaves out the steps at which the policy was sure, as their gradient is next to nothing."""
         next(super().get(1))  # flattens the arrays
         doubts = -np.expm1(self.log_probs.ravel())
-        kept = max(np.count_nonzero(doubts >= self._least_doubt), batch_size or 2)
+        kept = max(np.count_nonzero(doubts >= self._tuning.least_doubt), batch_size or 2)
         steps = np.argsort(-doubts, kind="stable")[:kept]
         steps = steps[torch.randperm(len(steps)).numpy()]
         for part in np.array_split(steps, max(1, round(len(steps) / (batch_size or len(steps))))):
@@ -90,7 +92,7 @@ class PPOLearner(Learner):
             max_grad_norm=1.0,
             target_kl=5 * tuning.target_kl,
             rollout_buffer_class=_GroupBuffer,
-            rollout_buffer_kwargs={"group": tuning.group, "least_doubt": tuning.least_doubt},
+            rollout_buffer_kwargs={"tuning": tuning},
             policy_kwargs={"learner": self},
             seed=seed,
             device=self.device,

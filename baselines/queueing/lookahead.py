@@ -17,10 +17,9 @@ from fog_env.queueing.physics import occupy, serve, slack_s, waits_s
 from fog_env.queueing.slots import Past
 from fog_env.streams import substream, unit
 
-#: The prices of the rule that plays the futures, and the share of them that is charged for the tasks that no
-#: future foresees. From `python -m benchmarks.tune_queue_rules`, on validation instances.
-TUNED_PRICES = (0.01, 0.15, 0.18, 0.02)
-TUNED_CAUTION = 0.3
+#: From `python -m benchmarks.tune_queue_rules`, on validation instances.
+TUNED_PRICES = (0.005, 0.42, 0.26, 0.01)
+TUNED_CAUTION, TUNED_FADING = 0.25, 0.3
 _JITTER = 0.25
 _MOST_PER_DEVICE = 16  # tasks in a future, so that a burst's tiny gaps cannot make it endless
 
@@ -50,26 +49,27 @@ def _sample_future(past: Past, horizon_s: float, stream: int, times_s: Array, de
 
 
 @compiled_in_place
-def _take(way: Array, free_s: Array, now_s: float) -> float:
+def _take(way: Array, free_s: Array, now_s: float, prices: Array, caution: float) -> float:
     first_s, second_s = waits_s(way, free_s, now_s)
     service = serve(way, first_s, second_s)
     occupy(way, service, free_s, now_s)
-    return service.cost
+    return service.cost + caution * drift(way, service, first_s, second_s, prices)
 
 
 @compiled
-def _choose(past: Past, futures: int, horizon_s: float, prices: Array, caution: float, seed: int) -> int:
+def _choose(
+    past: Past, futures: int, horizon_s: float, prices: Array, caution: float, fading: float, seed: int
+) -> int:
     clock, ways = past.clock[0], past.ways[past.clock[0].device]
     times_s = np.empty(_MOST_PER_DEVICE * len(past.history))
     devices = np.empty(len(times_s), np.int64)
     totals, free_s = np.zeros(len(ways)), np.empty(len(past.free_s))
+    for device in range(len(past.history)):
+        caution += (past.history[device].tasks == 0) / len(past.history)
+    caution *= min((clock.pending - 1) / len(past.history), 1.0)
     for action in range(len(ways)):
         first_s, second_s = waits_s(ways[action], past.free_s, clock.now_s)
-        if slack_s(ways[action], first_s, second_s) < 0:
-            totals[action] = math.inf
-        elif clock.pending > 1:
-            service = serve(ways[action], first_s, second_s)
-            totals[action] = futures * caution * drift(ways[action], service, first_s, second_s, prices)
+        totals[action] = 0.0 if slack_s(ways[action], first_s, second_s) >= 0 else math.inf
     for future in range(futures):  # every action meets the same futures
         count = _sample_future(past, horizon_s, substream(seed, future), times_s, devices)
         for action in range(len(ways)):
@@ -77,12 +77,13 @@ def _choose(past: Past, futures: int, horizon_s: float, prices: Array, caution: 
                 continue
             for server in range(len(free_s)):
                 free_s[server] = past.free_s[server]
-            totals[action] += _take(ways[action], free_s, clock.now_s)
+            totals[action] += _take(ways[action], free_s, clock.now_s, prices, caution)
             for row in range(count):
-                own = past.ways[devices[row]]
-                totals[action] += _take(
-                    own[cheapest_priced(own, free_s, times_s[row], prices)], free_s, times_s[row]
+                own, time_s = past.ways[devices[row]], times_s[row]
+                cost = _take(
+                    own[cheapest_priced(own, free_s, time_s, prices)], free_s, time_s, prices, caution
                 )
+                totals[action] += cost * math.exp(fading * (clock.now_s - time_s))
     best = 0
     for action in range(len(ways)):
         if totals[action] < totals[best]:
@@ -97,17 +98,21 @@ def lookahead(
     horizon_s: float = 4.0,
     prices: Sequence[float] = TUNED_PRICES,
     caution: float = TUNED_CAUTION,
+    fading: float = TUNED_FADING,
 ) -> Answer:
     """The action that costs least over `futures` sampled futures of `horizon_s`, played by `priced-greedy`.
 
     In a future each device repeats its latest task at its usual gap, give or take a quarter; one that has
-    been silent for 1.6 gaps is left out. For what that misses, an action also pays `caution` times its price.
+    been silent for 1.6 gaps is left out. A task that is t seconds ahead counts `exp(-fading * t)` times. For
+    what no future foresees, each task also pays a share of its price: `caution`, plus the share of devices
+    that have not been heard from. That falls to nothing over the episode's last tasks.
     """
     settings = (
         Integer(1, 100_000).check(futures, "futures"),
         NON_NEGATIVE.check(horizon_s, "horizon_s"),
         checked_prices(prices),
         NON_NEGATIVE.check(caution, "caution"),
+        NON_NEGATIVE.check(fading, "fading"),
     )
 
     def rule(env: QueueEnv) -> int:

@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import cvxpy as cp
@@ -16,34 +16,17 @@ import numpy as np
 
 import fog_env
 from benchmarks.measure import Measure
+from benchmarks.timing import Timer, calls, medians, scalar_steps
 from fog_env.network.allocator import closed_form
 
 ID, QUEUE_ID = "FogOffload-v0", "FogOffloadQueue-v0"
 FIRST_STEP = "import gymnasium, fog_env; env = gymnasium.make('{}'); env.reset(); env.step(0)"
 FIRST_OPTIMUM = "import baselines, fog_env; baselines.solve(fog_env.generate('{}'))"
-ROUNDS = 7
-Timer = Callable[[], float]
 
 
-def _scalar(env: gym.Env[Any, Any], steps: int) -> Timer:
-    env.reset(seed=0)
-    env.action_space.seed(0)
-    actions = [env.action_space.sample() for _ in range(steps)]
-
-    def steps_per_second() -> float:
-        start = time.perf_counter()
-        for action in actions:
-            _, _, terminated, truncated, _ = env.step(action)
-            if terminated or truncated:
-                env.reset()
-        return steps / (time.perf_counter() - start)
-
-    return steps_per_second
-
-
-def _vector(count: int, steps: int, threads: int | None) -> Timer:
+def _vector(env_id: str, count: int, steps: int, threads: int | None) -> Timer:
     # Same-step resets, so that every step counted places a task.
-    env = gym.make_vec(ID, count, autoreset_mode="SameStep", threads=threads)
+    env = gym.make_vec(env_id, count, autoreset_mode="SameStep", threads=threads)
     env.reset(seed=0)
     actions = np.random.default_rng(0).integers(10, size=(steps, count))
 
@@ -67,22 +50,7 @@ def _allocators() -> dict[str, Timer]:
         need.value = demands[:, :3] ** 2
         problem.solve(solver=cp.CLARABEL)
 
-    def timer(allocate: Callable[[Any], Any], repeats: int) -> Timer:
-        def calls_per_second() -> float:
-            start = time.perf_counter()
-            for demands in nodes * repeats:
-                allocate(demands)
-            return len(nodes) * repeats / (time.perf_counter() - start)
-
-        return calls_per_second
-
-    return {"closed form": timer(closed_form, 200), "cvxpy": timer(by_cvxpy, 1)}
-
-
-def _medians(timers: dict[str, Timer]) -> dict[str, float]:
-    """The timers take turns, so that a slow moment of the machine hits them all. The first turn warms up."""
-    turns = [{name: timer() for name, timer in timers.items()} for _ in range(ROUNDS + 1)]
-    return {name: statistics.median(turn[name] for turn in turns[1:]) for name in timers}
+    return {"closed form": calls(closed_form, nodes * 200), "cvxpy": calls(by_cvxpy, nodes)}
 
 
 def _seconds(code: str, **settings: str) -> float:
@@ -105,7 +73,7 @@ def _start_up() -> Iterator[Measure]:
 
 
 def _growth() -> Iterator[Measure]:
-    rates = _medians({str(tasks): _scalar(gym.make(ID, tasks=tasks), 4000) for tasks in (20, 200, 2000)})
+    rates = medians({str(tasks): scalar_steps(gym.make(ID, tasks=tasks), 4000) for tasks in (20, 200, 2000)})
     sizes, peaks = {}, {}
     for tasks in (20, 200, 2000):
         env = gym.make(ID, tasks=tasks).unwrapped
@@ -130,13 +98,16 @@ def _growth() -> Iterator[Measure]:
 
 
 def run() -> Iterator[Measure]:
-    rates = _medians(
+    rates = medians(
         {
-            "CartPole": _scalar(gym.make("CartPole-v1"), 20_000),
-            "mobile-env": _scalar(gym.make("mobile_env:mobile-small-central-v0"), 200),
-            "scalar": _scalar(gym.make(ID), 20_000),
-            "vector": _vector(256, 1000, None),
-            "one thread": _vector(256, 1000, 1),
+            "CartPole": scalar_steps(gym.make("CartPole-v1"), 20_000),
+            "mobile-env": scalar_steps(gym.make("mobile_env:mobile-small-central-v0"), 200),
+            "scalar": scalar_steps(gym.make(ID), 20_000),
+            "vector": _vector(ID, 256, 1000, None),
+            "one thread": _vector(ID, 256, 1000, 1),
+            "queue": scalar_steps(gym.make(QUEUE_ID), 20_000),
+            "queue vector": _vector(QUEUE_ID, 256, 1020, None),
+            "queue thread": _vector(QUEUE_ID, 256, 1020, 1),
             **_allocators(),
         }
     )
@@ -144,6 +115,9 @@ def run() -> Iterator[Measure]:
         ("Scalar steps, over CartPole's", "scalar", "CartPole", 0.25),
         ("Vector steps (256), over scalar CartPole's", "vector", "CartPole", 5),
         ("The same on one thread", "one thread", "CartPole", None),
+        (f"`{QUEUE_ID}`: scalar steps, over CartPole's", "queue", "CartPole", 0.7),
+        (f"`{QUEUE_ID}`: vector steps (256), over scalar CartPole's", "queue vector", "CartPole", 5),
+        ("The same on one thread", "queue thread", "CartPole", None),
         ("Scalar steps, over mobile-env's small scenario", "scalar", "mobile-env", 40),
         ("Allocations, over parametrised cvxpy's", "closed form", "cvxpy", 100),
     ]:

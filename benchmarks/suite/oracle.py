@@ -9,30 +9,14 @@ import baselines
 import fog_env
 from benchmarks.highs_cuts import optimum_by_cuts
 from benchmarks.measure import Measure
-from tests.support import cases
+from benchmarks.solving import timed_cases
 
 _HIGHS_CASES, _HIGHS_LIMIT_S = 30, 2.0
 
 
-def _timed(family: str) -> tuple[list[float], int]:
-    """Each case's seconds, and how many optima were missed."""
-    seconds, missed = [], 0
-    for (case,) in (parameter.values for parameter in cases(family)):
-        solution = baselines.solve(case["instance"], "oracle", 60)
-        seconds.append(solution.seconds)
-        missed += solution.status != "optimal" or not math.isclose(
-            solution.objective, case["optimum"], rel_tol=1e-6
-        )
-    return seconds, missed
-
-
 def run() -> Iterator[Measure]:
     for family, median_s, worst_s in [("default", 0.1, 5), ("30", 0.2, None), ("50", 2, None)]:
-        seconds, missed = _timed(f"network-{family}")
-        name = f"Oracle on `network-{family}`"
-        yield Measure(f"{name}: optima missed", missed, at_most=0, note=f"of {len(seconds)}")
-        yield Measure(f"{name}: median", statistics.median(seconds), "s", at_most=median_s)
-        yield Measure(f"{name}: worst", max(seconds), "s", at_most=worst_s)
+        yield from timed_cases(f"network-{family}", median_s, worst_s)
 
     ours, theirs = [], []
     for seed in range(_HIGHS_CASES):

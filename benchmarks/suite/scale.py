@@ -1,37 +1,23 @@
 """The network oracle on hundreds of tasks, for a minute each, one instance to a core."""
 
-import re
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import baselines
 import fog_env
 from baselines.workers import map_unordered
 from benchmarks.measure import Measure
+from benchmarks.solving import WORKERS, certified
 
-LIMIT_S, SHORT_LIMIT_S, INSTANCES, WORKERS = 60, 1, 2, 2
+LIMIT_S, SHORT_LIMIT_S, INSTANCES = 60, 1, 2
 #: The environment, tasks, fog nodes, and the target for the certified gap.
 SIZES = [("FogOffload-v0", 100, 12, 1), ("FogOffload-v0", 200, 20, 2), ("FogOffloadFair-v0", 200, 20, None)]
 
 
-def _peak_memory_mb() -> float:
-    # Not getrusage: a worker's ru_maxrss starts at its parent's peak.
-    (kilobytes,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
-    return int(kilobytes) / 1024
-
-
-def _solve(env_id: str, tasks: int, fog_nodes: int, seed: int) -> tuple[float, float, float]:
-    """The certified gap in percent, the seconds, and the process's peak memory in MB."""
-    instance = fog_env.generate(env_id, seed, tasks=tasks, fog_nodes=fog_nodes)
-    solution = baselines.solve(instance, "oracle", LIMIT_S)
-    peak = _peak_memory_mb()
-    return 100 * baselines.gap(instance, solution.objective, solution.bound), solution.seconds, peak
-
-
 def run() -> Iterator[Measure]:
     for env_id, tasks, fog_nodes, target in SIZES:
-        results = dict(map_unordered(partial(_solve, env_id, tasks, fog_nodes), range(INSTANCES), WORKERS))
+        instances = [fog_env.generate(env_id, n, tasks=tasks, fog_nodes=fog_nodes) for n in range(INSTANCES)]
+        results = dict(map_unordered(partial(certified, LIMIT_S), instances, WORKERS))
         gaps, seconds, peaks = zip(*(results[seed] for seed in range(INSTANCES)), strict=True)
         name = f"{env_id}, {tasks} tasks on {fog_nodes} fog nodes"
         note = ", ".join(f"{gap:.3f}%" if gap else "proved" for gap in gaps)

@@ -91,10 +91,11 @@ def solve(
         else:
             method = dataclasses.replace(method, samples=samples or method.samples)
             solution = method.solve(instance, time_limit, seed)
+        name = f"{solver} (with hindsight)" if method.hindsight else solver
 
-    print(json.dumps(solution.to_dict()) if as_json else _describe(instance, solver, solution))
+    print(json.dumps(solution.to_dict()) if as_json else _describe(instance, name, solution))
     if plot:
-        _plot(instance, solution, f"{file.name}, {solver} ({solution.status})", plot)
+        _plot(instance, solution, f"{file.name}, {name}: {solution.status}", plot)
     if watch and watch.stopped:
         print("Stopped by Ctrl-C: this is the best so far", file=sys.stderr)
         raise Exit(_INTERRUPTED)

@@ -85,7 +85,9 @@ def train(
     from fog_env import InstanceError, make_scenario
 
     if tune == ["list"]:
-        for setting, meaning in options.spell_settings(Settings(algo=algo, steps=1).tuned()).items():
+        for setting, meaning in options.spell_settings(
+            Settings(env=env or Settings.env, algo=algo, steps=1).tuned()
+        ).items():
             print(f"{setting:24} {meaning}")
         return
     given = _given(context)

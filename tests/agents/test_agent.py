@@ -1,5 +1,7 @@
+import itertools
 import json
 import shutil
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -9,6 +11,7 @@ import agents
 import baselines
 import fog_env
 from agents.agent import SHIPPED
+from baselines import solution as solution_module
 from fog_env.registry import ENVIRONMENTS
 from tests.network.toys import task, toy
 
@@ -38,6 +41,15 @@ def test_more_samples_are_never_worse_and_repeat_under_a_seed():
         gains.append(agent.solve(instance).objective - sampled.objective)
     assert min(gains) > -1e-9 and max(gains) > 0
     assert agent.solve(instance, samples=10**6, time_limit=1e-9).work == {"passes": 1}
+
+
+def test_the_time_limit_stops_the_first_pass(monkeypatch):
+    ticks = itertools.count()
+    monkeypatch.setattr(solution_module, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
+    agent, instance = agents.load("FogOffload-v0"), fog_env.generate(seed=0, split="validation", tasks=40)
+    whole, stopped = agent.solve(instance), agent.solve(instance, time_limit=5)
+    assert stopped.status == "feasible"
+    assert 0 < np.count_nonzero(stopped.placement) <= 6 < np.count_nonzero(whole.placement)
 
 
 def test_acting_step_by_step_equals_solving():

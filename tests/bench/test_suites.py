@@ -23,9 +23,11 @@ CHECKSUMS = {
     "multiperiod-default-v1": "040ac3950162b28b",
     "network-30-v1": "1e9f4a2b4318c0aa",
     "network-default-v1": "00ced2c2df09471a",
+    "network-default-v2": "3f3ea892c77977b0",
     "network-fair-v1": "ab4545871c1ed1c9",
     "network-online-v1": "479d679017eda88c",
     "network-rich-v1": "5f63306fd490e548",
+    "queueing-default-v1": "765bb16369eedb6c",
 }
 
 

@@ -19,6 +19,7 @@ every_id = pytest.mark.parametrize("env_id", ENVIRONMENTS)
 RELEASED = {
     "FogOffload-v0": (5653.257, 286.62329),
     "FogOffloadOnline-v0": (1317.105, 372.24213),
+    "FogOffloadQueue-v0": (31561.71, 154.57916),
     "FogOffloadFair-v0": (3090.302, 18.788598),
     "FogOffloadCompress-v0": (3384.306, 0.49480991),
     "FogOffloadMinMax-v0": (2554.424, 0.033156673),

@@ -16,6 +16,7 @@ from agents.settings import PPOTuning
 from agents.vec_env import TrainingVecEnv
 
 _USUAL_VALUE_LOSS = 0.05
+_KEPT_FOR_THE_CRITIC = 0.08
 
 
 class _Policy(MaskablePolicy):
@@ -58,9 +59,11 @@ class _GroupBuffer(MaskableRolloutBuffer):
             self.returns -= self._tuning.centring * luck
 
     def get(self, batch_size: int | None = None) -> Generator[Any, None, None]:
-        """Leaves out the steps at which the policy was sure, as their gradient is next to nothing."""
+        """Leaves out most steps at which the policy was sure, as its gradient there is next to nothing."""
         next(super().get(1))  # flattens the arrays
         doubts = -np.expm1(self.log_probs.ravel())
+        if self._tuning.least_doubt:
+            doubts += torch.rand(len(doubts)).numpy() < _KEPT_FOR_THE_CRITIC
         kept = max(np.count_nonzero(doubts >= self._tuning.least_doubt), batch_size or 2)
         steps = np.argsort(-doubts, kind="stable")[:kept]
         steps = steps[torch.randperm(len(steps)).numpy()]

@@ -21,7 +21,7 @@ def _next_task(slots: Slots, slot: int, observation: Array) -> None:
     if clock.pending > 0:
         remember(past, system.tasks[clock.placed])
         fill_ways(system, clock.placed, past.ways[clock.device])
-    observe(past, system.routes, len(system.nodes), observation, slots.masks[slot])
+    observe(past, system.routes, len(system.nodes), slots.sheets[slot], observation, slots.masks[slot])
 
 
 @compiled_in_place

@@ -5,11 +5,12 @@ from typing import Any
 
 from fog_env.jit import Array, compiled_in_place
 from fog_env.layout import ACTION_FEATURES, BOUND, PAIR_FEATURES, STATUS_FEATURES, TASK_FEATURES, Layout
+from fog_env.queueing.expected import note_queues, note_task, write_expected
 from fog_env.queueing.forecast import usual_gap_s
 from fog_env.queueing.instance import QueueInstance
 from fog_env.queueing.physics import serve, slack_s, waits_s
 from fog_env.queueing.slots import Past
-from fog_env.queueing.system import DROP, FIRST_NODE, LOCAL
+from fog_env.queueing.system import DROP, FIRST_NODE, LOCAL, device_server
 
 TIME_UNIT_S = 2.0
 _PER_S = 1 / TIME_UNIT_S
@@ -70,32 +71,7 @@ def _write_device(clock: Any, own: Any, features: Array) -> float:
 
 
 @compiled_in_place
-def _write_expected(
-    past: Past, device: int, due_s: float, routes: Array, actions: Array, pairs: Array
-) -> None:
-    clock, ways = past.clock[0], past.ways[device]
-    then_s, per_scale = clock.now_s + due_s, 1 / clock.scale
-    for action in range(len(ways)):
-        way = ways[action]
-        first_s, second_s = waits_s(way, past.free_s, then_s)
-        ready_s = max(first_s + way.fastest_s, second_s)
-        if ready_s <= way.latest_s:
-            pair = pairs[action]
-            delay_s = max(first_s + way.hurried_s, second_s) + way.second_s + way.tail_s
-            cost = way.penalty + way.per_joule * way.hurried_j + way.per_second * delay_s
-            pair[0], pair[1], pair[2] = 1.0, min(cost * per_scale, BOUND), _time(way.latest_s - ready_s)
-            pair[3], pair[4] = _time(way.hurried_s), _time(way.second_s)
-            if action > LOCAL or (action == LOCAL and device == clock.device):
-                ready, fastest = (due_s + ready_s) * _PER_S, way.fastest_s * _PER_S
-                pushed = max(actions[action, _FIRST_AFTER] + fastest, actions[action, _SECOND_AFTER]) - ready
-                pair[5] = min(max(pushed, 0.0), BOUND)
-                pair[6] = min(
-                    max(actions[routes[action].sibling, _FIRST_AFTER] + fastest - ready, 0.0), BOUND
-                )
-
-
-@compiled_in_place
-def observe(past: Past, routes: Array, nodes: int, observation: Array, mask: Array) -> None:
+def observe(past: Past, routes: Array, nodes: int, sheet: Array, observation: Array, mask: Array) -> None:
     """Write the observation, and the current task's mask."""
     clock, devices, count = past.clock[0], len(past.history), len(routes)
     for index in range(len(observation)):
@@ -112,12 +88,24 @@ def observe(past: Past, routes: Array, nodes: int, observation: Array, mask: Arr
     pairs = observation[pairs_start:].reshape((devices + 1, count, _PAIR_SIZE))
 
     _write_current(past, routes, nodes, actions, pairs[0], mask)
+    note_task(sheet, past.ways[clock.device], clock.device, _PER_S, 1 / clock.scale)
+    for action in range(count):
+        features, sibling = actions[action], actions[routes[action].sibling]
+        note_queues(
+            sheet,
+            action,
+            (features[_FIRST_BACKLOG], features[_SECOND_BACKLOG]),
+            (features[_FIRST_AFTER], features[_SECOND_AFTER], sibling[_FIRST_AFTER]),
+        )
     unseen = devices
     for device in range(devices):
         if past.history[device].tasks > 0:
             unseen -= 1
             due_s = _write_device(clock, past.history[device], tasks[device + 1])
-            _write_expected(past, device, due_s, routes, actions, pairs[device + 1])
+            backlog_s = max(past.free_s[device_server(nodes, device)] - clock.now_s, 0.0)
+            start = pairs_start + (device + 1) * count * _PAIR_SIZE
+            own = device == clock.device
+            write_expected(sheet, device, own, _PER_S * due_s, _PER_S * backlog_s, count, observation[start:])
     for feature in range(_TASK_SIZE):
         tasks[0, feature] = tasks[clock.device + 1, feature]
     tasks[0, 2] = tasks[0, 5] = 0.0  # it is here, not expected

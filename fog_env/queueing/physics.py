@@ -54,9 +54,10 @@ def energy_j(way: Any, active_s: float) -> float:
     if active_s == 0:
         return 0.0
     pace = way.size / active_s
-    if way.second == NOWHERE:  # the pace is in Hz
+    if way.second == NOWHERE:  # the pace is in Hz, and otherwise in nats a second per Hz
         return way.scale * pace * pace
-    return (way.scale * math.expm1(pace) + way.circuit_w) * active_s  # it is in nats a second per Hz
+    snr = math.exp(pace) - 1 if pace > 0.5 else math.expm1(pace)  # the first is quicker
+    return (way.scale * snr + way.circuit_w) * active_s
 
 
 @compiled_in_place
@@ -132,7 +133,7 @@ def _fill_through_node(system: System, task: Any, index: int, snr_db: float, way
         snr = math.exp(snr_db * _NEPERS_PER_DB)
         way.size = task.input_mbit * _NATS_PER_BIT / node.bandwidth_mhz
         way.scale, way.circuit_w = device.power_max_w / snr, device.circuit_power_w
-        fastest_s = way.size / math.log1p(snr)
+        fastest_s = way.size / (math.log(1 + snr) if snr > 1 else math.log1p(snr))
         if way.per_joule * way.size > 0:
             hurried_s = way.size / best_efficiency(
                 (way.circuit_w + way.per_second / way.per_joule) / way.scale

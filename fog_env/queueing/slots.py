@@ -6,6 +6,7 @@ import numpy as np
 
 from fog_env.jit import Array, compiled_in_place
 from fog_env.queueing.drawing import Scratch, draw_system
+from fog_env.queueing.expected import blank_sheet
 from fog_env.queueing.instance import QueueInstance
 from fog_env.queueing.physics import WAY
 from fog_env.queueing.system import System, server_count
@@ -28,6 +29,7 @@ class Slots(NamedTuple):
     routes: Array
     order: Array  # [tasks]: file indices
     masks: Array  # [actions]
+    sheets: Array  # see `expected`
     clock: Array
     free_s: Array
     history: Array
@@ -51,8 +53,8 @@ def make_slots(example: QueueInstance, count: int) -> Slots:
         np.zeros(devices, _HISTORY),
         np.zeros((devices, actions), WAY),
     )
-    in_turn = np.arange(example.task_count)
-    return Slots._make(stacked((*example.system, in_turn, np.zeros(actions, bool), *past), count))
+    own = np.arange(example.task_count), np.zeros(actions, bool), blank_sheet(devices, actions)
+    return Slots._make(stacked((*example.system, *own, *past), count))
 
 
 def load_slot(slots: Slots, slot: int, instance: QueueInstance) -> None:

@@ -1,12 +1,13 @@
 """Sixteen single-precision numbers as one numba value, as LLVM vectorises loops this short poorly."""
 
+import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 # A kernel calls one without its first argument, which numba's annotations do not know.
 intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
@@ -90,3 +91,30 @@ def total(_: Any, lanes: Any) -> Any:
         return builder.extract_element(sums, ir.IntType(32)(0))
 
     return types.float32(lanes), emit
+
+
+def _define(function: Callable[..., Any], emit: Callable[[Any, Any, Any], Any]) -> None:
+    """Let kernels apply one of Python's operators to two values, lane by lane."""
+    type_callable(function)(lambda _: lambda a, b: Lanes() if a == b == Lanes() else None)
+    lower_builtin(function, Lanes, Lanes)(lambda _, builder, __, arguments: emit(builder, *arguments))
+
+
+_define(operator.add, lambda builder, a, b: builder.fadd(a, b))
+_define(operator.sub, lambda builder, a, b: builder.fsub(a, b))
+_define(operator.mul, lambda builder, a, b: builder.fmul(a, b))
+_define(operator.le, lambda builder, a, b: builder.uitofp(builder.fcmp_ordered("<=", a, b), _VECTOR))
+
+
+def _chooser(comparison: str) -> Callable[..., Any]:
+    @intrinsic
+    def choose(_: Any, left: Any, right: Any) -> Any:
+        def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+            return builder.select(builder.fcmp_ordered(comparison, *arguments), *arguments)
+
+        return Lanes()(left, right), emit
+
+    return choose
+
+
+#: Where either is NaN, they give the second.
+greater, lesser = _chooser(">"), _chooser("<")

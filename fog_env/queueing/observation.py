@@ -36,6 +36,12 @@ def _time(seconds: float) -> float:
 
 
 @compiled_in_place
+def _clear(features: Array) -> None:
+    for index in range(len(features)):
+        features[index] = 0.0
+
+
+@compiled_in_place
 def _write_current(past: Past, routes: Array, nodes: int, actions: Array, pairs: Array, mask: Array) -> None:
     clock = past.clock[0]
     ways = past.ways[clock.device]
@@ -74,20 +80,19 @@ def _write_device(clock: Any, own: Any, features: Array) -> float:
 def observe(past: Past, routes: Array, nodes: int, sheet: Array, observation: Array, mask: Array) -> None:
     """Write the observation, and the current task's mask."""
     clock, devices, count = past.clock[0], len(past.history), len(routes)
-    for index in range(len(observation)):
-        observation[index] = 0.0
+    tasks_start, row = _STATUS_SIZE + count * _ACTION_SIZE, count * _PAIR_SIZE
+    pairs_start = tasks_start + (devices + 1) * _TASK_SIZE
+    _clear(observation[: pairs_start + row] if clock.pending else observation)
     observation[0] = math.log10(clock.scale)
     if clock.pending == 0:
         for action in range(count):
             mask[action] = action == DROP
         return
-    tasks_start = _STATUS_SIZE + count * _ACTION_SIZE
-    pairs_start = tasks_start + (devices + 1) * _TASK_SIZE
     actions = observation[_STATUS_SIZE:tasks_start].reshape((count, _ACTION_SIZE))
     tasks = observation[tasks_start:pairs_start].reshape((devices + 1, _TASK_SIZE))
-    pairs = observation[pairs_start:].reshape((devices + 1, count, _PAIR_SIZE))
+    pairs = observation[pairs_start : pairs_start + row].reshape((count, _PAIR_SIZE))
 
-    _write_current(past, routes, nodes, actions, pairs[0], mask)
+    _write_current(past, routes, nodes, actions, pairs, mask)
     note_task(sheet, past.ways[clock.device], clock.device, _PER_S, 1 / clock.scale)
     for action in range(count):
         features, sibling = actions[action], actions[routes[action].sibling]
@@ -99,13 +104,15 @@ def observe(past: Past, routes: Array, nodes: int, sheet: Array, observation: Ar
         )
     unseen = devices
     for device in range(devices):
-        if past.history[device].tasks > 0:
-            unseen -= 1
-            due_s = _write_device(clock, past.history[device], tasks[device + 1])
-            backlog_s = max(past.free_s[device_server(nodes, device)] - clock.now_s, 0.0)
-            start = pairs_start + (device + 1) * count * _PAIR_SIZE
-            own = device == clock.device
-            write_expected(sheet, device, own, _PER_S * due_s, _PER_S * backlog_s, count, observation[start:])
+        start = pairs_start + (device + 1) * row
+        if past.history[device].tasks == 0:
+            _clear(observation[start : start + row])
+            continue
+        unseen -= 1
+        due_s = _write_device(clock, past.history[device], tasks[device + 1])
+        backlog_s = max(past.free_s[device_server(nodes, device)] - clock.now_s, 0.0)
+        own = device == clock.device
+        write_expected(sheet, device, own, _PER_S * due_s, _PER_S * backlog_s, count, observation[start:])
     for feature in range(_TASK_SIZE):
         tasks[0, feature] = tasks[clock.device + 1, feature]
     tasks[0, 2] = tasks[0, 5] = 0.0  # it is here, not expected

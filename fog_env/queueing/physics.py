@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from fog_env.instance import TOLERANCE
 from fog_env.jit import Array, compiled_in_place
+from fog_env.queueing.efficiency import best_efficiency
 from fog_env.queueing.system import (
     BACKHAUL,
     CPU,
@@ -58,29 +59,6 @@ def energy_j(way: Any, active_s: float) -> float:
         return way.scale * pace * pace
     snr = math.exp(pace) - 1 if pace > 0.5 else math.expm1(pace)  # the first is quicker
     return (way.scale * snr + way.circuit_w) * active_s
-
-
-@compiled_in_place
-def best_efficiency(worth: float) -> float:
-    """The root of `e^x (x - 1) + 1 = worth`, which is `1 + W((worth - 1) / e)` for Lambert's W.
-
-    It is the best spectral efficiency, in nats, when a second is worth this many times the noise's power.
-    """
-    if worth < 1:  # the series at the branch point of W
-        root = math.sqrt(2 * worth)
-        x = root * (1 - root * (1 / 3 - root * (11 / 72 - root * 43 / 540)))
-        if worth < 1e-6:
-            return x
-    else:  # Winitzki's approximation, within 2%
-        log = math.log(1 + (worth - 1) / math.e)
-        x = 1 + log * (1 - math.log(1 + log) / (2 + log))
-    for _ in range(20):  # Halley's method
-        excess = x - 1 + (1 - worth) * math.exp(-x)
-        step = excess / (x - 0.5 * excess * (x + 1) / x)
-        x -= step
-        if abs(step) < 1e-5 * min(x, 1.0):
-            break
-    return x
 
 
 @compiled_in_place

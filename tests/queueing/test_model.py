@@ -12,8 +12,8 @@ from scipy.special import lambertw
 
 import baselines
 import fog_env
+from fog_env.queueing.efficiency import best_efficiency
 from fog_env.queueing.instance import QueueInstance
-from fog_env.queueing.physics import best_efficiency
 from tests.queueing.equations import best_pace, in_order_of_service, route
 from tests.queueing.samples import ID, awkward_data, task, toy, toy_data
 

@@ -8,13 +8,17 @@ from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parent.parent
 MODELS = sorted((ROOT / "docs/models").glob("*.md"))
-EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+EXAMPLES = sorted((ROOT / "examples").rglob("*.py"))
+
+
+def _page_of(example):
+    return example.relative_to(ROOT).with_suffix(".md").as_posix()
 
 
 def on_config(config):
     sections = {next(iter(entry)): entry for entry in config.nav if isinstance(entry, dict)}
     sections["Models"]["Models"] = [{page.stem: f"models/{page.name}"} for page in MODELS]
-    sections["Examples"]["Examples"] = [f"examples/{example.stem}.md" for example in EXAMPLES]
+    sections["Examples"]["Examples"] = [_page_of(example) for example in EXAMPLES]
 
 
 def on_files(files, config):
@@ -24,11 +28,13 @@ def on_files(files, config):
         code = example.read_text(encoding="utf-8")
         title, summary = example.stem.replace("_", " ").capitalize(), ast.get_docstring(ast.parse(code))
         body = code.split('"""', 2)[2].strip()
-        page = f"# {title}\n\n{summary}\n\nThis is `examples/{example.name}`.\n\n```python\n{body}\n```\n"
-        files.append(File.generated(config, f"examples/{example.stem}.md", content=page))
+        source = example.relative_to(ROOT).as_posix()
+        page = f"# {title}\n\n{summary}\n\nThis is `{source}`.\n\n```python\n{body}\n```\n"
+        files.append(File.generated(config, _page_of(example), content=page))
     return files
 
 
 def on_page_markdown(markdown, **_):
     """A link to one of them goes one folder less far up than it does in the repository."""
-    return re.sub(r"\]\(\.\./((?:\.\./)*(?:examples/\w+|CONTRIBUTING))\.(?:py|md)\)", r"](\1.md)", markdown)
+    link = r"\]\(\.\./((?:\.\./)*(?:examples/[\w/]+|CONTRIBUTING))\.(?:py|md)\)"
+    return re.sub(link, r"](\1.md)", markdown)

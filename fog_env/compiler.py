@@ -103,6 +103,9 @@ class _Callee(CPUDispatcher):
 class Kernel(CPUDispatcher):
     """What `numba.njit` makes of a function, with the savings above."""
 
+    _compiler: Any
+    targetctx: Any
+
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         compile_eagerly = self._compiler.compile

@@ -120,7 +120,7 @@ def test_stock_algorithms_run_unchanged(env_id):
         MaskablePPO("MlpPolicy", gym.make(env_id), n_steps=32, batch_size=32, n_epochs=1),
         DQN("MlpPolicy", gym.make(env_id), buffer_size=64, learning_starts=16),
     ):
-        assert np.isfinite([episode["r"] for episode in model.learn(32).ep_info_buffer]).all()
+        assert np.isfinite([episode["r"] for episode in model.learn(64).ep_info_buffer]).all()
         assert model.ep_info_buffer
 
 

@@ -18,8 +18,8 @@ from fog_env.queueing.slots import Past
 from fog_env.streams import substream, unit
 
 #: From `python -m benchmarks.tune_queue_rules`, on validation instances.
-TUNED_PRICES = (0.005, 0.42, 0.26, 0.01)
-TUNED_CAUTION, TUNED_FADING = 0.25, 0.3
+TUNED_PRICES = (0.014, 0.42, 0.26, 0.01)
+TUNED_CAUTION, TUNED_FADING = 0.25, 0.6
 _JITTER = 0.25
 _MOST_PER_DEVICE = 16  # tasks in a future, so that a burst's tiny gaps cannot make it endless
 

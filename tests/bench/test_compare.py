@@ -135,7 +135,7 @@ def test_all_means_every_solver():
     ("arguments", "cause"),
     [
         ("gredy", "did you mean 'greedy'"),
-        ("--suite network-default", "did you mean 'network-default-v1'"),
+        ("--suite network-default", "did you mean 'network-default-v2'"),
         ("--suite network-default-v1 --tasks 3", "in one way"),
         ("--suite network-default-v1 --instances 201", "at most the 200"),
         ("--suite network-default-v1 --env FogOffloadFair-v0", "is for FogOffload-v0"),

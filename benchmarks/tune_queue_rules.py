@@ -1,6 +1,10 @@
-"""`python -m benchmarks.tune_queue_rules` tunes the queueing rules, on validation instances."""
+"""`python -m benchmarks.tune_queue_rules [FILE ...]` tunes the queueing rules.
+
+It uses the files given, or else validation instances of the default scenario.
+"""
 
 import statistics
+import sys
 from functools import cache
 
 import baselines
@@ -12,8 +16,9 @@ FACTORS = (2.0, 1.4)
 
 def tune(solver: str, start: tuple[float, ...], count: int) -> None:
     """A coordinate search over the four prices, and `lookahead`'s caution and fading."""
-    instances = (fog_env.generate("FogOffloadQueue-v0", seed, "validation") for seed in range(count))
-    pool = baselines.solved_pool(instances, time_limit=10)
+    given = [fog_env.load_instance(file) for file in sys.argv[1:]]
+    drawn = (fog_env.generate("FogOffloadQueue-v0", seed, "validation") for seed in range(count))
+    pool = baselines.solved_pool(given or drawn, time_limit=10)
 
     @cache
     def mean_gap(values: tuple[float, ...]) -> float:

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Context, Option
+from typer import Argument, BadParameter, Context, Option
 
 from fog_bench.commands import options
 
@@ -51,8 +51,8 @@ def train(
         list[Path] | None,
         Option(
             "--file",
-            metavar="INSTANCE",
-            help="Train on this file, or this folder's *.json, in place of the generator. May be repeated. "
+            metavar="INSTANCE...",
+            help="Train on these files, or these folders' *.json, in place of the generator. "
             "The last fifth is kept for validation.",
         ),
     ] = None,
@@ -77,6 +77,7 @@ def train(
     threads: Annotated[int, Option(metavar="N", min=1, help="Cores for each run's network.")] = 1,
     workers: options.Workers = 1,
     scheduler: options.Scheduler = None,
+    more_files: Annotated[list[Path] | None, Argument(hidden=True, metavar="MORE_FILES")] = None,
 ) -> None:
     """Train an agent. Its folder gets the settings, best weights, learning curve and TensorBoard logs."""
     from agents.settings import Settings
@@ -90,6 +91,10 @@ def train(
         ).items():
             print(f"{setting:24} {meaning}")
         return
+    if more_files and not files:
+        raise BadParameter(f"{more_files[0]} follows no flag; only --file takes several files")
+    # `--file *.json` leaves all but the first as arguments.
+    files = context.params["files"] = [*(files or ()), *(more_files or ())]
     given = _given(context)
     if resume:
         if fixed := [flag for name, flag in given.items() if name not in _RESUMABLE]:
@@ -97,7 +102,7 @@ def train(
         with _advising_to_resume(resume, context):
             _finish(seed_folders(resume) or [resume], device, threads, workers, scheduler)
         return
-    paths = instance_files(files or (), by_number=True)
+    paths = instance_files(files, by_number=True)
     if paths and (unused := given.keys() & {"preset", "settings", "tasks", "fog_nodes", "config"}):
         raise InstanceError(f"{given[min(unused)]}: has no effect with --file")
     if paths and not env:
@@ -154,7 +159,7 @@ def _given(context: Context) -> dict[str, str]:
     return {
         parameter.name or "": parameter.opts[0]
         for parameter, source in sources.items()
-        if source is not None and source.name == "COMMANDLINE"
+        if source is not None and source.name == "COMMANDLINE" and parameter.param_type_name == "option"
     }
 
 

@@ -169,6 +169,7 @@ def test_seeds_on_workers_equal_seeds_in_turn(tmp_path, trap):
         (["--algo", "sac"], "algo: expected 'ppo'"),
         (["--tune", "learning_rat=1"], "did you mean 'learning_rate'"),
         (["--steps", 0], "steps"),
+        (["trap.json"], "trap.json follows no flag"),
         (["--device", "abacus"], "device"),
         (["--resume", "nowhere"], "settings.json"),
         (["--resume", ".", "--steps", 5], "--steps: cannot change"),

@@ -3,6 +3,7 @@ import os
 import shutil
 import signal
 import warnings
+from pathlib import Path
 
 import pytest
 
@@ -38,6 +39,13 @@ def windows(tmp_path, monkeypatch):
     for number in range(1, 11):
         fog_env.generate(seed=number, tasks=2, fog_nodes=1, miss_penalty=None).save(f"trace/{number}.json")
     (tmp_path / "trace/._1.json").write_bytes(b"\0\5\x16\7")
+
+
+def test_train_takes_the_files_of_a_shell_pattern(capsys):
+    succeeds(capsys, "train", "--file", "trace/1.json", "trace/2.json", "trace/3.json", *TINY, "-o", "run")
+    (command,) = agents.load("run").commands
+    assert "--file trace/1.json --file trace/2.json --file trace/3.json " in command
+    assert len(json.loads(Path("run/agent.json").read_text())["trained_on"]) == 3
 
 
 def test_compare_warns_of_files_that_an_agent_or_its_start_was_trained_on(tmp_path, capsys, monkeypatch):

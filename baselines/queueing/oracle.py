@@ -45,6 +45,7 @@ _STAGES = (
 _IN_THE_TREE = Depth(512, 0.3, 16_384)
 _FIRST_MARKUP = 0.4  # of a task's price over its cost on idle servers
 _PROGRESS = 0.5  # of the gap that is left; after a stage that raises the Lagrangian bound less, none follows
+_CLOSE = 0.005  # where no tree follows, stages go on regardless until this relative gap is certified
 _PRIORITY_GRAIN = 1e-3
 
 
@@ -117,6 +118,7 @@ def _search(problem: Packing, blocks: Blocks, labels: Labels, job: Job) -> Searc
     everywhere = np.isfinite(np.vstack([problem.least_costs, drop_costs]))
     prices = np.minimum(incumbent.cheapest + _FIRST_MARKUP * incumbent.unit, drop_costs)
     bound = float(incumbent.cheapest.sum()) if everywhere.any(axis=0).all() else math.inf
+    branched = len(drop_costs) <= MAX_BRANCHED_TASKS
 
     def opening() -> Iterator[None]:
         nonlocal prices
@@ -126,9 +128,9 @@ def _search(problem: Packing, blocks: Blocks, labels: Labels, job: Job) -> Searc
             prices = yield from ascend(blocks, labels, prices, drop_costs, sizes, stage.labels)
             yield from explorer.search(stage.depth, everywhere, prices, math.inf)
             yield
-            if stage is not _STAGES[0] and explorer.lagrangian - before < _PROGRESS * (
-                incumbent.cost - bound
-            ):
+            left = incumbent.cost - bound
+            stalled = stage is not _STAGES[0] and explorer.lagrangian - before < _PROGRESS * left
+            if stalled and (branched or left <= _CLOSE * bound):
                 return
             before = explorer.lagrangian
 
@@ -140,7 +142,7 @@ def _search(problem: Packing, blocks: Blocks, labels: Labels, job: Job) -> Searc
         )
         if proved:
             return
-    if len(drop_costs) <= MAX_BRANCHED_TASKS:
+    if branched:
         guided = replace(problem, prices=prices, explore=partial(explorer.explore, _IN_THE_TREE))
         for packed in searching(guided, job):
             yield replace(packed, bound=max(packed.bound, bound), work=explorer.work + Counter(packed.work))

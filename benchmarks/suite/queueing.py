@@ -17,18 +17,19 @@ from fog_bench.importing import import_windows
 from tests.support import REFERENCE_FOLDER, public_data
 
 ID = "FogOffloadQueue-v0"
-#: Tasks, the time limit, and the target for memory in MB.
-LONG = [(1000, 60, 1000), (10_000, 600, 4000)]
+#: Tasks, seeds, the time limit, and the target for memory in MB. Seeds 6 and 7 are the hardest of the twenty.
+LONG = [(1000, range(20), 60, 1000), (10_000, (6, 7), 600, 4000)]
 WINDOW_LIMIT_S = 30
 
 
 def _long_episodes() -> Iterator[Measure]:
-    for tasks, limit_s, most_mb in LONG:
-        instances = [fog_env.generate(ID, seed, tasks=tasks) for seed in range(WORKERS)]
+    for tasks, seeds, limit_s, most_mb in LONG:
+        instances = [fog_env.generate(ID, seed, tasks=tasks) for seed in seeds]
         results = dict(map_unordered(partial(certified, limit_s), instances, WORKERS))
         gaps, seconds, peaks = zip(*results.values(), strict=True)
         name = f"Queueing oracle, {tasks:,} tasks"
-        note = ", ".join(f"{gap:.2f}% in {taken:.0f} s" for gap, taken in zip(gaps, seconds, strict=True))
+        note = f"{gaps.count(0)} of {len(gaps)} proved; median {statistics.median(gaps):.2f}%; "
+        note += f"longest {max(seconds):.0f} s"
         yield Measure(f"{name}: worst certified gap in {limit_s} s", max(gaps), "%", at_most=3, note=note)
         yield Measure(f"{name}: peak memory", max(peaks), "MB", at_most=most_mb)
 

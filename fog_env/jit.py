@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
@@ -63,3 +64,13 @@ def compiled_in_place(function: Function) -> Function:
 def compiled_unordered(function: Function) -> Function:
     """`compiled_in_place`, and free to reorder sums so that they vectorise."""
     return _compile(function, _nrt=False, fastmath={"reassoc", "contract", "nsz"})
+
+
+@compiled
+def positions_above_zero(values: Array) -> Array:
+    """`np.flatnonzero(values > 0)`, which numba takes half a second to compile."""
+    positions, count = np.empty(len(values), np.int64), 0
+    for position in range(len(values)):
+        if values[position] > 0:
+            positions[count], count = position, count + 1
+    return positions[:count]

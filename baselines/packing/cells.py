@@ -22,16 +22,16 @@ class Cell(NamedTuple):
 def find_cells(takeable: Array, groups: Array | None = None) -> list[Cell]:
     """The connected parts of [blocks, items]. Items of a group stay together. The unlinked are in none."""
     groups = np.arange(takeable.shape[1]) if groups is None else groups
-    of_block, of_item = _roots(takeable, groups)
+    of_block, of_item = _roots(takeable, groups, np.full(groups.max(initial=0) + 1, -1))
     roots = np.flatnonzero(of_block == np.arange(len(of_block)))
     return [Cell(np.flatnonzero(of_block == root), np.flatnonzero(of_item == root)) for root in roots]
 
 
 @compiled
-def _roots(takeable: Array, groups: Array) -> tuple[Array, Array]:
+def _roots(takeable: Array, groups: Array, of_group: Array) -> tuple[Array, Array]:
     """For each block and each item, one block of its cell, or -1."""
     blocks, items = takeable.shape
-    of_block, of_item, of_group = np.full(blocks, -1), np.full(items, -1), np.full(groups.max() + 1, -1)
+    of_block, of_item = np.full(blocks, -1), np.full(items, -1)
     for block in range(blocks):
         for item in range(items):
             if takeable[block, item]:

@@ -12,7 +12,7 @@ import numpy as np
 from baselines.packing.problem import Offers
 from baselines.packing.region import LEAVE, Region
 from baselines.packing.simplex import Program, optimise, reduced_costs
-from fog_env.jit import Array, compiled
+from fog_env.jit import Array, compiled, compiled_in_place
 
 _POOL_PER_ROW = 12
 
@@ -116,7 +116,7 @@ def _restrict(program: Program, pool: Pool, region: Region, sole: Array) -> None
         program.usable[column] = usable and missing == 0
 
 
-@compiled
+@compiled_in_place
 def _add(program: Program, pool: Pool, offers: Offers, sole: Array, tolerance: float) -> int:
     items, blocks, _, before = pool.sizes
     for block in range(blocks):
@@ -135,7 +135,7 @@ def _add(program: Program, pool: Pool, offers: Offers, sole: Array, tolerance: f
     return pool.sizes[3] - before
 
 
-@compiled
+@compiled_in_place
 def _set_costs(program: Program, pool: Pool, centre: Array, radius: float) -> None:
     """Columns that the region bars are not removed but made dear, so that the last basis stays feasible."""
     items, _, first, count = pool.sizes
@@ -151,7 +151,7 @@ def _set_costs(program: Program, pool: Pool, centre: Array, radius: float) -> No
         program.costs[column] = pool.true_costs[column] + (0.0 if program.usable[column] else 4.0 * dear)
 
 
-@compiled
+@compiled_in_place
 def _summary(program: Program, pool: Pool) -> tuple[float, float]:
     value = artificial = 0.0
     for position in range(len(program.basis)):

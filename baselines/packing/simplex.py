@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fog_env.jit import Array, compiled
+from fog_env.jit import Array, compiled, compiled_in_place, positions_above_zero
 
 _PIVOT_TOLERANCE = 1e-7
 _CANDIDATES = 24
@@ -30,14 +30,14 @@ class Program(NamedTuple):
     duals: Array
 
 
-@compiled
+@compiled_in_place
 def restart(program: Program) -> None:
     program.inverse.fill(0.0)
     for row in range(len(program.basis)):
         program.basis[row], program.inverse[row, row] = row, 1.0
 
 
-@compiled
+@compiled_in_place
 def reduced_costs(program: Program, columns: Array, into: Array) -> None:
     starts, rows, values, duals = program.starts, program.rows, program.values, program.duals
     for index in range(len(columns)):
@@ -52,7 +52,7 @@ def reduced_costs(program: Program, columns: Array, into: Array) -> None:
 def _refresh(program: Program) -> float:
     """Levels and duals from the inverse. Return how far the levels are from feasible."""
     size, levels, inverse = len(program.basis), program.levels, program.inverse
-    basic_costs, residual = np.empty(size), program.rhs.copy()
+    basic_costs, residual = np.empty(size), np.empty(size)
     for position in range(size):
         basic_costs[position], levels[position] = program.costs[program.basis[position]], 0.0
     for row in range(size):
@@ -61,7 +61,7 @@ def _refresh(program: Program) -> float:
             levels[position] += inverse[row, position] * rhs
         for position in range(size):
             dual += inverse[row, position] * basic_costs[position]
-        program.duals[row] = dual
+        program.duals[row], residual[row] = dual, rhs
     error = 0.0
     for position in range(size):
         column = program.basis[position]
@@ -73,7 +73,7 @@ def _refresh(program: Program) -> float:
     return error
 
 
-@compiled
+@compiled_in_place
 def _direction(program: Program, column: int, direction: Array) -> None:
     direction.fill(0.0)
     for entry in range(program.starts[column], program.starts[column + 1]):
@@ -82,7 +82,7 @@ def _direction(program: Program, column: int, direction: Array) -> None:
             direction[position] += value * source[position]
 
 
-@compiled
+@compiled_in_place
 def _pivot(program: Program, column: int, reduced: float, direction: Array) -> bool:
     levels, size = program.levels, len(direction)
     leaving, step = -1, math.inf
@@ -109,7 +109,7 @@ def _pivot(program: Program, column: int, reduced: float, direction: Array) -> b
     return True
 
 
-@compiled
+@compiled_in_place
 def _shortlist(columns: Array, reduced: Array, tolerance: float, shortlist: Array) -> int:
     """The best improving column of each of a few interleaved groups."""
     count = 0
@@ -134,7 +134,7 @@ def optimise(program: Program, count: int, tolerance: float, max_pivots: int) ->
     for position in range(size):  # distinct nudges keep degenerate pivots from cycling
         nudge = 1.0 + (program.basis[position] * 0.6180339887498949) % 1.0
         program.levels[position] = max(program.levels[position], 0.0) + 1e-8 * nudge
-    columns = np.flatnonzero(program.usable[:count])
+    columns = positions_above_zero(program.usable[:count])
     reduced, direction, shortlist = np.empty(count), np.empty(size), np.empty(_CANDIDATES, np.int64)
     pivots = 0
     while pivots < max_pivots:

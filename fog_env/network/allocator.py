@@ -53,7 +53,9 @@ def closed_form(demands: Array) -> tuple[float, Array]:
                 for resource in range(RESOURCES):
                     shares[task, resource] = demands[task, resource] * weight
     for resource in range(RESOURCES):
-        total = shares[:, resource].sum()
+        total = 0.0
+        for task in range(len(demands)):
+            total += shares[task, resource]
         if total > 0:
             for task in range(len(demands)):
                 shares[task, resource] /= total

@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.network.oracle.subset import WAYS, best_subset
 from baselines.packing import Offers, labels
-from fog_env.jit import Array, compiled
+from fog_env.jit import Array, compiled, compiled_in_place
 from fog_env.network.instance import NetworkInstance
 from fog_env.network.load import FULL, as_vector, dot
 from fog_env.network.physics import Options
@@ -23,7 +23,7 @@ class NodeOptions(NamedTuple):
         return NodeOptions(self.codes[pairs], self.demands[pairs], shapes)
 
 
-@compiled
+@compiled_in_place
 def _fill_by_node(options: Options, codes: Array, demands: Array) -> None:
     for task in range(len(options.allowed)):
         for action in range(1, len(options.action_nodes)):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fog_env.jit import Array, compiled, compiled_in_place, compiled_unordered
+from fog_env.jit import Array, compiled, compiled_in_place, compiled_unordered, positions_above_zero
 from fog_env.network.load import (
     CPU,
     EMPTY,
@@ -237,7 +237,7 @@ def best_subset(
     profits: Array, codes: Array, demands: Array, shapes: Array, effort: int, chosen: Array
 ) -> float:
     """Write the best set's codes into `chosen`, and return a bound on its profit."""
-    tasks, order = _Tasks(profits, codes, demands, shapes), np.flatnonzero(profits > 0)
+    tasks, order = _Tasks(profits, codes, demands, shapes), positions_above_zero(profits)
     rounds, decay = _CAREFUL_TURNS if effort >= _CAREFUL_EFFORT and len(order) >= _FEW else _QUICK_TURNS
     direction = _tight_direction(tasks, order, rounds, decay)
     fractional, price, _ = _rank(tasks, order, direction)
@@ -245,7 +245,7 @@ def best_subset(
     aim, margin = 0.0, _FIRST_MARGIN * price
     best, bound = 0.0, fractional
     for attempt in range(64):
-        candidates, count = np.empty_like(order), 0
+        candidates, count = np.empty(len(order), np.int64), 0
         slack = (fractional - aim) * (1 + 1e-9)
         for rank in range(len(order)):
             task = int(order[rank])

@@ -42,6 +42,8 @@ _STAGES = (
     _Stage(120, 512, 0.15, 0.015, Depth(MOST_LABELS, 0.0, 32_768)),
     _Stage(150, 1536, 0.05, 0.004, Depth(MOST_LABELS, 0.0, 262_144)),
 )
+#: In place of a tree. The prices of a long congested spell have far to go, so the steps start large again.
+_FURTHER_STAGES = 2 * (_Stage(300, 1536, 0.12, 0.004, Depth(MOST_LABELS, 0.0, 262_144)),)
 _IN_THE_TREE = Depth(512, 0.3, 16_384)
 _FIRST_MARKUP = 0.4  # of a task's price over its cost on idle servers
 _PROGRESS = 0.5  # of the gap that is left; after a stage that raises the Lagrangian bound less, none follows
@@ -123,7 +125,7 @@ def _search(problem: Packing, blocks: Blocks, labels: Labels, job: Job) -> Searc
     def opening() -> Iterator[None]:
         nonlocal prices
         before = -math.inf
-        for stage in _STAGES:
+        for stage in _STAGES if branched else _STAGES + _FURTHER_STAGES:
             sizes = incumbent.unit * np.geomspace(stage.first_step, stage.last_step, stage.rounds)
             prices = yield from ascend(blocks, labels, prices, drop_costs, sizes, stage.labels)
             yield from explorer.search(stage.depth, everywhere, prices, math.inf)

@@ -18,7 +18,7 @@ from tests.support import REFERENCE_FOLDER, public_data
 
 ID = "FogOffloadQueue-v0"
 #: Tasks, seeds, the time limit, and the target for memory in MB. Seeds 6 and 7 are the hardest of the twenty.
-LONG = [(1000, range(20), 60, 1000), (10_000, (6, 7), 600, 4000)]
+LONG = [(1000, range(20), 60, 1000), (10_000, range(6, 10), 600, 4000)]
 WINDOW_LIMIT_S = 30
 
 

@@ -29,7 +29,12 @@ def node_backlogs_s(env, observation, kind):
     return pytest.approx([named[f"first_{kind}"], named[f"second_{kind}"]], abs=1e-5)
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
+# Before 1.28, PettingZoo advises against every observation that is a dict with a mask, save in its own games.
+@pytest.mark.filterwarnings(
+    "error::UserWarning",
+    "ignore:Observation space for each agent probably should be",
+    "ignore:Observation is not a NumPy array",
+)
 @pytest.mark.parametrize("interval_s", INTERVALS)
 def test_pettingzoos_own_tests_pass(make, interval_s):
     from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test

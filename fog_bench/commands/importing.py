@@ -96,9 +96,7 @@ def import_(
     from fog_bench.importing.table import WARNING
     from fog_env.text import printable
 
-    if more_tracks and not tracks:
-        raise BadParameter(f"{more_tracks[0]} follows no flag; only --tracks takes several files")
-    tracks = [*(tracks or ()), *(more_tracks or ())]  # `--tracks *.csv` leaves all but the first as arguments
+    tracks = options.files_after("--tracks", tracks, more_tracks)
     for source in (tasks, nodes, sites, users, config, *tracks):
         if source and source.resolve() == output.resolve():
             raise BadParameter(f"{output} is an input, and would be overwritten", param_hint="--output")

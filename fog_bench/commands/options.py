@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import BadParameter, Option
 
 if TYPE_CHECKING:
     from fog_env.scenario import Scenario
@@ -110,6 +110,13 @@ def spell_value(value: Any) -> str:
     if isinstance(value, list | tuple):
         return ",".join(map(spell_value, value))
     return str(value).lower().removesuffix(".0")
+
+
+def files_after(flag: str, flagged: list[Path] | None, arguments: list[Path] | None) -> list[Path]:
+    """All the files of `FLAG *.ext`, which leaves all but the first as the command's arguments."""
+    if arguments and not flagged:
+        raise BadParameter(f"{arguments[0]} follows no flag; only {flag} takes several files")
+    return [*(flagged or ()), *(arguments or ())]
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, BadParameter, Context, Option
+from typer import Argument, Context, Option
 
 from fog_bench.commands import options
 
@@ -91,10 +91,7 @@ def train(
         ).items():
             print(f"{setting:24} {meaning}")
         return
-    if more_files and not files:
-        raise BadParameter(f"{more_files[0]} follows no flag; only --file takes several files")
-    # `--file *.json` leaves all but the first as arguments.
-    files = context.params["files"] = [*(files or ()), *(more_files or ())]
+    files = context.params["files"] = options.files_after("--file", files, more_files)
     given = _given(context)
     if resume:
         if fixed := [flag for name, flag in given.items() if name not in _RESUMABLE]:

@@ -131,7 +131,7 @@ def _search(problem: Packing, blocks: Blocks, labels: Labels, job: Job) -> Searc
             yield from explorer.search(stage.depth, everywhere, prices, math.inf)
             yield
             left = incumbent.cost - bound
-            stalled = stage is not _STAGES[0] and explorer.lagrangian - before < _PROGRESS * left
+            stalled = explorer.lagrangian - before < _PROGRESS * left
             if stalled and (branched or left <= _CLOSE * bound):
                 return
             before = explorer.lagrangian

@@ -5,20 +5,19 @@ It uses the files given, or else validation instances of the default scenario.
 
 import statistics
 import sys
+from collections.abc import Mapping
 from functools import cache
 
 import baselines
 import fog_env
+from baselines.pool import Reference
 from baselines.queueing import lookahead, rules
 
 FACTORS = (2.0, 1.4)
 
 
-def tune(solver: str, start: tuple[float, ...], count: int) -> None:
+def tune(solver: str, start: tuple[float, ...], pool: Mapping[fog_env.Instance, Reference]) -> None:
     """A coordinate search over the four prices, and `lookahead`'s caution and fading."""
-    given = [fog_env.load_instance(file) for file in sys.argv[1:]]
-    drawn = (fog_env.generate("FogOffloadQueue-v0", seed, "validation") for seed in range(count))
-    pool = baselines.solved_pool(given or drawn, time_limit=10)
 
     @cache
     def mean_gap(values: tuple[float, ...]) -> float:
@@ -42,5 +41,10 @@ def tune(solver: str, start: tuple[float, ...], count: int) -> None:
 
 
 if __name__ == "__main__":
-    tune("priced-greedy", rules.TUNED_PRICES, 500)
-    tune("lookahead", (*lookahead.TUNED_PRICES, lookahead.TUNED_CAUTION, lookahead.TUNED_FADING), 300)
+    given = [fog_env.load_instance(file) for file in sys.argv[1:]]
+    drawn = (fog_env.generate("FogOffloadQueue-v0", seed, "validation") for seed in range(500))
+    instances = given or list(drawn)
+    solved = baselines.solved_pool(instances, time_limit=10)
+    tune("priced-greedy", rules.TUNED_PRICES, solved)
+    fewer = {instance: solved[instance] for instance in given or instances[:300]}  # `lookahead` is slow
+    tune("lookahead", (*lookahead.TUNED_PRICES, lookahead.TUNED_CAUTION, lookahead.TUNED_FADING), fewer)

@@ -35,7 +35,7 @@ clients:  ## Train briefly in TorchRL and Tianshou, whose requirements differ fr
 	$(PYTHON) -m venv build/clients
 	build/clients/bin/pip install --quiet $(TORCH)
 	build/clients/bin/pip install --quiet $(TORCH) $(CLIENTS) pytest --editable ".[dataset]"
-	FOG_OFFLOAD_CLIENTS=1 build/clients/bin/pytest -q tests/test_torchrl.py tests/test_docs.py -k "torchrl or clients"
+	FOG_OFFLOAD_CLIENTS=1 build/clients/bin/pytest -q tests/fog_env/test_torchrl.py tests/project/test_docs.py -k "torchrl or clients"
 
 benchmark: install
 	$(BIN)/python -m benchmarks

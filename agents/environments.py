@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from pkgutil import resolve_name
 from typing import Any
 
 import gymnasium as gym
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
+from fog_env.custom.registrations import resolve
 from fog_env.env import OffloadEnv
 from fog_env.fields import InstanceError
 from fog_env.instance import Instance
@@ -74,7 +74,7 @@ def make_batch(
         arguments["instance"] = instances
     kind: type[OffloadEnv[Any]] = env_class(env_id)
     if env_id in VECTOR_ENVIRONMENTS:
-        return resolve_name(VECTOR_ENVIRONMENTS[env_id])(count, threads, AutoresetMode.SAME_STEP, **arguments)
+        return resolve(VECTOR_ENVIRONMENTS[env_id])(count, threads, AutoresetMode.SAME_STEP, **arguments)
     return SyncVectorEnv([lambda: kind(**arguments)] * count, autoreset_mode=AutoresetMode.SAME_STEP)
 
 

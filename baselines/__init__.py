@@ -1,22 +1,31 @@
-"""Exact solvers, the papers' algorithms and rules of thumb, and the reward normaliser."""
+"""Exact solvers, the papers' algorithms and heuristics, and the reward normaliser."""
 
+# Importing a model's package registers its solvers.
+from baselines import compression, minmax, multiperiod, network, queueing  # noqa: F401
 from baselines.gap import gap
 from baselines.normaliser import NormalisedReward
 from baselines.per_device import PerDevice
 from baselines.policies import replay, solve_with_policy
 from baselines.pool import solved_pool
-from baselines.registry import solve, solver_names
-from baselines.solution import Solution, SolverError
+from baselines.registry import register_solver, solve, solver_names
+from baselines.solution import Answer, Job, Solution, SolverError
 
 __all__ = [
+    "Answer",
+    "Job",
     "NormalisedReward",
     "PerDevice",
     "Solution",
     "SolverError",
     "gap",
+    "register_solver",
     "replay",
     "solve",
     "solve_with_policy",
     "solved_pool",
     "solver_names",
 ]
+
+register_solver("greedy", "baselines.policies:greedy", online=True)
+register_solver("random", "baselines.policies:random", online=True)
+register_solver("fallback", "baselines.policies:fallback", online=True)

@@ -8,9 +8,9 @@ import numpy as np
 
 from baselines.policies import Policy
 from baselines.solution import Answer, Job, Solution, SolverError, run
+from fog_env.files.loading import InstanceSource, load_instance
 from fog_env.instance import Instance
-from fog_env.loading import InstanceSource, load_instance
-from fog_env.queueing.devices import REPORT_INTERVAL, Arrival, DevicesEnv, agent_name
+from fog_env.queueing.multiagent.rounds import REPORT_INTERVAL, Arrival, DevicesEnv, agent_name
 from fog_env.queueing.system import DROP
 
 

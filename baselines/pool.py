@@ -10,7 +10,7 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 import fog_env
-from baselines.registry import solve
+from baselines.registry import solve, solver_digest
 from baselines.solution import SolverError
 from baselines.workers import map_unordered
 from fog_env.files import read_json, write_json
@@ -21,11 +21,16 @@ _FORMAT = 1
 
 @dataclass(frozen=True)
 class Reference:
-    """What gaps are measured from: the optimum if it is `proved`, and otherwise a bound on it."""
+    """What gaps are measured from: the optimum if it is `proved`.
+
+    Otherwise `optimum` is a bound on it or, where the instance is `measured_from_best_known`, the cost of
+    `placement`. Only in that last case is there a separate `bound`.
+    """
 
     optimum: float
     proved: bool
     placement: list[int] | None
+    bound: float | None = None
 
 
 def reference(instance: Instance, solver: str = "oracle", time_limit: float | None = 60.0) -> Reference:
@@ -34,6 +39,8 @@ def reference(instance: Instance, solver: str = "oracle", time_limit: float | No
         raise SolverError("the instance is infeasible, so it has no optimum: give it a miss penalty")
     if solution.status == "optimal" and solution.objective is not None:
         return Reference(solution.objective, True, solution.placement)
+    if instance.measured_from_best_known and solution.status == "feasible" and solution.objective is not None:
+        return Reference(solution.objective, False, solution.placement, solution.bound)
     if solution.bound is None:
         raise SolverError(f"{solver} gave neither an optimum nor a bound: use an exact solver, or more time")
     return Reference(solution.bound, False, solution.placement)
@@ -41,14 +48,15 @@ def reference(instance: Instance, solver: str = "oracle", time_limit: float | No
 
 def _cache_path(instance: Instance, solver: str) -> Path:
     folder = Path(os.environ.get("FOG_OFFLOAD_CACHE") or user_cache_path("fog-offload"))
-    return folder / fog_env.__version__ / solver / f"{instance.fingerprint}.json"
+    name = solver + solver_digest(solver, instance.env_id)
+    return folder / fog_env.__version__ / name / f"{instance.fingerprint}.json"
 
 
 def _recall(path: Path, time_limit: float | None) -> Reference | None:
     """A damaged entry is as good as none, and so is a mere bound from a shorter search."""
     with contextlib.suppress(ValueError, TypeError, KeyError):
         entry = read_json(path)
-        known = Reference(float(entry["optimum"]), entry["proved"], entry["placement"])
+        known = Reference(float(entry["optimum"]), entry["proved"], entry["placement"], entry["bound"])
         if entry["format"] == _FORMAT and (known.proved or entry["time_limit"] == time_limit):
             return known
     return None

@@ -1,31 +1,55 @@
 """Solvers by name."""
 
 import inspect
+import re
+from collections.abc import Callable
 from functools import partial
-from pkgutil import resolve_name
-from typing import Any
+from typing import Any, NamedTuple
 
-from baselines.solution import Solution, SolverError, run
+from baselines.solution import Answer, Solution, SolverError, run
+from fog_env.custom import registrations
+from fog_env.custom.code import source_digest
 from fog_env.fields import suggestion
 from fog_env.registry import InstanceSource, env_class, load_instance
 
-#: Each model's table of `name: "module:function"`, so that a solver is imported only when it is used.
-_TABLES = {
-    "FogOffload-v0": "baselines.network:ENERGY_SOLVERS",
-    "FogOffloadFair-v0": "baselines.network:FAIRNESS_SOLVERS",
-    "FogOffloadCompress-v0": "baselines.compression:SOLVERS",
-    "FogOffloadMinMax-v0": "baselines.minmax:SOLVERS",
-    "FogOffloadMultiPeriod-v0": "baselines.multiperiod:SOLVERS",
-    "FogOffloadQueue-v0": "baselines.queueing:SOLVERS",
-}
-_RULES = {name: f"baselines.policies:{name}" for name in ("greedy", "random", "fallback")}
-#: The solvers that place one task at a time, and see only what their environment shows.
-_POLICIES = frozenset({*_RULES, "wop", "priced-greedy", "local", "nearest", "lookahead"})
+
+class _Entry(NamedTuple):
+    solver: Callable[..., Answer] | str
+    online: bool
 
 
-def _solvers(env_id: str) -> dict[str, str]:
-    own = resolve_name(_TABLES[env_class(env_id).plays])
-    return own | {name: rule for name, rule in _RULES.items() if name not in own}
+#: The solvers of each id's instances. Those under None serve every id that has none of the same name.
+_SOLVERS: dict[str | None, dict[str, _Entry]] = {None: {}}
+
+
+def register_solver(
+    name: str, solver: Callable[..., Answer] | str, *, env_id: str | None = None, online: bool = False
+) -> None:
+    """Add a solver, which `solve`, the normaliser and comparisons then know by its name.
+
+    Arguments:
+        name: letters, digits, "_" and "-". Registering one of your own again replaces it.
+        solver: `solver(instance, job, **options) -> Answer`, or "module:function" to import on first use.
+            The model's evaluator scores its placement. Its `bound` and `proved` are taken on trust.
+        env_id: the id whose instances it solves. Without one, it serves every id.
+        online: whether it places one task at a time, and reads only what its environment shows.
+    """
+    if not re.fullmatch(r"[\w-]+", name):
+        raise SolverError(f"a solver's name has only letters, digits, _ and -, got {name!r}")
+    if not (callable(solver) or isinstance(solver, str)):
+        raise SolverError(f"{name}: expected a function of (instance, job), got {solver!r}")
+    # A built-in solver names its id exactly, which spares importing every model.
+    plays = env_id if env_id is None or registrations.is_built_in(solver) else env_class(env_id).plays
+    table = _SOLVERS.setdefault(plays, {})
+    if name in table and registrations.is_built_in(table[name].solver):
+        raise SolverError(f"{name} is built in, and cannot be replaced: choose another name")
+    table[name] = _Entry(solver, online)
+    registrations.record((name, plays), register_solver, name, solver, env_id=env_id, online=online)
+
+
+def _solvers(env_id: str) -> dict[str, _Entry]:
+    own = _SOLVERS.get(env_class(env_id).plays, {})
+    return own | {name: entry for name, entry in _SOLVERS[None].items() if name not in own}
 
 
 def solver_names(env_id: str) -> list[str]:
@@ -35,7 +59,15 @@ def solver_names(env_id: str) -> list[str]:
 
 def is_online(solver: str, env_id: str) -> bool:
     """Whether a solver decides without knowledge of later tasks in this environment."""
-    return env_class(env_id).online and solver in _POLICIES
+    return env_class(env_id).online and _solvers(env_id)[solver].online
+
+
+def solver_digest(solver: str, env_id: str) -> str:
+    """A hash of a user's solver, on which its cached results are keyed. Empty for a built-in one."""
+    entry = _solvers(env_id).get(solver)
+    if entry is None or registrations.is_built_in(entry.solver):
+        return ""
+    return source_digest(registrations.resolve(entry.solver))
 
 
 def solve(
@@ -58,7 +90,7 @@ def solve(
     solvers = _solvers(problem.env_id)
     if solver not in solvers:
         raise SolverError(f"{problem.env_id} has no solver {solver!r}; {suggestion(solver, solvers)}")
-    function = resolve_name(solvers[solver])
+    function = registrations.resolve(solvers[solver].solver)
     known = list(inspect.signature(function).parameters)[2:]
     for name in options:
         if name not in known:

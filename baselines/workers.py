@@ -6,20 +6,30 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
+from concurrent.futures import (
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    as_completed,
+)
 from concurrent.futures import CancelledError as Cancelled
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
-from typing import TypeVar
+from typing import Any, TypeVar
 
+import cloudpickle
 from tqdm import tqdm
 
 from baselines.solution import SolverError
+from fog_env.custom.registrations import export_registrations, import_registrations
 from fog_env.fields import Integer
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 MAX_WORKERS = 1024
+_MOST_WINDOWS_PROCESSES = 61  # Windows refuses a larger process pool.
 #: The environment of a worker. Libraries read it as they load, so it is set before the process starts.
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 
@@ -51,6 +61,8 @@ def _live_as_long_as(lifeline: Connection) -> None:
 def _processes(workers: int) -> Iterator[Executor]:
     context = multiprocessing.get_context("spawn")  # HiGHS can hang after a fork
     lifeline, held = context.Pipe(duplex=False)
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_WINDOWS_PROCESSES)
     with lifeline, held, ProcessPoolExecutor(workers, context, _live_as_long_as, (lifeline,)) as pool:
         try:
             yield pool
@@ -96,6 +108,27 @@ def _cluster(scheduler: str) -> Iterator[Executor]:
             ) from error
 
 
+def _call_in_worker(registrations: bytes, call: bytes) -> Any:
+    """The user's models are registered first, since their instances cannot be unpickled without them."""
+    import_registrations(registrations)
+    function, item = cloudpickle.loads(call)
+    return function(item)
+
+
+def _submit_all(
+    executor: Executor, function: Callable[[Item], Result], items: Sequence[Item]
+) -> list[Future[Result]]:
+    if isinstance(executor, ThreadPoolExecutor):
+        return [executor.submit(function, item) for item in items]
+    # Unlike pickle, cloudpickle can send a function or class that a script or a notebook defines.
+    registrations = export_registrations()
+    with _environment(ONE_THREAD if isinstance(executor, ProcessPoolExecutor) else {}):
+        return [
+            executor.submit(_call_in_worker, registrations, cloudpickle.dumps((function, item)))
+            for item in items
+        ]
+
+
 def map_unordered(
     function: Callable[[Item], Result],
     items: Sequence[Item],
@@ -123,8 +156,7 @@ def map_unordered(
             return
         local = _threads if threads else _processes
         with local(workers) if scheduler is None else _cluster(scheduler) as executor:
-            with _environment(ONE_THREAD if isinstance(executor, ProcessPoolExecutor) else {}):
-                futures = {executor.submit(function, item): index for index, item in enumerate(items)}
+            futures = {future: index for index, future in enumerate(_submit_all(executor, function, items))}
             for future in as_completed(futures):
                 yield futures.pop(future), future.result()
                 bar.update()

@@ -85,13 +85,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _one_line(message: Warning | str, *_: object, **__: object) -> str:
-    from fog_env.text import printable
+    from fog_env.files.text import printable
 
     return f"Warning: {printable(str(message))}\n"
 
 
 def _refuse(message: str) -> None:
-    from fog_env.text import printable
+    from fog_env.files.text import printable
 
     print(f"Error: {printable(message)}", file=sys.stderr)
     sys.exit(BAD_INPUT)

@@ -3,22 +3,29 @@
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from fog_env.env import OffloadEnv
 from fog_env.fields import InstanceError
 from fog_env.instance import Evaluation, Instance
-from fog_env.registry import generate, load_instance, make_scenario, register_environments
+from fog_env.layout import Layout
+from fog_env.registry import generate, load_instance, make_scenario, register
+from fog_env.scenario import Scenario
 
 if TYPE_CHECKING:
-    from fog_env.queueing.parallel import ParallelQueueEnv
+    from fog_env.queueing.multiagent.parallel import ParallelQueueEnv
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Evaluation",
     "Instance",
     "InstanceError",
+    "Layout",
+    "OffloadEnv",
+    "Scenario",
     "generate",
     "load_instance",
     "make_scenario",
     "parallel_env",
+    "register",
 ]
 
 
@@ -33,9 +40,31 @@ def parallel_env(*args: Any, report_interval_s: float | None = None, **kwargs: A
     if find_spec("pettingzoo") is None:
         hint = "parallel_env needs PettingZoo: in a clone of fog-offload, pip install '.[multiagent]'"
         raise ModuleNotFoundError(hint, name="pettingzoo")
-    from fog_env.queueing.parallel import ParallelQueueEnv
+    from fog_env.queueing.multiagent.parallel import ParallelQueueEnv
 
     return ParallelQueueEnv(*args, report_interval_s=report_interval_s, **kwargs)
 
 
-register_environments()
+register(
+    "FogOffload-v0",
+    "fog_env.network.env:NetworkEnv",
+    model="network",
+    vector_env="fog_env.network.vector:NetworkVectorEnv",
+)
+register(
+    "FogOffloadOnline-v0",
+    "fog_env.network.env:OnlineEnv",
+    vector_env="fog_env.network.vector:OnlineVectorEnv",
+)
+register(
+    "FogOffloadFair-v0", "fog_env.network.env:FairEnv", vector_env="fog_env.network.vector:FairVectorEnv"
+)
+register("FogOffloadCompress-v0", "fog_env.compression.env:CompressionEnv", model="compression")
+register("FogOffloadMinMax-v0", "fog_env.minmax.env:MinMaxEnv", model="minmax")
+register("FogOffloadMultiPeriod-v0", "fog_env.multiperiod.env:MultiPeriodEnv", model="multiperiod")
+register(
+    "FogOffloadQueue-v0",
+    "fog_env.queueing.env:QueueEnv",
+    model="queueing",
+    vector_env="fog_env.queueing.vector:QueueVectorEnv",
+)

@@ -8,16 +8,18 @@ from typing import Any, ClassVar, Generic, TypeVar, cast
 import gymnasium as gym
 import numpy as np
 
-from fog_env.fields import FLAG, NON_NEGATIVE, Choice, InstanceError, Nullable, suggestion
+from fog_env.custom.preset import PresetFunction, with_function
+from fog_env.fields import FLAG, NON_NEGATIVE, Choice, InstanceError, Nullable, mismatch, suggestion
+from fog_env.files.loading import InstanceSource, load_instance
+from fog_env.files.specs import KeepsSpec, preset_in
 from fog_env.instance import UNPLACED, Evaluation, Instance, frozen
 from fog_env.jit import Array
 from fog_env.layout import Layout
-from fog_env.loading import InstanceSource, load_instance
 from fog_env.scenario import STREAM_LENGTH, Scenario, instance_key
-from fog_env.specs import KeepsSpec, scenario_in
 
 DEFAULT_MISS_PENALTY = 50.0
 
+Preset = str | Scenario | PresetFunction | Mapping[str, Any]
 Problem = TypeVar("Problem", bound=Instance)
 
 
@@ -25,12 +27,23 @@ class _UnexpectedKeyword(InstanceError, TypeError):
     """TorchRL offers every environment a `frameskip`, and withdraws it only on Python's own complaint."""
 
 
+def whole_action(action: Any) -> int:
+    """An action as an integer. 3.0 is action 3, but 3.7 is no action at all."""
+    try:
+        if (whole := int(action)) == action:
+            return whole
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise mismatch("action", "a whole number", action)
+
+
 class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
     """One step places one task and solves the allocation for all those placed so far.
 
     Arguments:
         instance: play this instance (or path, or dict) every episode, or each of a list in turn.
-        preset: otherwise draw a fresh instance from this named generator, `Scenario` or dict of parameters.
+        preset: otherwise draw a fresh instance from this generator: a built-in one's name, a preset
+            function, a `Scenario` or its class, or a dict of parameters.
         split: the stream to draw from: "train", "validation" or "test".
         miss_penalty: applies to drawn instances, and to given ones that have hard deadlines. Default 50.
         render_mode: "rgb_array" or "ansi".
@@ -49,6 +62,7 @@ class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
 
     #: The `env_id` of the instances that this environment plays.
     plays: ClassVar[str]
+    instance_class: ClassVar[type[Instance]]
     presets: ClassVar[Mapping[str, Scenario]]
     #: Whether later tasks are hidden, so that whatever reads the whole instance has hindsight.
     online: ClassVar[bool] = False
@@ -60,7 +74,7 @@ class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
     def __init__(
         self,
         instance: InstanceSource | Sequence[InstanceSource] | None = None,
-        preset: str | Scenario | Mapping[str, Any] = "default",
+        preset: Preset = "default",
         split: str = "train",
         miss_penalty: float | None = None,
         render_mode: str | None = None,
@@ -94,6 +108,7 @@ class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
                 raise InstanceError("instance: the list is empty")
             example = self.instances[0]
 
+        self._example = example
         self.task_count = example.task_count
         self.layout = self._layout_of(example)
         self.observation_space = self.layout.space()
@@ -109,13 +124,17 @@ class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
         self._mask = np.arange(example.action_count) == 0
 
     @classmethod
-    def scenario_from(
-        cls, preset: str | Scenario | Mapping[str, Any], parameters: Mapping[str, Any]
-    ) -> Scenario:
+    def scenario_from(cls, preset: Preset, parameters: Mapping[str, Any]) -> Scenario:
         if isinstance(preset, Mapping):
-            preset = scenario_in(preset, cls.presets["default"])
+            preset, stored = preset_in(preset)
+            return cls.scenario_from(preset, stored | dict(parameters))
+        if isinstance(preset, type) and issubclass(preset, Scenario):
+            known = {name: value for name, value in parameters.items() if name in preset.declarations()}
+            preset = preset(**known)
         if isinstance(preset, Scenario):
             return preset.replace(**parameters)
+        if callable(preset):
+            return with_function(cls.presets["default"], preset, parameters)
         if preset not in cls.presets:
             raise InstanceError(f"preset: {preset!r} is unknown; {suggestion(preset, cls.presets)}")
         return cls.presets[preset].replace(**parameters)
@@ -131,7 +150,7 @@ class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
         """An instance of this environment's stream, or of its list."""
         if self.scenario is None:
             return self.instances[seed % len(self.instances)]
-        return cast(Problem, self.scenario.draw(self.first_key + seed))
+        return self.playable(self.scenario.draw(self.first_key + seed))
 
     def playable(self, source: InstanceSource) -> Problem:
         """The instance as this environment would play it. One of another model or size is refused."""
@@ -158,7 +177,7 @@ class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         self._require_pending_task()
-        action = int(action)
+        action = action if type(action) is int else whole_action(action)
         illegal = not (0 <= action < len(self._mask) and self._mask[action])
         if illegal:
             action = 0
@@ -182,6 +201,10 @@ class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
     @abstractmethod
     def action_costs(self) -> Array:
         """Minus the reward that each action would earn now, and infinity where it is illegal."""
+
+    def raw_observation(self) -> dict[str, Any]:
+        """What an online method may know now, in the file's units. A compared policy finds it in `info`."""
+        return {}
 
     @property
     def placement(self) -> list[int]:

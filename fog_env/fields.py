@@ -115,6 +115,17 @@ class Choice:
 
 
 @dataclass(frozen=True)
+class Anything:
+    """A value that only the user's own code can judge."""
+
+    def check(self, value: Any, path: str) -> Any:
+        return value.item() if isinstance(value, np.generic) else value
+
+    def schema(self) -> dict[str, Any]:
+        return {}
+
+
+@dataclass(frozen=True)
 class Nullable:
     inner: Field
 

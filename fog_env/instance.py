@@ -62,6 +62,10 @@ class Instance(ABC):
     """One offloading problem: validated when it is built, and immutable after."""
 
     FIELDS: ClassVar[Record]
+    #: "module:function" of `draw(instance, placement, figure)`, where the model has its own picture of a
+    #: placement, or its own frame for `render`.
+    PICTURE: ClassVar[str] = ""
+    SCENE: ClassVar[str] = ""
 
     #: The environment that plays this instance unless another is asked for.
     env_id: str
@@ -72,6 +76,11 @@ class Instance(ABC):
     maximise: bool = False
     #: The objective's unit. Empty for a weighted sum or a utility, which has none.
     cost_unit: str = ""
+    #: Where the optimum is not proved, gaps are measured from a bound on it. A model whose bound may be far
+    #: too weak for that sets this, and is measured from the best known cost instead.
+    measured_from_best_known: bool = False
+    #: What a proof of optimality takes on the user's word, such as "monotone".
+    claims: tuple[str, ...] = ()
 
     def __init__(self, data: Mapping[str, Any]) -> None:
         self._data = self.FIELDS.check(data, "")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
+from fog_env.fields import InstanceError
 from fog_env.jit import Array
 
 BOUND = 1e5  # features are clipped to this magnitude
@@ -81,6 +82,11 @@ class Layout:
 
     def split(self, observation: Any) -> Blocks:
         """Views of the four blocks of a numpy array or a torch tensor, batched or not."""
+        if tuple(observation.shape[-1:]) != (self.size,):
+            raise InstanceError(
+                f"observation: expected {self.size} numbers for {self.rows} rows and {self.actions} actions, "
+                f"got the shape {tuple(observation.shape)}; it is from an environment of another size"
+            )
         batch = tuple(observation.shape[:-1])
         spans = zip([0, *self._ends], self._ends, self._shapes, strict=False)
         return Blocks(*(observation[..., start:end].reshape(batch + shape) for start, end, shape in spans))

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fog_env.files.text import printable
 from fog_env.instance import UNPLACED, Evaluation, Instance
 from fog_env.jit import Array
-from fog_env.models import PICTURES, SCENES
-from fog_env.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -36,8 +35,8 @@ def render(instance: Instance, placement: Sequence[int], evaluation: Evaluation,
     from matplotlib.figure import Figure
 
     canvas = FigureCanvasAgg(Figure(FIGURE_INCHES, _FRAME_DPI, layout="constrained"))
-    if instance.model in SCENES:
-        resolve_name(SCENES[instance.model])(instance, placement, canvas.figure)
+    if instance.SCENE:
+        resolve_name(instance.SCENE)(instance, placement, canvas.figure)
         canvas.figure.suptitle(_summary(instance, placement, evaluation), fontsize=11)
     else:
         draw_placement(instance, placement, evaluation, canvas.figure)
@@ -56,8 +55,8 @@ def draw_placement(
 
     The figure should have a constrained layout. Its heading is `title`, followed by the score.
     """
-    if instance.model in PICTURES:
-        resolve_name(PICTURES[instance.model])(instance, placement, figure)
+    if instance.PICTURE:
+        resolve_name(instance.PICTURE)(instance, placement, figure)
     else:
         _draw_batch(instance, placement, evaluation, figure)
     score = _summary(instance, placement, evaluation)

@@ -1,11 +1,13 @@
 """Seeded generators of instances, and the three disjoint streams that they draw from."""
 
 import dataclasses
+import inspect
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, Self
 
-from fog_env.fields import Choice, Field, InstanceError, Integer, suggestion
+from fog_env.custom.code import qualified_name, source_digest
+from fog_env.fields import FLAG, LARGEST, Anything, Choice, Field, InstanceError, Integer, Number, suggestion
 from fog_env.instance import Instance
 
 SPLITS = ("train", "validation", "test")
@@ -25,17 +27,48 @@ def parameter(default: Any, rule: Field, meaning: str) -> Any:
     return dataclasses.field(default=default, metadata={"rule": rule, "meaning": meaning})
 
 
+def inferred_parameter(default: Any, annotation: Any = None) -> Any:
+    """Declare a user's parameter. Its rule follows from its annotation, or else from its default."""
+    rules: dict[str, Field] = {"bool": FLAG, "int": Integer(-(2**63), 2**63 - 1), "float": Number(-LARGEST)}
+    kind = getattr(annotation, "__name__", str(annotation))
+    if default is None or kind not in rules:
+        # A default of 0 does not say that 0.1 is wrong.
+        kind = type(default).__name__ if isinstance(default, bool | float) else ""
+    return parameter(None, rules.get(kind, Anything()), "")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Parameters:
     """Checked settings, whose fields are declared with `parameter`."""
 
     def __post_init__(self) -> None:
-        for field in dataclasses.fields(self):
-            checked = field.metadata["rule"].check(getattr(self, field.name), field.name)
-            object.__setattr__(self, field.name, checked)
+        kind = type(self)
+        if "__dataclass_fields__" not in vars(kind) and (
+            inspect.get_annotations(kind) or vars(kind).keys() & self.parameters.keys()
+        ):
+            decorator = "@dataclasses.dataclass(frozen=True, kw_only=True)"
+            raise InstanceError(f"{kind.__name__} declares parameters, so it needs {decorator}")
+        for name, (rule, _) in self.declarations().items():
+            object.__setattr__(self, name, rule.check(getattr(self, name), name))
+
+    @classmethod
+    def declarations(cls) -> dict[str, tuple[Field, str]]:
+        """Each parameter's rule and meaning. A subclass that only changes a default keeps both."""
+        declared: dict[str, tuple[Field, str]] = {}
+        for base in filter(dataclasses.is_dataclass, reversed(cls.__mro__)):
+            for field in dataclasses.fields(base):
+                if field.metadata:
+                    declared[field.name] = field.metadata["rule"], field.metadata["meaning"]
+                else:
+                    declared.setdefault(field.name, (Anything(), ""))
+        return declared
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def replace(self, **changes: Any) -> Self:
-        known = [field.name for field in dataclasses.fields(self)]
+        known = self.parameters
         for name in changes:
             if name not in known:
                 raise InstanceError(f"{name}: unknown parameter; {suggestion(name, known)}")
@@ -44,7 +77,20 @@ class Parameters:
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario(Parameters, ABC):
-    """A distribution over instances of one size."""
+    """A distribution over instances of one size.
+
+    A subclass writes `draw`. To add parameters, make it a frozen dataclass with `kw_only=True`.
+    """
+
+    @property
+    def source_name(self) -> str:
+        """The user's class or function that draws the instances, as "module:name". Empty for a stock one."""
+        return "" if type(self).__module__.startswith("fog_env.") else qualified_name(type(self))
+
+    @property
+    def source_digest(self) -> str:
+        """A hash of that code, which keys whatever is cached or resumed. Empty for a stock generator."""
+        return source_digest(type(self)) if self.source_name else ""
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self  # it is frozen

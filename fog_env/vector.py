@@ -11,13 +11,13 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from fog_env.env import OffloadEnv
+from fog_env.env import OffloadEnv, whole_action
 from fog_env.fields import Choice, InstanceError, Integer, require_length
+from fog_env.files.specs import KeepsSpec
 from fog_env.instance import UNPLACED, Instance
 from fog_env.jit import Array, compiled_in_place
+from fog_env.jit.threads import cores, in_parts
 from fog_env.scenario import STREAM_LENGTH
-from fog_env.specs import KeepsSpec
-from fog_env.threads import cores, in_parts
 
 MAX_BATCH_FEATURES = 2**30
 _FEATURES_PER_THREAD = 100_000  # below this, waking a thread costs more than it saves
@@ -134,6 +134,8 @@ class OffloadVectorEnv(KeepsSpec, VectorEnv, ABC):
         seeds = self._begun_seeds()
         if np.shape(actions) != (self.num_envs,):
             raise InstanceError(f"actions: expected the shape ({self.num_envs},), got {np.shape(actions)}")
+        if np.asarray(actions).dtype.kind not in "iub":
+            actions = [whole_action(action) for action in actions]
         rewards, never = np.zeros(self.num_envs), np.zeros(self.num_envs, bool)
         if self._placed == len(self._actions):
             if self.autoreset_mode == AutoresetMode.DISABLED:

@@ -35,7 +35,7 @@ from agents.training.run_folder import Checkpoint, Progress, read_settings, writ
 from agents.training.user_files import seen_by
 from baselines.gap import gap
 from fog_env.files import PathLike
-from fog_env.threads import cores
+from fog_env.jit.threads import cores
 
 _LEARNERS = {
     "ppo": "agents.algorithms.ppo:PPOLearner",

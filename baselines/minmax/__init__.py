@@ -1,8 +1,11 @@
 """Solvers of the `minmax` model."""
 
-SOLVERS = {
-    "oracle": "baselines.worst_cost.oracle:oracle",
-    "cora": "baselines.minmax.cora:cora",
-    "offloading-only": "baselines.minmax.naive:offloading_only",
-    "resource-only": "baselines.minmax.naive:resource_only",
-}
+from functools import partial
+
+from baselines.registry import register_solver
+
+_register = partial(register_solver, env_id="FogOffloadMinMax-v0")
+_register("oracle", "baselines.worst_cost.oracle:oracle")
+_register("cora", "baselines.minmax.cora:cora")
+_register("offloading-only", "baselines.minmax.naive:offloading_only")
+_register("resource-only", "baselines.minmax.naive:resource_only")

@@ -1,9 +1,12 @@
 """Solvers of the `multiperiod` model."""
 
-SOLVERS = {
-    "oracle": "baselines.multiperiod.oracle:oracle",
-    "branch-and-bound": "baselines.multiperiod.branch_and_bound:branch_and_bound",
-    "lagreedy": "baselines.multiperiod.lagreedy:lagreedy",
-    "greedy": "baselines.multiperiod.greedy:greedy",
-    "cheapest": "baselines.policies:greedy",  # the rule that other models call `greedy`
-}
+from functools import partial
+
+from baselines.registry import register_solver
+
+_register = partial(register_solver, env_id="FogOffloadMultiPeriod-v0")
+_register("oracle", "baselines.multiperiod.oracle:oracle")
+_register("branch-and-bound", "baselines.multiperiod.branch_and_bound:branch_and_bound")
+_register("lagreedy", "baselines.multiperiod.lagreedy:lagreedy")
+_register("greedy", "baselines.multiperiod.greedy:greedy")
+_register("cheapest", "baselines.policies:greedy", online=True)  # the rule that other models call `greedy`

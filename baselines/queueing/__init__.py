@@ -1,9 +1,12 @@
 """Solvers of the `queueing` model."""
 
-SOLVERS = {
-    "oracle": "baselines.queueing.oracle:oracle",
-    "local": "baselines.queueing.rules:local",
-    "nearest": "baselines.queueing.rules:nearest",
-    "priced-greedy": "baselines.queueing.rules:priced_greedy",
-    "lookahead": "baselines.queueing.lookahead:lookahead",
-}
+from functools import partial
+
+from baselines.registry import register_solver
+
+_register = partial(register_solver, env_id="FogOffloadQueue-v0")
+_register("oracle", "baselines.queueing.oracle:oracle")
+_register("local", "baselines.queueing.rules:local", online=True)
+_register("nearest", "baselines.queueing.rules:nearest", online=True)
+_register("priced-greedy", "baselines.queueing.rules:priced_greedy", online=True)
+_register("lookahead", "baselines.queueing.lookahead:lookahead", online=True)

@@ -10,7 +10,7 @@ import numpy as np
 from baselines.queueing.blocks import Blocks
 from baselines.queueing.labels import SKIPPED, Labels, best_column, set_labels
 from fog_env.jit import Array, compiled_in_place
-from fog_env.records import record
+from fog_env.jit.records import record
 
 _MOMENTUM = 0.33
 _SPEED_UP, _SLOW_DOWN = 1.33, 0.77  # of a task's steps, while its slope keeps its sign and when it turns

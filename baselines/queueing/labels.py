@@ -14,7 +14,7 @@ from baselines.queueing.points import VALUE, free_of, rank
 from baselines.queueing.sifting import MOST_LABELS, TOO_MANY, Drafts, blank_drafts, sift
 from fog_env.jit import Array, compiled_in_place
 
-SKIPPED = -1  # in place of a way's lane
+SKIPPED = -1  # in place of a route's lane
 _POOL = 20_000_000  # labels; only those that are used take memory
 _FEWEST_PER_LAYER = 8
 

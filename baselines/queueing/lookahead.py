@@ -10,12 +10,12 @@ from baselines.queueing.rules import cheapest_priced, checked_prices, drift
 from baselines.solution import Answer, Job
 from fog_env.fields import NON_NEGATIVE, Integer
 from fog_env.jit import Array, compiled, compiled_in_place
+from fog_env.jit.random import substream, unit
 from fog_env.queueing.env import QueueEnv
-from fog_env.queueing.forecast import PAUSE, usual_gap_s
 from fog_env.queueing.instance import QueueInstance
+from fog_env.queueing.observation.history import PAUSE, usual_gap_s
 from fog_env.queueing.physics import occupy, serve, slack_s, waits_s
 from fog_env.queueing.slots import Past
-from fog_env.streams import substream, unit
 
 #: From `python -m benchmarks.tune_queue_rules`, on validation instances.
 TUNED_PRICES = (0.014, 0.42, 0.26, 0.01)
@@ -49,43 +49,43 @@ def _sample_future(past: Past, horizon_s: float, stream: int, times_s: Array, de
 
 
 @compiled_in_place
-def _take(way: Array, free_s: Array, now_s: float, prices: Array, caution: float) -> float:
-    first_s, second_s = waits_s(way, free_s, now_s)
-    service = serve(way, first_s, second_s)
-    occupy(way, service, free_s, now_s)
-    return service.cost + caution * drift(way, service, first_s, second_s, prices)
+def _take(route: Array, free_s: Array, now_s: float, prices: Array, caution: float) -> float:
+    first_s, second_s = waits_s(route, free_s, now_s)
+    service = serve(route, first_s, second_s)
+    occupy(route, service, free_s, now_s)
+    return service.cost + caution * drift(route, service, first_s, second_s, prices)
 
 
 @compiled
 def _choose(
     past: Past, futures: int, horizon_s: float, prices: Array, caution: float, fading: float, seed: int
 ) -> int:
-    clock, ways = past.clock[0], past.ways[past.clock[0].device]
+    clock, routes = past.clock[0], past.routes[past.clock[0].device]
     times_s = np.empty(_MOST_PER_DEVICE * len(past.history))
     devices = np.empty(len(times_s), np.int64)
-    totals, free_s = np.zeros(len(ways)), np.empty(len(past.free_s))
+    totals, free_s = np.zeros(len(routes)), np.empty(len(past.free_s))
     for device in range(len(past.history)):
         caution += (past.history[device].tasks == 0) / len(past.history)
     caution *= min((clock.pending - 1) / len(past.history), 1.0)
-    for action in range(len(ways)):
-        first_s, second_s = waits_s(ways[action], past.free_s, clock.now_s)
-        totals[action] = 0.0 if slack_s(ways[action], first_s, second_s) >= 0 else math.inf
+    for action in range(len(routes)):
+        first_s, second_s = waits_s(routes[action], past.free_s, clock.now_s)
+        totals[action] = 0.0 if slack_s(routes[action], first_s, second_s) >= 0 else math.inf
     for future in range(futures):  # every action meets the same futures
         count = _sample_future(past, horizon_s, substream(seed, future), times_s, devices)
-        for action in range(len(ways)):
+        for action in range(len(routes)):
             if totals[action] == math.inf:
                 continue
             for server in range(len(free_s)):
                 free_s[server] = past.free_s[server]
-            totals[action] += _take(ways[action], free_s, clock.now_s, prices, caution)
+            totals[action] += _take(routes[action], free_s, clock.now_s, prices, caution)
             for row in range(count):
-                own, time_s = past.ways[devices[row]], times_s[row]
+                own, time_s = past.routes[devices[row]], times_s[row]
                 cost = _take(
                     own[cheapest_priced(own, free_s, time_s, prices)], free_s, time_s, prices, caution
                 )
                 totals[action] += cost * math.exp(fading * (clock.now_s - time_s))
     best = 0
-    for action in range(len(ways)):
+    for action in range(len(routes)):
         if totals[action] < totals[best]:
             best = action
     return best

@@ -45,31 +45,31 @@ def nearest(instance: QueueInstance, job: Job) -> Answer:
         return follow_rule(instance, job, lambda env: env.action_costs().argmin())
 
     def best_link(past: Past) -> int:
-        ways = past.ways[past.clock["device"][0], FIRST_NODE : FIRST_NODE + nodes]
-        return FIRST_NODE + int(np.where(ways["fastest_s"] < math.inf, ways["scale"], math.inf).argmin())
+        routes = past.routes[past.clock["device"][0], FIRST_NODE : FIRST_NODE + nodes]
+        return FIRST_NODE + int(np.where(routes["fastest_s"] < math.inf, routes["scale"], math.inf).argmin())
 
     return _preferring(best_link, instance, job)
 
 
 @compiled_in_place
-def drift(way: Any, service: Service, first_s: float, second_s: float, prices: Array) -> float:
+def drift(route: Any, service: Service, first_s: float, second_s: float, prices: Array) -> float:
     """The price of the rise in the squares of two backlogs."""
     first_rise = service.first_done_s**2 - first_s**2
-    if way.second == NOWHERE:
+    if route.second == NOWHERE:
         return prices[0] * first_rise
-    second_price = prices[2] if way.second - way.first == CPU - UPLINK else prices[3]
+    second_price = prices[2] if route.second - route.first == CPU - UPLINK else prices[3]
     return prices[1] * first_rise + second_price * (service.second_done_s**2 - second_s**2)
 
 
 @compiled_in_place
-def cheapest_priced(ways: Array, free_s: Array, now_s: float, prices: Array) -> int:
+def cheapest_priced(routes: Array, free_s: Array, now_s: float, prices: Array) -> int:
     best, least = DROP, math.inf
-    for action in range(len(ways)):
-        way = ways[action]
-        first_s, second_s = waits_s(way, free_s, now_s)
-        if slack_s(way, first_s, second_s) >= 0:
-            service = serve(way, first_s, second_s)
-            score = service.cost + drift(way, service, first_s, second_s, prices)
+    for action in range(len(routes)):
+        route = routes[action]
+        first_s, second_s = waits_s(route, free_s, now_s)
+        if slack_s(route, first_s, second_s) >= 0:
+            service = serve(route, first_s, second_s)
+            score = service.cost + drift(route, service, first_s, second_s, prices)
             if score < least:
                 best, least = action, score
     return best
@@ -78,7 +78,7 @@ def cheapest_priced(ways: Array, free_s: Array, now_s: float, prices: Array) -> 
 @compiled_in_place
 def _choose_priced(past: Past, prices: Array) -> int:
     clock = past.clock[0]
-    return cheapest_priced(past.ways[clock.device], past.free_s, clock.now_s, prices)
+    return cheapest_priced(past.routes[clock.device], past.free_s, clock.now_s, prices)
 
 
 def priced_greedy(instance: QueueInstance, job: Job, prices: Sequence[float] = TUNED_PRICES) -> Answer:

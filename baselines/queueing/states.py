@@ -9,7 +9,7 @@ from baselines.queueing.blocks import AFTER_ALL_S, Blocks, Free, as_of, take
 from baselines.queueing.outlook import Outlook, profit_ahead
 from baselines.queueing.points import VALUE, free_of
 from fog_env.jit import Array, compiled_in_place
-from fog_env.streams import mix
+from fog_env.jit.random import mix
 
 EMPTY = -1
 

@@ -1,6 +1,6 @@
 """A search of all blocks together, task by task, which keeps the partial placements with the least bounds.
 
-A partial placement is each block's state, and a Lagrangian bound on any way to finish it. Queues forget, so
+A partial placement is each block's state, and a Lagrangian bound on any route to finish it. Queues forget, so
 placements that differ only in the distant past reach the same states, and merge. If all that are below the
 cutoff fit in the sweep's width, it is exact.
 """
@@ -16,7 +16,7 @@ from baselines.queueing.labels import SKIPPED
 from baselines.queueing.outlook import Outlook
 from baselines.queueing.states import EMPTY, States, clear, first_states, pass_visit
 from fog_env.jit import Array, compiled_in_place
-from fog_env.streams import mix
+from fog_env.jit.random import mix
 
 _DROPPED = -1  # in place of a move, which is twice a visit plus its lane
 _BUCKETS = 256

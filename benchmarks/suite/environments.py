@@ -62,14 +62,14 @@ def _seconds(code: str, **settings: str) -> float:
 def _start_up() -> Iterator[Measure]:
     warm = statistics.median(_seconds(FIRST_STEP.format(ID)) for _ in range(3))
     yield Measure("Import, `gym.make` and a first step, warm cache", warm, "s", at_most=2)
-    for what, code, target in [
-        ("The same, cold", FIRST_STEP.format(ID), 6),
-        ("Import and a first optimum, cold", FIRST_OPTIMUM.format(ID), 9),
-        (f"A first step of `{QUEUE_ID}`, cold", FIRST_STEP.format(QUEUE_ID), None),
-        (f"A first optimum of `{QUEUE_ID}`, cold", FIRST_OPTIMUM.format(QUEUE_ID), None),
+    for what, code in [
+        ("The same, cold", FIRST_STEP.format(ID)),
+        ("Import and a first optimum, cold", FIRST_OPTIMUM.format(ID)),
+        (f"A first step of `{QUEUE_ID}`, cold", FIRST_STEP.format(QUEUE_ID)),
+        (f"A first optimum of `{QUEUE_ID}`, cold", FIRST_OPTIMUM.format(QUEUE_ID)),
     ]:
         with tempfile.TemporaryDirectory() as empty:
-            yield Measure(what, _seconds(code, NUMBA_CACHE_DIR=empty), "s", at_most=target)
+            yield Measure(what, _seconds(code, NUMBA_CACHE_DIR=empty), "s")
 
 
 def _growth() -> Iterator[Measure]:

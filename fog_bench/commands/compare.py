@@ -74,7 +74,7 @@ def compare(
     from fog_bench.comparison.study import Study
     from fog_bench.reports import exports, sweep_tables, table
     from fog_env.fields import InstanceError, Integer, Number
-    from fog_env.text import printable
+    from fog_env.files.text import printable
 
     limit = Number(1e-6, MAX_TIME_LIMIT_S)
     time_limit = limit.check(time_limit, "--time-limit")

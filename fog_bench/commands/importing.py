@@ -94,7 +94,7 @@ def import_(
     """
     from fog_bench.importing import import_tasks, import_windows
     from fog_bench.importing.table import WARNING
-    from fog_env.text import printable
+    from fog_env.files.text import printable
 
     tracks = options.files_after("--tracks", tracks, more_tracks)
     for source in (tasks, nodes, sites, users, config, *tracks):

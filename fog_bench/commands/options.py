@@ -1,6 +1,5 @@
 """Options that several commands share, and the scenario that they describe."""
 
-import dataclasses
 import json
 import tomllib
 from collections.abc import Sequence
@@ -101,8 +100,8 @@ def describe_scenario(env_id: str, scenario: "Scenario", apart_from: str = "") -
 def spell_settings(scenario: "Scenario") -> dict[str, str]:
     """Each parameter as `--set` takes it, with its meaning."""
     return {
-        f"{field.name}={spell_value(getattr(scenario, field.name))}": field.metadata["meaning"]
-        for field in dataclasses.fields(scenario)
+        f"{name}={spell_value(getattr(scenario, name))}": meaning
+        for name, (_, meaning) in scenario.declarations().items()
     }
 
 

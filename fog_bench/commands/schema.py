@@ -2,7 +2,6 @@
 
 import json
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Annotated, Any
 
 from typer import Option
@@ -23,6 +22,7 @@ def schema(
 
 
 def _instance_schema() -> dict[str, Any]:
+    from fog_env.custom.registrations import resolve
     from fog_env.instance import FORMAT
     from fog_env.registry import MODELS
 
@@ -41,5 +41,5 @@ def _instance_schema() -> dict[str, Any]:
             }
             for model in MODELS
         ],
-        "$defs": {model: resolve_name(source).FIELDS.schema() for model, source in MODELS.items()},
+        "$defs": {model: resolve(env).instance_class.FIELDS.schema() for model, env in MODELS.items()},
     }

@@ -116,7 +116,7 @@ def _stdout_to_stderr() -> Iterator[None]:
 
 
 def _describe(instance: "Instance", solver: str, solution: "Solution") -> str:
-    from fog_env.text import printable
+    from fog_env.files.text import printable
 
     facts = {"solver": solver, "status": f"{solution.status} ({_MEANINGS[solution.status]})"}
     numbers = {"objective": solution.objective, "bound": solution.bound, **solution.metrics}

@@ -192,7 +192,7 @@ def _finish(folders: list[Path], device: str, threads: int, workers: int, schedu
     from agents.training.loop import continue_run
     from agents.training.run_folder import read_settings
     from baselines.workers import map_unordered
-    from fog_env.text import printable
+    from fog_env.files.text import printable
 
     curriculum = Curriculum(read_settings(folders[0])[0], workers, scheduler, progress=True)
     curriculum.solve_ahead()

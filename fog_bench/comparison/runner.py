@@ -13,8 +13,8 @@ from fog_bench.comparison.journal import Journal
 from fog_bench.comparison.plan import Plan
 from fog_bench.comparison.sandbox import run_trial, stop_sandboxes
 from fog_bench.comparison.trial import Trial
+from fog_env.files.text import printable
 from fog_env.registry import env_class
-from fog_env.text import printable
 
 
 def run_plans(jobs: Sequence[tuple[Plan, Journal]], workers: int, scheduler: str | None) -> set[str]:

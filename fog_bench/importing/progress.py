@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from tqdm import tqdm
 
-from fog_env.text import printable
+from fog_env.files.text import printable
 
 T = TypeVar("T")
 _DELAY_S = 2.0

@@ -9,7 +9,7 @@ from typing import Any
 
 from fog_bench.comparison.results import Results
 from fog_bench.reports import notes, table, wording
-from fog_env.text import printable
+from fog_env.files.text import printable
 
 FORMAT = 1
 _LATEX_ESCAPES = str.maketrans(

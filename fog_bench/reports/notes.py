@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fog_bench.comparison.plan import Plan
 from fog_bench.comparison.results import FAILURES, PROOF_TOLERANCE, Results, Summary
 from fog_bench.reports import wording
-from fog_env.text import printable
+from fog_env.files.text import printable
 
 
 def caveats(*parts: Results) -> list[str]:

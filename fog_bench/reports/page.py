@@ -14,7 +14,7 @@ from fog_bench.comparison.results import Results
 from fog_bench.comparison.sweep import Sweep
 from fog_bench.reports import notes, sweep_tables, table, wording
 from fog_bench.reports.exports import FORMAT
-from fog_env.text import printable
+from fog_env.files.text import printable
 
 
 def _render(template: str, **content: Any) -> str:

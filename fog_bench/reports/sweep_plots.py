@@ -13,7 +13,7 @@ from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
 from fog_bench.comparison.sweep import Sweep
 from fog_bench.reports import canvas, notes, plots, sweep_tables, wording
 from fog_bench.reports.scales import gap_scale, time_scale
-from fog_env.text import printable
+from fog_env.files.text import printable
 
 _OPTIMUM: dict[str, Any] = {"color": "0.78", "linewidth": 4.5, "solid_capstyle": "round", "zorder": 1}
 _WIDE_RATIO = 20  # between the ends of an axis, past which it is logarithmic

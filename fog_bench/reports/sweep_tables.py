@@ -9,7 +9,7 @@ from fog_bench.comparison.estimates import Estimate, estimate
 from fog_bench.comparison.results import Results, Summary
 from fog_bench.comparison.sweep import Sweep
 from fog_bench.reports import exports, notes, table, wording
-from fog_env.text import printable
+from fog_env.files.text import printable
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from fog_bench.comparison.estimates import Estimate
 from fog_bench.comparison.results import Results, Summary
-from fog_env.text import printable
+from fog_env.files.text import printable
 
 ABSENT = "-"
 #: The name of a metric or a parameter ends in its unit.

@@ -1,5 +1,6 @@
 """The environment of the `compression` model."""
 
+from fog_env.compression.instance import CompressionInstance
 from fog_env.compression.presets import PRESETS
 from fog_env.worst_cost.env import WorstCostEnv
 
@@ -17,4 +18,5 @@ class CompressionEnv(WorstCostEnv):
     """
 
     plays = "FogOffloadCompress-v0"
+    instance_class = CompressionInstance
     presets = PRESETS

@@ -1,5 +1,6 @@
 """The environment of the `minmax` model."""
 
+from fog_env.minmax.instance import MinMaxInstance
 from fog_env.minmax.presets import PRESETS
 from fog_env.worst_cost.env import WorstCostEnv
 
@@ -14,4 +15,5 @@ class MinMaxEnv(WorstCostEnv):
     """
 
     plays = "FogOffloadMinMax-v0"
+    instance_class = MinMaxInstance
     presets = PRESETS

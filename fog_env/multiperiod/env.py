@@ -47,6 +47,7 @@ class MultiPeriodEnv(OffloadEnv[MultiPeriodInstance]):
     """
 
     plays = MultiPeriodInstance.env_id
+    instance_class = MultiPeriodInstance
     presets = PRESETS
 
     def __init__(self, *args: Any, allocator: str = "closed-form", **kwargs: Any) -> None:

@@ -41,6 +41,7 @@ class NetworkEnv(OffloadEnv[NetworkInstance]):
     """
 
     plays = "FogOffload-v0"
+    instance_class = NetworkInstance
     presets = ENERGY_PRESETS
 
     def __init__(self, *args: Any, allocator: str = "closed-form", **kwargs: Any) -> None:
@@ -49,7 +50,8 @@ class NetworkEnv(OffloadEnv[NetworkInstance]):
         self._replaces_closed_form = allocator == "cvxpy"
         self._slots = make_slots(self.instance, self.layout, self.online, 1)
         self._size = self.layout.size
-        self._scratch = self.scenario.blank() if isinstance(self.scenario, NetworkScenario) else None
+        # Only the stock generator can draw straight into the arrays: a subclass may draw something else.
+        self._scratch = self.scenario.blank() if type(self.scenario) is NetworkScenario else None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)

@@ -11,10 +11,10 @@ import numpy as np
 from fog_env.fields import FLAG, FRACTION, NON_NEGATIVE, POSITIVE, Choice, Integer, Interval, Nullable
 from fog_env.instance import FORMAT, MAX_NODES, MAX_TASKS, MISS_PENALTY, require_size
 from fog_env.jit import Array, compiled_in_place
+from fog_env.jit.random import mix, substream, uniform, unit
 from fog_env.network.instance import BACKHAULS, ENV_IDS, LINKS, NetworkInstance
 from fog_env.network.physics import ANY_SECURITY, BENEFIT_FLOOR_J, NO_APP, Network, blank_network
 from fog_env.scenario import Bounds, Scenario, parameter
-from fog_env.streams import mix, substream, uniform, unit
 
 MBIT_PER_MB = 8.0
 _SOME, _POSITIVE = Interval(NON_NEGATIVE), Interval(POSITIVE)
@@ -69,7 +69,7 @@ class NetworkScenario(Scenario):
     @cached_property
     def numbers(self) -> Array:
         """The numeric parameters as one record, for `draw_network`."""
-        values = dataclasses.asdict(self)
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(NetworkScenario)}
         values["miss_penalty"] = self.miss_penalty or 0.0
         values["benefit_floor_j"] = self.benefit_floor_j or BENEFIT_FLOOR_J
         del values["objective"], values["devices"]

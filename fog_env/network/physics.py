@@ -7,8 +7,8 @@ import numpy as np
 
 from fog_env.instance import TOLERANCE
 from fog_env.jit import Array, compiled_in_place
+from fog_env.jit.records import record
 from fog_env.network.load import BACKHAUL, CPU, DOWNLINK, FULL, RESOURCES, UPLINK
-from fog_env.records import record
 
 ANY_SECURITY = 2**31
 NO_APP = 0

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fog_env.jit import Array, compiled_in_place
+from fog_env.jit.records import record, stacked
 from fog_env.layout import Layout
 from fog_env.network.generator import draw_network
 from fog_env.network.instance import NetworkInstance
 from fog_env.network.load import TRIANGLE_SIZE
 from fog_env.network.physics import Network, Options, fill_options
-from fog_env.records import record, stacked
 
 _SLOT = record("fairness online placed", "miss_penalty benefit_floor_j offset scale")
 

@@ -3,13 +3,13 @@
 from typing import cast
 
 from fog_env.jit import Array, compiled_in_place
+from fog_env.jit.records import stacked
 from fog_env.network.env import FairEnv, NetworkEnv, OnlineEnv
 from fog_env.network.generator import NetworkScenario
 from fog_env.network.instance import NetworkInstance
 from fog_env.network.kernel import begin, place
 from fog_env.network.physics import Network
 from fog_env.network.slots import Slots, draw_slot, load_slot, make_slots
-from fog_env.records import stacked
 from fog_env.vector import OffloadVectorEnv
 
 
@@ -43,12 +43,12 @@ class NetworkVectorEnv(OffloadVectorEnv):
     def _make_slots(self) -> None:
         source = self._source
         self._slots = make_slots(source.instance, source.layout, source.online, self.num_envs)
-        if isinstance(source.scenario, NetworkScenario):
+        if type(source.scenario) is NetworkScenario:  # A subclass may draw something else.
             self._scratch = Network._make(stacked(source.scenario.blank(), self.num_envs))
 
     def _begin_all(self, keys: Array, observations: Array) -> None:
         scenario = self._source.scenario
-        if isinstance(scenario, NetworkScenario):
+        if type(scenario) is NetworkScenario:
             self._each_slot(_draw_each, scenario.numbers, keys, self._scratch)
         else:
             for slot in range(self.num_envs):

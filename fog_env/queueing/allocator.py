@@ -11,16 +11,16 @@ ALLOCATORS = ("closed-form", "cvxpy")
 _SOLVER_ERROR = 1e-2  # relative; the cost is flat at its least, so the solver's time is rougher than its cost
 
 
-def convex_program(way: Any, first_wait_s: float, second_wait_s: float) -> float:
-    """The length of a legal way's first stage, by cvxpy, which reads none of the closed form's paces."""
+def convex_program(route: Any, first_wait_s: float, second_wait_s: float) -> float:
+    """The length of a legal route's first stage, by cvxpy, which reads none of the closed form's paces."""
     import cvxpy as cp
 
-    fastest_s, longest_s = float(way["fastest_s"]), float(way["room_s"]) - first_wait_s
-    size, scale, circuit_w = (float(way[key]) for key in ("size", "scale", "circuit_w"))
-    per_joule, per_second = float(way["per_joule"]), float(way["per_second"])
+    fastest_s, longest_s = float(route["fastest_s"]), float(route["room_s"]) - first_wait_s
+    size, scale, circuit_w = (float(route[key]) for key in ("size", "scale", "circuit_w"))
+    per_joule, per_second = float(route["per_joule"]), float(route["per_second"])
     if per_joule * scale * fastest_s == 0 or longest_s <= fastest_s:  # slowing down saves nothing
         return fastest_s
-    idle_s, top_pace, on_device = second_wait_s - first_wait_s, size / fastest_s, way["second"] == NOWHERE
+    idle_s, top_pace, on_device = second_wait_s - first_wait_s, size / fastest_s, route["second"] == NOWHERE
 
     stretch = cp.Variable()  # the time, in units of the full-speed one
     limits = [stretch >= 1, stretch <= longest_s / fastest_s]

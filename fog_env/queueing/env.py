@@ -1,6 +1,5 @@
 """The environment of the `queueing` model."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,11 @@ from fog_env.jit import Array
 from fog_env.layout import Layout
 from fog_env.queueing import kernel
 from fog_env.queueing.allocator import ALLOCATORS, convex_program
-from fog_env.queueing.drawing import blank_scratch
 from fog_env.queueing.generator import QueueScenario
 from fog_env.queueing.instance import QueueInstance
-from fog_env.queueing.observation import layout_of
+from fog_env.queueing.observation.central import layout_of
 from fog_env.queueing.presets import PRESETS
+from fog_env.queueing.sampling import blank_scratch
 from fog_env.queueing.slots import Past, draw_slot, load_slot, make_slots
 
 
@@ -54,6 +53,7 @@ class QueueEnv(OffloadEnv[QueueInstance]):
     """
 
     plays = "FogOffloadQueue-v0"
+    instance_class = QueueInstance
     presets = PRESETS
     online = True
 
@@ -83,19 +83,15 @@ class QueueEnv(OffloadEnv[QueueInstance]):
     def _layout_of(self, instance: QueueInstance) -> Layout:
         return layout_of(instance)
 
-    @cached_property
-    def _own_equipment(self) -> str:
-        return _equipment(self.instance_number(0))
-
     def _require_same_size(self, instance: QueueInstance) -> None:
-        if _equipment(instance) != self._own_equipment:
-            raise InstanceError(
-                f"instance: this environment has {self._own_equipment}, not {_equipment(instance)}"
-            )
+        own = _equipment(self._example)
+        if _equipment(instance) != own:
+            raise InstanceError(f"instance: this environment has {own}, not {_equipment(instance)}")
         super()._require_same_size(instance)
 
     def _begin(self) -> Array:
-        if self._instance is None and isinstance(self.scenario, QueueScenario):
+        # Only the stock generator can draw straight into the arrays: a subclass may draw something else.
+        if self._instance is None and type(self.scenario) is QueueScenario:
             key = self.first_key + (self._seed or 0)
             draw_slot(self._slots, 0, self.scenario.numbers, key, self._scratch)
         else:
@@ -113,6 +109,8 @@ class QueueEnv(OffloadEnv[QueueInstance]):
 
     def _allocate(self, action: int) -> float:
         clock, free_s = self._slots.clock[0, 0], self._slots.free_s[0]
-        way = self._slots.ways[0, clock["device"], action]
-        first_s, second_s = np.maximum(free_s[[way["first"], way["second"]]] - clock["now_s"], 0.0).tolist()
-        return convex_program(way, first_s, second_s)
+        route = self._slots.routes[0, clock["device"], action]
+        first_s, second_s = np.maximum(
+            free_s[[route["first"], route["second"]]] - clock["now_s"], 0.0
+        ).tolist()
+        return convex_program(route, first_s, second_s)

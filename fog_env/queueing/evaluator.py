@@ -8,9 +8,9 @@ import numpy as np
 
 from fog_env.instance import UNPLACED, Allocation, Evaluation
 from fog_env.jit import Array, compiled_in_place
-from fog_env.queueing.physics import WAY, fill_ways, occupy, serve, slack_s, waits_s
+from fog_env.jit.records import record
+from fog_env.queueing.physics import ROUTE, fill_routes, occupy, serve, slack_s, waits_s
 from fog_env.queueing.system import DROP, LOCAL, NODE_SERVERS, NOWHERE, System, server_count
-from fog_env.records import record
 
 #: A task waits, is `active_s` on its `first` server, queues, and is served by the `second`.
 COURSE = record("first second late", "wait_s active_s queue_s service_s delay_s energy_j cost power_w")
@@ -29,32 +29,32 @@ class Queues(Protocol):
 
 
 @compiled_in_place
-def _play(system: System, actions: Array, ways: Array, free_s: Array, courses: Array) -> None:
+def _play(system: System, actions: Array, routes: Array, free_s: Array, courses: Array) -> None:
     for turn in range(len(actions)):
         if actions[turn] == UNPLACED:
             continue
-        fill_ways(system, turn, ways)
-        way, course, now_s = ways[actions[turn]], courses[turn], system.tasks[turn].arrival_s
-        first_wait_s, second_wait_s = waits_s(way, free_s, now_s)
-        course.late = slack_s(way, first_wait_s, second_wait_s) < 0
-        if way.fastest_s == math.inf:  # it reaches no node, and so is lost
-            way, first_wait_s, second_wait_s = ways[DROP], 0.0, 0.0
-        service = serve(way, first_wait_s, second_wait_s)
-        occupy(way, service, free_s, now_s)
-        course.first, course.second = way.first, way.second
+        fill_routes(system, turn, routes)
+        route, course, now_s = routes[actions[turn]], courses[turn], system.tasks[turn].arrival_s
+        first_wait_s, second_wait_s = waits_s(route, free_s, now_s)
+        course.late = slack_s(route, first_wait_s, second_wait_s) < 0
+        if route.fastest_s == math.inf:  # it reaches no node, and so is lost
+            route, first_wait_s, second_wait_s = routes[DROP], 0.0, 0.0
+        service = serve(route, first_wait_s, second_wait_s)
+        occupy(route, service, free_s, now_s)
+        course.first, course.second = route.first, route.second
         course.wait_s, course.active_s = first_wait_s, service.active_s
-        course.queue_s, course.service_s = max(second_wait_s - service.first_done_s, 0.0), way.second_s
+        course.queue_s, course.service_s = max(second_wait_s - service.first_done_s, 0.0), route.second_s
         course.delay_s, course.energy_j, course.cost = service.delay_s, service.energy_j, service.cost
-        if way.second != NOWHERE and service.active_s > 0:
-            course.power_w = way.scale * math.expm1(way.size / service.active_s)
+        if route.second != NOWHERE and service.active_s > 0:
+            course.power_w = route.scale * math.expm1(route.size / service.active_s)
 
 
 def courses_of(instance: Queues, placement: Any) -> Array:
     """COURSE[tasks], in the order of service. A task that is dropped or not placed is on no server."""
     system = instance.system
-    courses, ways = np.zeros(len(system.tasks), COURSE), np.zeros(len(system.routes), WAY)
+    courses, routes = np.zeros(len(system.tasks), COURSE), np.zeros(len(system.topology), ROUTE)
     _play(
-        system, np.array(placement, np.int64)[instance.order], ways, np.zeros(server_count(system)), courses
+        system, np.array(placement, np.int64)[instance.order], routes, np.zeros(server_count(system)), courses
     )
     return courses
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fog_env.fields import FLAG, FRACTION, NON_NEGATIVE, POSITIVE, Integer, Interval, Number
 from fog_env.instance import FORMAT, MAX_NODES, MAX_TASKS, MISS_PENALTY, require_size
 from fog_env.jit import Array
-from fog_env.queueing import drawing
+from fog_env.queueing import sampling
 from fog_env.queueing.instance import DECIBELS, QueueInstance
 from fog_env.queueing.system import FIRST_NODE, System, blank_system
 from fog_env.scenario import Bounds, Scenario, parameter
@@ -68,8 +68,9 @@ class QueueScenario(Scenario):
 
     @cached_property
     def numbers(self) -> Array:
-        """The parameters as one record, for `drawing`."""
-        values = dataclasses.asdict(self) | {"miss_penalty": self.miss_penalty or 0.0}
+        """The parameters as one record, for `sampling`."""
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(QueueScenario)}
+        values["miss_penalty"] = self.miss_penalty or 0.0
         fields = [(name, float, np.shape(value)) for name, value in values.items()]
         return np.array([tuple(values.values())], fields)
 
@@ -78,7 +79,7 @@ class QueueScenario(Scenario):
 
     def draw(self, key: int) -> QueueInstance:
         system = self.blank()
-        drawing.draw_system(self.numbers, key, system, drawing.blank_scratch(system))
+        sampling.draw_system(self.numbers, key, system, sampling.blank_scratch(system))
         return QueueInstance(self._as_file(system))
 
     def draw_around(
@@ -103,16 +104,16 @@ class QueueScenario(Scenario):
             fog_nodes=self.fog_nodes if sites is None else len(sites),
         )
         system, order = sized.blank(), np.argsort(times_s, kind="stable")
-        scratch, tasks = drawing.blank_scratch(system), system.tasks
+        scratch, tasks = sampling.blank_scratch(system), system.tasks
         tasks["arrival_s"], tasks["device"] = times_s[order], devices[order]
-        drawing.draw_equipment(self.numbers, key, system)
-        drawing.draw_tasks(self.numbers, key, system, scratch)
+        sampling.draw_equipment(self.numbers, key, system)
+        sampling.draw_tasks(self.numbers, key, system, scratch)
         if sites is not None:
             system.nodes["x_m"], system.nodes["y_m"] = sites.T
         if task_positions_m is not None:
             for axis, given in zip(("x_m", "y_m"), np.asarray(task_positions_m, float)[order].T, strict=True):
                 tasks[axis] = np.where(np.isnan(given), tasks[axis], given)
-        drawing.draw_links(self.numbers, key, system, scratch)
+        sampling.draw_links(self.numbers, key, system, scratch)
         as_given = np.argsort(order)
         return self._as_file(system._replace(tasks=tasks[as_given], snr_db=system.snr_db[as_given]))
 

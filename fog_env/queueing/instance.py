@@ -82,6 +82,8 @@ class QueueInstance(Instance):
         },
         {"miss_penalty": MISS_PENALTY},
     )
+    PICTURE = "fog_env.queueing.pictures.timeline:draw"
+    SCENE = "fog_env.queueing.pictures.scene:draw"
     env_id = "FogOffloadQueue-v0"
 
     def _read(self, data: dict[str, Any]) -> None:

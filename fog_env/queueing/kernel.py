@@ -3,9 +3,9 @@
 import math
 
 from fog_env.jit import Array, compiled_in_place
-from fog_env.queueing.forecast import remember
-from fog_env.queueing.observation import observe
-from fog_env.queueing.physics import fill_ways, occupy, serve, serve_at, slack_s, waits_s
+from fog_env.queueing.observation.central import observe
+from fog_env.queueing.observation.history import remember
+from fog_env.queueing.physics import fill_routes, occupy, serve, serve_at, slack_s, waits_s
 from fog_env.queueing.slots import Past, Slots, past_of, system_of
 
 CLOSED_FORM = -1.0  # in place of a first stage's length
@@ -20,8 +20,8 @@ def _next_task(slots: Slots, slot: int, observation: Array) -> None:
     clock.pending = len(system.tasks) - clock.placed
     if clock.pending > 0:
         remember(past, system.tasks[clock.placed])
-        fill_ways(system, clock.placed, past.ways[clock.device])
-    observe(past, system.routes, len(system.nodes), slots.sheets[slot], observation, slots.masks[slot])
+        fill_routes(system, clock.placed, past.routes[clock.device])
+    observe(past, system.topology, len(system.nodes), slots.sheets[slot], observation, slots.masks[slot])
 
 
 @compiled_in_place
@@ -43,13 +43,13 @@ def begin(slots: Slots, slot: int, observation: Array) -> None:
 def place(slots: Slots, slot: int, action: int, active_s: float, observation: Array) -> float:
     """Give the current task a legal action, with a first stage of this length, and return the reward."""
     clock, free_s = slots.clock[slot, 0], slots.free_s[slot]
-    way = slots.ways[slot, clock.device, action]
-    first_s, second_s = waits_s(way, free_s, clock.now_s)
+    route = slots.routes[slot, clock.device, action]
+    first_s, second_s = waits_s(route, free_s, clock.now_s)
     if active_s == CLOSED_FORM:
-        service = serve(way, first_s, second_s)
+        service = serve(route, first_s, second_s)
     else:
-        service = serve_at(way, first_s, second_s, active_s)
-    occupy(way, service, free_s, clock.now_s)
+        service = serve_at(route, first_s, second_s, active_s)
+    occupy(route, service, free_s, clock.now_s)
     clock.placed += 1
     _next_task(slots, slot, observation)
     return -service.cost
@@ -60,8 +60,8 @@ def preview(past: Past, costs: Array) -> None:
     """What each action would cost the current task: infinity if it is illegal."""
     clock = past.clock[0]
     for action in range(len(costs)):
-        way = past.ways[clock.device, action]
-        first_s, second_s = waits_s(way, past.free_s, clock.now_s)
+        route = past.routes[clock.device, action]
+        first_s, second_s = waits_s(route, past.free_s, clock.now_s)
         costs[action] = (
-            serve(way, first_s, second_s).cost if slack_s(way, first_s, second_s) >= 0 else math.inf
+            serve(route, first_s, second_s).cost if slack_s(route, first_s, second_s) >= 0 else math.inf
         )

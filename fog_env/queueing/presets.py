@@ -7,4 +7,5 @@ PRESETS = {
     "poisson": QueueScenario(patterned=False),
     "outage": QueueScenario(outage_share=0.1),
     "long": QueueScenario(tasks=1000),
+    "crowded": QueueScenario(devices=50, fog_nodes=5, tasks=1500),
 }

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fog_env.jit import Array, compiled_in_place
-from fog_env.queueing.drawing import Scratch, draw_system
-from fog_env.queueing.expected import blank_sheet
+from fog_env.jit.records import record, stacked
 from fog_env.queueing.instance import QueueInstance
-from fog_env.queueing.physics import WAY
+from fog_env.queueing.observation.expected import blank_sheet
+from fog_env.queueing.physics import ROUTE
+from fog_env.queueing.sampling import Scratch, draw_system
 from fog_env.queueing.system import System, server_count
-from fog_env.records import record, stacked
 
 #: `device` is the current task's, and `gap_s` the mean of the `gaps` seen so far, over all devices.
 _CLOCK = record("placed pending device gaps", "now_s gap_s scale")
@@ -26,14 +26,14 @@ class Slots(NamedTuple):
     devices: Array
     tasks: Array
     snr_db: Array
-    routes: Array
+    topology: Array
     order: Array  # [tasks]: file indices
     masks: Array  # [actions]
     sheets: Array  # see `expected`
     clock: Array
     free_s: Array
     history: Array
-    ways: Array
+    routes: Array
 
 
 class Past(NamedTuple):
@@ -42,7 +42,7 @@ class Past(NamedTuple):
     clock: Array  # _CLOCK[1]
     free_s: Array  # [servers]: when each is next free
     history: Array  # _HISTORY[devices], with the current task
-    ways: Array  # WAY[devices, actions]: of each device's latest task
+    routes: Array  # ROUTE[devices, actions]: of each device's latest task
 
 
 def make_slots(example: QueueInstance, count: int) -> Slots:
@@ -51,7 +51,7 @@ def make_slots(example: QueueInstance, count: int) -> Slots:
         np.zeros(1, _CLOCK),
         np.zeros(server_count(example.system)),
         np.zeros(devices, _HISTORY),
-        np.zeros((devices, actions), WAY),
+        np.zeros((devices, actions), ROUTE),
     )
     own = np.arange(example.task_count), np.zeros(actions, bool), blank_sheet(devices, actions)
     return Slots._make(stacked((*example.system, *own, *past), count))
@@ -64,13 +64,13 @@ def load_slot(slots: Slots, slot: int, instance: QueueInstance) -> None:
 
 @compiled_in_place
 def system_of(slots: Slots, slot: int) -> System:
-    settings, nodes, devices, tasks, snr_db, routes = slots[:6]
-    return System(settings[slot], nodes[slot], devices[slot], tasks[slot], snr_db[slot], routes[slot])
+    settings, nodes, devices, tasks, snr_db, topology = slots[:6]
+    return System(settings[slot], nodes[slot], devices[slot], tasks[slot], snr_db[slot], topology[slot])
 
 
 @compiled_in_place
 def past_of(slots: Slots, slot: int) -> Past:
-    return Past(slots.clock[slot], slots.free_s[slot], slots.history[slot], slots.ways[slot])
+    return Past(slots.clock[slot], slots.free_s[slot], slots.history[slot], slots.routes[slot])
 
 
 @compiled_in_place

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fog_env.jit import Array, compiled_in_place
-from fog_env.records import record
+from fog_env.jit.records import record
 
 DROP, LOCAL, FIRST_NODE = 0, 1, 2  # actions
 NO_NODE = -1
@@ -19,7 +19,7 @@ NODE = record("", "bandwidth_mhz downlink_mbps cpu_ghz backhaul_mbps x_m y_m")
 DEVICE = record("", "cpu_max_ghz energy_coefficient power_max_w circuit_power_w")
 TASK = record("device", "arrival_s input_mbit output_mbit gcycles deadline_s priority x_m y_m")
 #: `sibling` is the other action through the same node, or DROP.
-ROUTE = record("node sibling")
+ACTION = record("node sibling")
 
 
 class System(NamedTuple):
@@ -30,23 +30,23 @@ class System(NamedTuple):
     devices: Array  # DEVICE[devices]
     tasks: Array  # TASK[tasks]
     snr_db: Array  # [tasks, nodes]: minus infinity when out of reach
-    routes: Array  # ROUTE[actions]
+    topology: Array  # ACTION[actions]
 
 
 def blank_system(forwards: list[bool], devices: int, tasks: int) -> System:
     """`forwards` says which nodes have a backhaul."""
     nodes, gateways = len(forwards), np.flatnonzero(forwards)
-    routes = np.zeros(FIRST_NODE + nodes + len(gateways), ROUTE)
-    routes["node"] = [NO_NODE, NO_NODE, *range(nodes), *gateways]
-    routes["sibling"][FIRST_NODE + gateways] = np.arange(FIRST_NODE + nodes, len(routes))
-    routes["sibling"][FIRST_NODE + nodes :] = FIRST_NODE + gateways
+    topology = np.zeros(FIRST_NODE + nodes + len(gateways), ACTION)
+    topology["node"] = [NO_NODE, NO_NODE, *range(nodes), *gateways]
+    topology["sibling"][FIRST_NODE + gateways] = np.arange(FIRST_NODE + nodes, len(topology))
+    topology["sibling"][FIRST_NODE + nodes :] = FIRST_NODE + gateways
     return System(
         np.zeros(1, SETTINGS),
         np.zeros(nodes, NODE),
         np.zeros(devices, DEVICE),
         np.zeros(tasks, TASK),
         np.zeros((tasks, nodes)),
-        routes,
+        topology,
     )
 
 

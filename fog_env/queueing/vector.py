@@ -3,13 +3,13 @@
 from typing import cast
 
 from fog_env.jit import Array, compiled_in_place
-from fog_env.queueing.drawing import Scratch, blank_scratch
+from fog_env.jit.records import stacked
 from fog_env.queueing.env import QueueEnv
 from fog_env.queueing.generator import QueueScenario
 from fog_env.queueing.instance import QueueInstance
 from fog_env.queueing.kernel import CLOSED_FORM, begin, place
+from fog_env.queueing.sampling import Scratch, blank_scratch
 from fog_env.queueing.slots import Slots, draw_slot, load_slot, make_slots
-from fog_env.records import stacked
 from fog_env.vector import OffloadVectorEnv
 
 
@@ -46,7 +46,7 @@ class QueueVectorEnv(OffloadVectorEnv):
 
     def _begin_all(self, keys: Array, observations: Array) -> None:
         scenario = self._source.scenario
-        if isinstance(scenario, QueueScenario):
+        if type(scenario) is QueueScenario:  # A subclass may draw something else.
             self._each_slot(_draw_each, scenario.numbers, keys, self._scratch)
         else:
             for slot in range(self.num_envs):

@@ -13,7 +13,7 @@ import fog_env
 from agents.agent import SHIPPED
 from baselines import solution as solution_module
 from fog_env.registry import ENVIRONMENTS
-from tests.network.toys import task, toy
+from tests.support.network.toys import task, toy
 
 
 @pytest.mark.parametrize("env_id", ENVIRONMENTS)

@@ -17,7 +17,7 @@ from agents.vec_env import make_vec_env
 from fog_bench.cli import main
 from fog_env.network.instance import LINKS
 from fog_env.registry import ENVIRONMENTS
-from tests.network.toys import node, task, toy
+from tests.support.network.toys import node, task, toy
 
 ALGORITHMS = ["ppo", "dqn", "imitation"]
 SMALL = {"width": 16, "pair_width": 8, "rounds": 1, "batch_size": 32}

@@ -17,7 +17,7 @@ from fog_bench.cli import main
 from fog_bench.comparison import study
 from fog_bench.comparison.trial import Outcome
 from fog_bench.reports.folder import write_tables
-from tests.bench.commandline import refuses, succeeds
+from tests.fog_bench.commandline import refuses, succeeds
 
 TINY = [
     "--algo",

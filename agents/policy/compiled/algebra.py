@@ -6,7 +6,7 @@ A call to BLAS would take longer than most of these do.
 import numpy as np
 
 from fog_env.jit import Array, compiled_in_place
-from fog_env.lanes import LANES, load, load_repeated, multiply_add, repeat, store, total
+from fog_env.jit.simd import LANES, load, load_repeated, multiply_add, repeat, store, total
 
 _ROWS = 5  # of a product at a time: their sums then just fit a processor's vector registers
 

@@ -21,8 +21,8 @@ from agents.policy.inputs import (
 )
 from agents.storage import AgentError, Architecture, features_of
 from fog_env.jit import Array, compiled, compiled_in_place
+from fog_env.jit.threads import in_parts
 from fog_env.layout import LEGAL, Layout
-from fog_env.threads import in_parts
 
 _KIND_COUNT = len(KINDS)
 _LEAST_PER_THREAD = 16  # observations

@@ -11,7 +11,7 @@ from agents.policy.inputs import LINKS, PAIR, Given, input_shapes
 from agents.policy.operations import Value
 from agents.storage import Architecture
 from fog_env.jit import Array
-from fog_env.records import record
+from fog_env.jit.records import record
 
 CLEAR, BIAS, PRODUCT, NORM, RELU, TANH, SOFTPLUS, SOFTMAX, ADD, SCALE, SUM, SPREAD, GATHER, SCORE = range(14)
 #: `out`, `a` and `b` are tables. `rows` is the kind that the step runs over, and `weights` a start among the

@@ -1,0 +1,168 @@
+"""Users' code: loading what they name, hashing it, and finding their line in an error."""
+
+import functools
+import hashlib
+import inspect
+import sys
+import sysconfig
+import traceback
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from operator import attrgetter
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from fog_env.fields import InstanceError
+from fog_env.files import read_bytes
+
+PACKAGES = ("fog_env", "baselines", "agents", "fog_bench")
+_LIBRARY_FOLDERS = (
+    *(str(Path(__file__).parents[2] / package) for package in PACKAGES),
+    *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
+    str(Path(np.__file__).parents[1]),
+)
+
+
+def load_object(name: str) -> Any:
+    """What `file.py:name` or `module:name` refers to.
+
+    This runs the code, so pass only a name that the user gave, and never one from a stored file.
+    """
+    source, _, attribute = name.rpartition(":")
+    if not (source and attribute):
+        raise InstanceError(f"{name}: expected file.py:name or module:name")
+    try:
+        return attrgetter(attribute)(load_module(source))
+    except (Exception, SystemExit) as error:
+        raise InstanceError(f"{name}: {describe_error(error)}") from error
+
+
+def load_module(source: str) -> ModuleType:
+    """Import a module, from the working folder too, or run a `.py` file. An unchanged file runs only once."""
+    if source.endswith(".py"):
+        return _run_file(Path(source).resolve(), read_bytes(source))
+    make_importable(str(Path.cwd()))
+    return import_module(source)
+
+
+def make_importable(folder: str) -> None:
+    if folder not in sys.path:
+        sys.path.insert(0, folder)
+
+
+@functools.cache
+def _run_file(path: Path, content: bytes) -> ModuleType:
+    make_importable(str(path.parent))  # As a script does, it may import its neighbours.
+    module = ModuleType(path.stem)
+    module.__file__ = str(path)
+    if sys.modules.setdefault(path.stem, module) is module:
+        cloudpickle.register_pickle_by_value(module)  # A worker on another machine lacks the file.
+    exec(compile(content, path, "exec"), vars(module))
+    return module
+
+
+def describe_error(error: BaseException) -> str:
+    """An error's message, with the last line of the user's code that it passed through."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if not frame.filename.startswith(("<frozen", *_LIBRARY_FOLDERS))]
+    kind = "" if type(error).__module__.partition(".")[0] in PACKAGES else f"{type(error).__name__}: "
+    return f"{kind}{error}" + (f" ({line_name(own[-1].filename, own[-1].lineno)})" if own else "")
+
+
+def line_name(file: str, line: int | None) -> str:
+    return f"{Path(file).name}, line {line}"
+
+
+def qualified_name(code: Any) -> str:
+    """A function or class as `module:name`."""
+    named = code.func if isinstance(code, functools.partial) else code
+    return f"{named.__module__}:{getattr(named, '__qualname__', type(named).__qualname__)}"
+
+
+def names_in(code: CodeType) -> list[str]:
+    """The global names and attributes that a function's body reads, nested functions included."""
+    nested = (names_in(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return sorted(set(code.co_names).union(*nested))
+
+
+def is_library(code: Any, user_package: str) -> bool:
+    """Whether a module, class or function is installed software, and not part of the user's own package."""
+    name = code.__name__ if isinstance(code, ModuleType) else code.__module__ or "builtins"
+    package = name.partition(".")[0]
+    if package in PACKAGES or package in ("__main__", user_package):
+        return package in PACKAGES
+    if name not in sys.modules:  # A file that was run by its path, or that reached a worker by value.
+        return False
+    return (getattr(sys.modules[name], "__file__", None) or _LIBRARY_FOLDERS[0]).startswith(_LIBRARY_FOLDERS)
+
+
+def source_digest(code: Any) -> str:
+    """A hash of a function or class, and of the user's functions and constants that it refers to.
+
+    It reads compiled code and not text, which a notebook or a worker may lack. So comments do not count.
+    """
+    content = hashlib.sha256()
+    for part in _parts(code, qualified_name(code).partition(":")[0].partition(".")[0], {}):
+        content.update(part.encode(errors="backslashreplace") + b"\0")
+    return content.hexdigest()[:16]
+
+
+def _parts(value: Any, user_package: str, seen: dict[int, Any]) -> Iterator[str]:
+    if isinstance(value, str | bytes | int | float | complex | np.generic | Path | None):
+        yield repr(value)
+    elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        yield f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
+    elif id(value) not in seen:
+        if not isinstance(value, tuple | frozenset):  # Python shares equal constants, but a pickle may not.
+            seen[id(value)] = value  # Holding the value keeps its id from being used again.
+        yield "("
+        for child in _children(value, user_package):
+            yield from _parts(child, user_package, seen)
+        yield ")"
+
+
+def _children(value: Any, user_package: str) -> list[Any]:
+    if isinstance(value, list | tuple):
+        return list(value)
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=repr)
+    if isinstance(value, Mapping):
+        return list(value.items())
+    if isinstance(value, CodeType):
+        return [value.co_code, value.co_consts, value.co_names]
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, ModuleType):
+        return [value.__name__]
+    if inspect.ismethod(value):
+        return [value.__func__, value.__self__]
+    if inspect.isfunction(value) or inspect.isclass(value):
+        if is_library(value, user_package):
+            return [qualified_name(value)]
+        if inspect.isclass(value):
+            members = sorted(item for item in vars(value).items() if _is_written_by_hand(*item))
+            return [value.__bases__, members]
+        return _function_children(value, user_package)
+    for wrapped in ("__wrapped__", "fget", "func"):  # These are numba's functions, decorators and properties.
+        if callable(inner := getattr(value, wrapped, None)):
+            return [inner]
+    kind = type(value)
+    return [kind, None if is_library(kind, user_package) else getattr(value, "__dict__", None)]
+
+
+def _is_written_by_hand(name: str, member: Any) -> bool:
+    """Python and dataclasses add members to a class, which differ between a class and its pickled copy."""
+    return not name.startswith(("__", "_abc_")) or name in ("__call__", "__post_init__")
+
+
+def _function_children(function: Any, user_package: str) -> list[Any]:
+    names = names_in(function.__code__)
+    read = [function.__globals__[name] for name in names if name in function.__globals__]
+    modules = [each for each in read if isinstance(each, ModuleType) and not is_library(each, user_package)]
+    read += [getattr(module, name) for module in modules for name in names if hasattr(module, name)]
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, cells, read]

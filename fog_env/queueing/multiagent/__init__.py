@@ -1,0 +1,1 @@
+"""The queue with an agent on each device."""

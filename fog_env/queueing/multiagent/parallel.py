@@ -1,0 +1,118 @@
+"""The `queueing` model for PettingZoo, with an agent on each device."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+from pettingzoo import ParallelEnv
+
+from fog_env.jit import Array
+from fog_env.layout import LEGAL
+from fog_env.queueing.instance import QueueInstance
+from fog_env.queueing.multiagent.rounds import DevicesEnv, agent_name
+from fog_env.queueing.system import DROP
+
+Observations = dict[str, dict[str, Array]]
+Infos = dict[str, dict[str, Any]]
+
+
+class ParallelQueueEnv(ParallelEnv):
+    """See `fog_env.parallel_env`, and docs/multi-agent.md for the observation's features."""
+
+    metadata = {"name": "fog_offload_queue_v0", **DevicesEnv.metadata}  # noqa: RUF012
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        self._env = env = DevicesEnv(*args, **kwargs)
+        self.render_mode = env.render_mode
+        self.layout, self.state_layout, self.state_space = (
+            env.device_layout,
+            env.layout,
+            env.observation_space,
+        )
+        self.possible_agents = [agent_name(device) for device in range(len(env.instance.system.devices))]
+        self.agents: list[str] = []
+        actions = self.layout.actions
+        self.observation_spaces = {
+            agent: spaces.Dict(
+                observation=self.layout.space(), action_mask=spaces.Box(0, 1, (actions,), np.int8)
+            )
+            for agent in self.possible_agents
+        }
+        self.action_spaces = {agent: spaces.Discrete(actions) for agent in self.possible_agents}
+        self._idle = np.zeros((len(self.possible_agents), self.layout.size), np.float32)
+        self.layout.split(self._idle).pairs[:, 0, DROP, LEGAL] = 1.0
+        self._idle_masks = self.layout.mask(self._idle).astype(np.int8)
+
+    def observation_space(self, agent: str) -> spaces.Space[Any]:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Space[Any]:
+        return self.action_spaces[agent]
+
+    @property
+    def instance(self) -> QueueInstance:
+        """This episode's instance, with the miss penalty that applies."""
+        return self._env.instance
+
+    @property
+    def tasks(self) -> dict[str, int]:
+        """The agents that have a task to place now, in the order of service, and its file index."""
+        return {self.possible_agents[arrival.device]: arrival.task for arrival in self._env.arrivals}
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, Infos]:
+        self._env.reset(seed=seed, options=options)
+        self.agents = self.possible_agents.copy()
+        # TorchRL's wrapper fails if the first `info` has any key beside the mask.
+        return self._observe({"illegal_action": False, "too_late": False} if self._env.uniform_info else {})
+
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        if not self.agents:
+            raise ResetNeeded("no task is waiting to be placed: call reset() first")
+        acting = self.tasks
+        if unknown := actions.keys() - self.action_spaces.keys():
+            raise ValueError(f"actions: {unknown.pop()!r} is none of agent_0 to {self.possible_agents[-1]}")
+        if missing := acting.keys() - actions.keys():
+            raise ValueError(f"actions: {min(missing)} has a task, and needs an action")
+        outcomes = self._env.play_round([actions[agent] for agent in acting])
+
+        observations, infos = self._observe({"illegal_action": False, "too_late": False})
+        rewards = dict.fromkeys(self.agents, 0.0)
+        for agent, (reward, illegal, too_late) in zip(acting, outcomes, strict=True):
+            rewards[agent] = reward
+            infos[agent].update(illegal_action=illegal, too_late=too_late)
+        ended = not self._env.arrivals
+        terminations, truncations = dict.fromkeys(self.agents, ended), dict.fromkeys(self.agents, False)
+        if ended:
+            self.agents = []
+        return observations, rewards, terminations, truncations, infos
+
+    def state(self) -> Array:
+        """For a central critic: what `FogOffloadQueue-v0` would show for the first task of this step."""
+        return self._env.central[0].copy()
+
+    def render(self) -> Any:
+        return self._env.render()
+
+    def _observe(self, flags: dict[str, bool]) -> tuple[Observations, Infos]:
+        rows, masks = self._idle.copy(), self._idle_masks.copy()
+        for arrival in self._env.arrivals:
+            rows[arrival.device], masks[arrival.device] = arrival.observation, arrival.mask
+        observations = {
+            agent: {"observation": row, "action_mask": mask}
+            for agent, row, mask in zip(self.agents, rows, masks, strict=True)
+        }
+        infos = {
+            agent: {"action_mask": mask, **flags}
+            for agent, mask in zip(self.agents, masks.copy(), strict=True)
+        }
+        central = self._env.central[1]
+        if "placement" in central:
+            for info in infos.values():
+                info.update(objective=central["objective"], placement=central["placement"].copy())
+        return observations, infos

@@ -1,0 +1,1 @@
+"""What a policy sees: a central one, or a single device."""

@@ -1,0 +1,122 @@
+"""The observation of the `queueing` model. It is written from the past alone."""
+
+import math
+from typing import Any
+
+from fog_env.jit import Array, compiled_in_place
+from fog_env.layout import ACTION_FEATURES, BOUND, PAIR_FEATURES, STATUS_FEATURES, TASK_FEATURES, Layout
+from fog_env.queueing.instance import QueueInstance
+from fog_env.queueing.observation.expected import note_queues, note_task, write_expected
+from fog_env.queueing.observation.history import usual_gap_s
+from fog_env.queueing.physics import serve, slack_s, waits_s
+from fog_env.queueing.slots import Past
+from fog_env.queueing.system import DROP, FIRST_NODE, LOCAL, device_server
+
+TIME_UNIT_S = 2.0
+_PER_S = 1 / TIME_UNIT_S
+_STATUS = (*STATUS_FEATURES, "pending_near", "unseen_share")
+_ACTION = (
+    *ACTION_FEATURES,
+    *("is_drop", "is_local", "is_forward", "first_backlog", "second_backlog", "first_after", "second_after"),
+)
+_TASK = (*TASK_FEATURES, "expected", "priority", "deadline", "due", "gap", "spread", "silence", "familiarity")
+_PAIR = (*PAIR_FEATURES, "slack", "first_time", "second_time", "pushed", "pushed_by_sibling")
+_STATUS_SIZE, _ACTION_SIZE, _TASK_SIZE, _PAIR_SIZE = map(len, (_STATUS, _ACTION, _TASK, _PAIR))
+_FIRST_AFTER, _SECOND_AFTER = _ACTION.index("first_after"), _ACTION.index("second_after")
+_FIRST_BACKLOG, _SECOND_BACKLOG = _ACTION.index("first_backlog"), _ACTION.index("second_backlog")
+
+
+def layout_of(instance: QueueInstance) -> Layout:
+    return Layout(1 + len(instance.system.devices), instance.action_count, _STATUS, _ACTION, _TASK, _PAIR)
+
+
+@compiled_in_place
+def _time(seconds: float) -> float:
+    return min(seconds * _PER_S, BOUND)
+
+
+@compiled_in_place
+def _clear(features: Array) -> None:
+    for index in range(len(features)):
+        features[index] = 0.0
+
+
+@compiled_in_place
+def _write_current(
+    past: Past, topology: Array, nodes: int, actions: Array, pairs: Array, mask: Array
+) -> None:
+    clock = past.clock[0]
+    routes = past.routes[clock.device]
+    for action in range(len(routes)):
+        route, features, pair = routes[action], actions[action], pairs[action]
+        first_s, second_s = waits_s(route, past.free_s, clock.now_s)
+        slack = slack_s(route, first_s, second_s)
+        features[0] = (topology[action].node + 1) / max(nodes, 1)
+        features[1], features[2], features[3] = action == DROP, action == LOCAL, action >= FIRST_NODE + nodes
+        features[_FIRST_BACKLOG] = features[_FIRST_AFTER] = _time(first_s)
+        features[_SECOND_BACKLOG] = features[_SECOND_AFTER] = _time(second_s)
+        mask[action] = slack >= 0
+        if slack >= 0:
+            service = serve(route, first_s, second_s)
+            features[_FIRST_AFTER] = _time(service.first_done_s)
+            if action > LOCAL:
+                features[_SECOND_AFTER] = _time(service.second_done_s)
+            pair[0], pair[1], pair[2] = 1.0, min(service.cost / clock.scale, BOUND), _time(slack)
+            pair[3], pair[4] = _time(service.active_s), _time(route.second_s)
+
+
+@compiled_in_place
+def _write_device(clock: Any, own: Any, features: Array) -> float:
+    """Return the time until the device's next task is due."""
+    gap_s, silence_s = usual_gap_s(clock, own), clock.now_s - own.last_s
+    due_s = max(gap_s - silence_s, 0.0)
+    features[0], features[2] = 1.0, 1.0
+    features[3], features[4] = min(own.priority, BOUND), _time(own.deadline_s)
+    features[5], features[6] = _time(due_s), _time(gap_s)
+    features[7], features[8] = min(own.spread_s / gap_s, BOUND), min(silence_s / gap_s, BOUND)
+    features[9] = 1.0 - 1.0 / own.tasks
+    return due_s
+
+
+@compiled_in_place
+def observe(past: Past, topology: Array, nodes: int, sheet: Array, observation: Array, mask: Array) -> None:
+    """Write the observation, and the current task's mask."""
+    clock, devices, count = past.clock[0], len(past.history), len(topology)
+    tasks_start, row = _STATUS_SIZE + count * _ACTION_SIZE, count * _PAIR_SIZE
+    pairs_start = tasks_start + (devices + 1) * _TASK_SIZE
+    _clear(observation[: pairs_start + row] if clock.pending else observation)
+    observation[0] = math.log10(clock.scale)
+    if clock.pending == 0:
+        for action in range(count):
+            mask[action] = action == DROP
+        return
+    actions = observation[_STATUS_SIZE:tasks_start].reshape((count, _ACTION_SIZE))
+    tasks = observation[tasks_start:pairs_start].reshape((devices + 1, _TASK_SIZE))
+    pairs = observation[pairs_start : pairs_start + row].reshape((count, _PAIR_SIZE))
+
+    _write_current(past, topology, nodes, actions, pairs, mask)
+    note_task(sheet, past.routes[clock.device], clock.device, _PER_S, 1 / clock.scale)
+    for action in range(count):
+        features, sibling = actions[action], actions[topology[action].sibling]
+        note_queues(
+            sheet,
+            action,
+            (features[_FIRST_BACKLOG], features[_SECOND_BACKLOG]),
+            (features[_FIRST_AFTER], features[_SECOND_AFTER], sibling[_FIRST_AFTER]),
+        )
+    unseen = devices
+    for device in range(devices):
+        start = pairs_start + (device + 1) * row
+        if past.history[device].tasks == 0:
+            _clear(observation[start : start + row])
+            continue
+        unseen -= 1
+        due_s = _write_device(clock, past.history[device], tasks[device + 1])
+        backlog_s = max(past.free_s[device_server(nodes, device)] - clock.now_s, 0.0)
+        own = device == clock.device
+        write_expected(sheet, device, own, _PER_S * due_s, _PER_S * backlog_s, count, observation[start:])
+    for feature in range(_TASK_SIZE):
+        tasks[0, feature] = tasks[clock.device + 1, feature]
+    tasks[0, 2] = tasks[0, 5] = 0.0  # it is here, not expected
+    observation[1] = clock.pending / (clock.pending + clock.placed)
+    observation[2], observation[3] = min((clock.pending - 1) / (2 * devices), 1.0), unseen / devices

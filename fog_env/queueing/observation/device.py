@@ -1,0 +1,63 @@
+"""What one device knows when its task arrives: that task, its own queue and links, and the nodes' report."""
+
+import math
+
+from fog_env.jit import Array, compiled_in_place
+from fog_env.layout import ACTION_FEATURES, BOUND, PAIR_FEATURES, Layout
+from fog_env.queueing.observation.central import TIME_UNIT_S
+from fog_env.queueing.physics import fill_routes, serve, slack_s, waits_s
+from fog_env.queueing.slots import Slots, system_of
+from fog_env.queueing.system import DROP, FIRST_NODE, LOCAL
+
+# The share of the tasks still to come is left out: it would count the other devices' tasks.
+_STATUS = ("log10_scale", "report_age")
+_ACTION = (
+    *ACTION_FEATURES,
+    *("is_drop", "is_local", "is_forward"),
+    *("first_reported", "second_reported", "first_backlog", "second_backlog"),
+)
+_TASK = ("pending", "priority", "deadline")
+_PAIR = (*PAIR_FEATURES, "slack", "first_time", "second_time", "first_after", "second_after")
+_STATUS_SIZE, _ACTION_SIZE, _TASK_SIZE, _PAIR_SIZE = map(len, (_STATUS, _ACTION, _TASK, _PAIR))
+
+
+def device_layout(actions: int) -> Layout:
+    return Layout(1, actions, _STATUS, _ACTION, _TASK, _PAIR)
+
+
+@compiled_in_place
+def _in_units(seconds: float) -> float:
+    return min(seconds / TIME_UNIT_S, BOUND)
+
+
+@compiled_in_place
+def see(slots: Slots, turn: int, reported_s: Array, age_s: float, routes: Array, observation: Array) -> None:
+    """Write a blank observation for the device of this turn's task, in slot 0.
+
+    `reported_s` says when each of the nodes' servers would be free, as of `age_s` ago. `routes` is scratch.
+    """
+    system, scale, count = system_of(slots, 0), slots.clock[0, 0].scale, len(routes)
+    task, nodes = system.tasks[turn], len(system.nodes)
+    task_start = _STATUS_SIZE + count * _ACTION_SIZE
+    actions = observation[_STATUS_SIZE:task_start].reshape((count, _ACTION_SIZE))
+    own = observation[task_start : task_start + _TASK_SIZE]
+    pairs = observation[task_start + _TASK_SIZE :].reshape((count, _PAIR_SIZE))
+
+    observation[0], observation[1] = math.log10(scale), _in_units(age_s)
+    own[0], own[1], own[2] = 1.0, min(task.priority, BOUND), _in_units(task.deadline_s)
+    fill_routes(system, turn, routes)
+    for action in range(count):
+        route, place, pair, remote = routes[action], actions[action], pairs[action], action > LOCAL
+        free_s = reported_s if remote else slots.free_s[0]
+        place[0] = (system.topology[action].node + 1) / max(nodes, 1)
+        place[1], place[2], place[3] = action == DROP, action == LOCAL, action >= FIRST_NODE + nodes
+        first_s, second_s = waits_s(route, free_s, task.arrival_s - age_s * remote)
+        place[4], place[5] = _in_units(first_s), _in_units(second_s)
+        first_s, second_s = waits_s(route, free_s, task.arrival_s)
+        place[6], place[7] = _in_units(first_s), _in_units(second_s)
+        spare_s = slack_s(route, first_s, second_s)
+        if spare_s >= 0:
+            service = serve(route, first_s, second_s)
+            pair[0], pair[1], pair[2] = 1.0, min(service.cost / scale, BOUND), _in_units(spare_s)
+            pair[3], pair[4] = _in_units(service.active_s), _in_units(route.second_s)
+            pair[5], pair[6] = _in_units(service.first_done_s), _in_units(service.second_done_s * remote)

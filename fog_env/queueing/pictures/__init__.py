@@ -1,0 +1,1 @@
+"""Pictures of a whole episode, and of one moment."""

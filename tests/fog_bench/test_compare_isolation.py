@@ -1,0 +1,106 @@
+import json
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from fog_bench.comparison.journal import JOURNAL
+from fog_bench.suites import load_suite
+from tests.fog_bench.runs import outcomes_of, small_plan, wait_until
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
+
+UNRULY = """
+import ctypes, os, pathlib, subprocess, time
+
+def solve(instance):
+    order = pathlib.Path("orders", instance.fingerprint)
+    exec(order.read_text() if order.exists() else "")
+    return [0] * instance.task_count
+
+def hang():
+    helper = subprocess.Popen(["sleep", "600"])
+    pathlib.Path("pids.part").write_text(f"{os.getpid()} {helper.pid}")
+    os.rename("pids.part", "pids")
+    time.sleep(600)
+"""
+
+
+@pytest.fixture(autouse=True)
+def working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "unruly.py").write_text(UNRULY)
+    (tmp_path / "orders").mkdir()
+
+
+def _order(folder, plan, orders):
+    for case, order in zip(plan.cases, orders, strict=True):
+        (folder / "orders" / case.instance.fingerprint).write_text(order)
+
+
+def _all_ended(pids):
+    try:
+        processes = [
+            psutil.Process(int(pid)) for pid in pids.read_text().split() if psutil.pid_exists(int(pid))
+        ]
+        return all(process.status() == psutil.STATUS_ZOMBIE for process in processes)
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_each_failure_costs_only_its_own_result(tmp_path):
+    expected = {
+        "1 / 0": ("crashed", "ZeroDivisionError"),
+        "input()": ("crashed", "EOFError"),
+        "os._exit(0)": ("crashed", "exited with status 0"),
+        "ctypes.string_at(0)": ("crashed", "signal 11"),
+        "hang()": ("overran", "stopped past its limit"),
+        "pass": ("feasible", ""),
+        "time.sleep(1.3)": ("overran", "limit of 0.1 s"),
+    }
+    plan = small_plan(["unruly:solve"], len(expected), time_limit=0.1)
+    _order(tmp_path, plan, expected)
+    outcomes = outcomes_of(plan, tmp_path / "out")
+    for index, (status, cause) in enumerate(expected.values()):
+        assert outcomes["unruly:solve", index].status == status
+        assert cause in outcomes["unruly:solve", index].message
+    wait_until(lambda: _all_ended(tmp_path / "pids"))
+
+
+def test_slow_imports_are_not_an_overrun(tmp_path):
+    for index in range(4):
+        (tmp_path / f"slow{index}.py").write_text("import time; time.sleep(1)")
+    plan = small_plan(["unruly:solve"], 2, time_limit=0.1)
+    _order(tmp_path, plan, ["pass", "import slow0, slow1, slow2, slow3"])
+    assert [outcome.status for outcome in outcomes_of(plan, tmp_path / "out").values()] == ["feasible"] * 2
+
+
+def test_a_module_that_dies_on_import_is_tried_once(tmp_path):
+    (tmp_path / "dying.py").write_text("import os; print(file=open('tries', 'a'), flush=True); os._exit(3)")
+    outcomes = outcomes_of(small_plan(["dying:solve"], 3), tmp_path / "out")
+    assert [outcome.message for outcome in outcomes.values()] == ["its process exited with status 3"] * 3
+    assert (tmp_path / "tries").read_text() == "\n"
+
+
+@pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
+def test_an_interrupted_run_keeps_its_results_and_leaves_no_process(tmp_path, ending):
+    third = load_suite("network-default-v1")[1][2].instance
+    (tmp_path / "orders" / third.fingerprint).write_text("hang()")
+    arguments = ["compare", "unruly:solve", "--suite", "network-default-v1", "--instances", "3", "-o", "out"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "fog_bench", *arguments],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background shell ignores it
+    ) as process:
+        try:
+            wait_until((tmp_path / "pids").exists)
+        finally:
+            process.send_signal(getattr(signal, ending))
+        assert "Traceback" not in process.communicate(timeout=120)[1]
+    assert process.returncode != 0
+    wait_until(lambda: _all_ended(tmp_path / "pids"))
+    kept = [json.loads(line) for line in (tmp_path / "out" / JOURNAL).read_text().splitlines()[1:]]
+    assert [(entry["case"], entry["status"]) for entry in kept] == [(0, "feasible"), (1, "feasible")]

@@ -18,7 +18,7 @@ from agents.storage import read_agent
 from baselines import Solution, SolverError
 from baselines.registry import is_online
 from fog_bench import plugins
-from fog_bench.commands.options import parse_setting
+from fog_bench.parameters import parse_setting
 from fog_env.fields import Integer, suggestion
 from fog_env.files import read_bytes
 from fog_env.instance import Instance

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from fog_bench.commands import options
+from fog_bench.parameters import describe_scenario
 
 if TYPE_CHECKING:
     from fog_bench.comparison.plan import Case
@@ -116,7 +117,7 @@ def compare(
 
 
 def _describe(env_id: str, scenario: "Scenario", seed: int, apart_from: str = "") -> str:
-    return f"{options.describe_scenario(env_id, scenario, apart_from)}, test split, seed {seed}"
+    return f"{describe_scenario(env_id, scenario, apart_from)}, test split, seed {seed}"
 
 
 def _sweep_cases(

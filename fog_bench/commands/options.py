@@ -8,22 +8,29 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import BadParameter, Option
 
-if TYPE_CHECKING:
-    from fog_env.scenario import Scenario
+from fog_bench.parameters import DEFAULT_ENV, parse_setting
+from fog_bench.parameters import spell_settings as spell_settings
 
-DEFAULT_ENV = "FogOffload-v0"
+if TYPE_CHECKING:
+    from fog_env.env import Preset as PresetSource
+    from fog_env.scenario import Scenario
 
 Env = Annotated[
     str | None,
     Option(
         "--env",
         metavar="ID",
-        help="FogOffload-v0 (the default), FogOffloadOnline-v0, FogOffloadFair-v0, FogOffloadCompress-v0, "
-        "FogOffloadMinMax-v0, FogOffloadMultiPeriod-v0 or FogOffloadQueue-v0.",
+        help="FogOffload-v0 (the default), another id that `fog-offload presets` lists, or your own Model "
+        "as file.py:Class.",
     ),
 ]
 Preset = Annotated[
-    str | None, Option("--preset", metavar="NAME", help="A named generator; see `fog-offload presets`.")
+    str | None,
+    Option(
+        "--preset",
+        metavar="NAME",
+        help="A generator that `fog-offload presets` lists, or your own as file.py:function.",
+    ),
 ]
 Settings = Annotated[
     list[str] | None,
@@ -61,20 +68,20 @@ def resolve_scenario(
     fog_nodes: int | None = None,
     config: Path | None = None,
 ) -> tuple[str, "Scenario"]:
-    """The environment's id and generator. Flags override the TOML file, which overrides the preset."""
-    from fog_env import InstanceError, make_scenario
-    from fog_env.fields import Text
+    """The environment's id and generator. Flags override the TOML file, which overrides the preset.
+
+    `env` and `preset` may name code to run, so pass only what the user typed.
+    """
+    from fog_env import InstanceError
     from fog_env.registry import env_class
 
     stored = _read_toml(config) if config else {}
-    env_id = Text().check(stored.pop("env", DEFAULT_ENV), f"{config}: env")
-    name = Text().check(stored.pop("preset", "default"), f"{config}: preset")
-    env_id = env or env_id
-    scenario = make_scenario(env_id, preset or name)
+    env_id = flag_or_stored("env", env, stored, config) or DEFAULT_ENV
+    generator = load_preset(flag_or_stored("preset", preset, stored, config) or "default")
     flags = dict(map(parse_setting, settings or ()))
     flags |= {key: size for key, size in (("tasks", tasks), ("fog_nodes", fog_nodes)) if size is not None}
     try:
-        scenario = scenario.replace(**stored | flags)
+        scenario = env_class(env_id).scenario_from(generator, stored | flags)
     except InstanceError as error:
         from_file = str(error).partition(":")[0].partition("[")[0] in stored.keys() - flags.keys()
         raise InstanceError(f"{config}: {error}" if from_file else str(error)) from None
@@ -84,31 +91,29 @@ def resolve_scenario(
     return env_id, scenario
 
 
-def describe_scenario(env_id: str, scenario: "Scenario", apart_from: str = "") -> str:
-    """A generator as its nearest preset, and the parameters that differ from it."""
-    from fog_env.registry import env_class
+def flag_or_stored(key: str, flag: str | None, stored: dict[str, Any], config: Path | None) -> str:
+    """Take "env" or "preset" out of a TOML file's entries. The flag wins, and only it may name code."""
+    from fog_env.fields import InstanceError, Text
 
-    own = [setting for setting in spell_settings(scenario) if not setting.startswith(f"{apart_from}=")]
-    changes = {
-        name: [setting for setting in own if setting not in spell_settings(preset)]
-        for name, preset in env_class(env_id).presets.items()
-    }
-    nearest = min(changes, key=lambda name: len(changes[name]))
-    return " ".join([f"preset {nearest}", *changes[nearest]])
+    name = Text().check(stored.pop(key), f"{config}: {key}") if key in stored else ""
+    if ":" in name and not flag:
+        raise InstanceError(f"{config}: {key}: a file cannot name code to run; give it as --{key} {name}")
+    return flag or name
 
 
-def spell_settings(scenario: "Scenario") -> dict[str, str]:
-    """Each parameter as `--set` takes it, with its meaning."""
-    return {
-        f"{name}={spell_value(getattr(scenario, name))}": meaning
-        for name, (_, meaning) in scenario.declarations().items()
-    }
+def load_preset(name: str) -> "PresetSource":
+    """A built-in preset's name as it is, or the function or `Scenario` that `file.py:name` refers to."""
+    from fog_env import InstanceError, Scenario
+    from fog_env.custom.code import load_object
 
-
-def spell_value(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return ",".join(map(spell_value, value))
-    return str(value).lower().removesuffix(".0")
+    if name.endswith(".py"):
+        raise InstanceError(f"--preset: say which function to use, as in {name}:function")
+    if ":" not in name:
+        return name
+    found = load_object(name)
+    if not (callable(found) or isinstance(found, Scenario)):
+        raise InstanceError(f"{name}: expected a preset function or a Scenario, got {found!r:.60}")
+    return found
 
 
 def files_after(flag: str, flagged: list[Path] | None, arguments: list[Path] | None) -> list[Path]:
@@ -116,27 +121,6 @@ def files_after(flag: str, flagged: list[Path] | None, arguments: list[Path] | N
     if arguments and not flagged:
         raise BadParameter(f"{arguments[0]} follows no flag; only {flag} takes several files")
     return [*(flagged or ()), *(arguments or ())]
-
-
-def parse_setting(setting: str) -> tuple[str, Any]:
-    from fog_env.fields import mismatch
-
-    name, equals, text = setting.partition("=")
-    if not equals:
-        raise mismatch("--set", "NAME=VALUE", setting)
-    values = [_parse_value(part.strip()) for part in text.strip().strip("[]()").split(",")]
-    return name.strip().replace("-", "_"), values if len(values) > 1 or "[" in text else values[0]
-
-
-def _parse_value(text: str) -> Any:
-    if text.lower() in ("true", "false", "null", "none"):
-        return json.loads(text.lower().replace("none", "null"))
-    for number in (int, float):
-        try:
-            return number(text)
-        except ValueError:
-            continue
-    return text
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fog_bench.commands.options import parse_setting, spell_value
 from fog_bench.comparison.results import Results
+from fog_bench.parameters import parse_setting, spell_value
 from fog_env.fields import InstanceError, mismatch
 from fog_env.scenario import Scenario
 

@@ -17,17 +17,17 @@ class Penalty(NamedTuple):
     least: float
     most: float
     #: Where misses have weights: every total is a multiple of this. 0 if there is no such number.
-    grain: float = 1.0
+    granularity: float = 1.0
 
     @property
-    def tempered(self) -> float:
-        if self.size == math.inf or self.most <= self.least or not self.grain:
+    def reduced(self) -> float:
+        if self.size == math.inf or self.most <= self.least or not self.granularity:
             return self.size
-        return min(self.size, MARGIN * (self.most - self.least) / self.grain)
+        return min(self.size, MARGIN * (self.most - self.least) / self.granularity)
 
     def true_bound(self, bound: float) -> float:
         """A bound on the true cost, from one on the cost with the tempered penalty."""
-        if self.tempered == self.size or not math.isfinite(bound):
+        if self.reduced == self.size or not math.isfinite(bound):
             return bound
-        grains = math.ceil((bound - self.most) / (self.tempered * self.grain) - 1e-6)
-        return bound + (self.size - self.tempered) * self.grain * max(grains, 0)
+        multiples = math.ceil((bound - self.most) / (self.reduced * self.granularity) - 1e-6)
+        return bound + (self.size - self.reduced) * self.granularity * max(multiples, 0)

@@ -27,11 +27,11 @@ def branch_and_bound(instance: MultiPeriodInstance, job: Job) -> Answer:
     what the revised placement leaves may be zero or less.
     """
     cloud, open_costs = cloud_penalty(instance), instance.options.costs.copy()
-    open_costs[open_costs >= cloud.size], open_costs[:, CLOUD] = math.inf, cloud.tempered
+    open_costs[open_costs >= cloud.size], open_costs[:, CLOUD] = math.inf, cloud.reduced
     costs, tasks = open_costs.copy(), np.arange(instance.task_count)  # infinite where an action is barred
     fixed = np.full(instance.task_count, UNPLACED)
     best = np.full(instance.task_count, CLOUD)
-    best_cost = cutoff = instance.task_count * cloud.tempered
+    best_cost = cutoff = instance.task_count * cloud.reduced
     path: list[tuple[int, int, float]] = []  # each branch's task and action, and the bound above it
     nodes, inherited = 0, -math.inf
     while True:

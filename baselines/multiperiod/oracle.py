@@ -11,7 +11,15 @@ import numpy as np
 from baselines.multiperiod.cloud import cloud_penalty, fog_costs
 from baselines.multiperiod.greedy import greedy
 from baselines.multiperiod.pricing import price_nodes
-from baselines.packing import Offers, Packing, Search, finish, labels, net_of_penalties, searching
+from baselines.packing import (
+    Columns,
+    Packing,
+    Search,
+    branch_and_price,
+    equivalence_classes,
+    run_search,
+    with_big_m_reduction,
+)
 from baselines.safeguard import no_worse_than
 from baselines.solution import Answer, Job
 from fog_env.instance import frozen
@@ -30,16 +38,16 @@ def oracle(instance: MultiPeriodInstance, job: Job) -> Answer:
 
 def _solve(instance: MultiPeriodInstance, job: Job) -> Answer:
     def search(cloud_cost: float) -> Search:
-        return searching(as_packing(instance, cloud_cost), job)
+        return branch_and_price(as_packing(instance, cloud_cost), job)
 
     def score(choices: Array) -> tuple[float, int]:
         placement = _placement(instance, choices)
         tasks = np.flatnonzero(placement != CLOUD)
         return float(instance.options.costs[tasks, placement[tasks]].sum()), len(placement) - len(tasks)
 
-    packed = finish(net_of_penalties(search, cloud_penalty(instance), score), job)
-    placement = None if packed.choices is None else _placement(instance, packed.choices)
-    return Answer(placement, packed.bound, packed.proved, work=packed.work)
+    state = run_search(with_big_m_reduction(search, cloud_penalty(instance), score), job)
+    placement = None if state.choices is None else _placement(instance, state.choices)
+    return Answer(placement, state.bound, state.proved, work=state.work)
 
 
 def _placement(instance: MultiPeriodInstance, choices: Array) -> Array:
@@ -52,16 +60,16 @@ def as_packing(instance: MultiPeriodInstance, cloud_cost: float) -> Packing:
     least_costs = np.where(useful, costs, math.inf).min(axis=-1).T.copy()
     first_costs = np.ascontiguousarray(np.where(np.isfinite(least_costs), costs[:, :, 0].T, math.inf))
 
-    def price(costs: Array, needs: Array, limits: Array, prizes: Array, effort: int) -> Offers:
-        return Offers(*price_nodes(prizes, costs, needs, limits, instance.period_cost, effort))
+    def price(costs: Array, needs: Array, limits: Array, duals: Array, effort: int) -> Columns:
+        return Columns(*price_nodes(duals, costs, needs, limits, instance.period_cost, effort))
 
     return Packing(
-        leave_costs=np.full(instance.task_count, cloud_cost),
+        unassigned_costs=np.full(instance.task_count, cloud_cost),
         least_costs=least_costs,
         price=partial(price, first_costs, needs, limits),
-        ceiling=instance.task_count * cloud_cost,
-        item_classes=labels(first_costs.T, needs),
-        block_classes=labels(first_costs, needs.swapaxes(0, 1), limits),
+        max_cost=instance.task_count * cloud_cost,
+        item_classes=equivalence_classes(first_costs.T, needs),
+        block_classes=equivalence_classes(first_costs, needs.swapaxes(0, 1), limits),
         cost_step=float(_are_whole(np.append(costs[useful], cloud_cost))),
         restrict=lambda nodes, tasks: partial(
             price,

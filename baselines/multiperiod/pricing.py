@@ -22,16 +22,16 @@ _ROUNDING = 1e-9  # of a cell
 
 @compiled
 def price_nodes(
-    prizes: Array, costs: Array, needs: Array, limits: Array, period_cost: float, effort: int
+    duals: Array, costs: Array, needs: Array, limits: Array, period_cost: float, effort: int
 ) -> tuple[Array, Array, Array]:
     """The fields of `Offers`, where a code is 1 + the period. `costs` is [nodes, tasks], at period 0."""
-    nodes, tasks = prizes.shape
+    nodes, tasks = duals.shape
     codes, totals, bounds = np.zeros((nodes, tasks), np.int32), np.zeros(nodes), np.zeros(nodes)
     for node in range(nodes):
         candidates, gains, sizes = np.empty(tasks, np.int64), np.empty(tasks), np.empty((tasks, 2))
         count = 0
         for task in range(tasks):
-            gain = prizes[node, task] - costs[node, task]
+            gain = duals[node, task] - costs[node, task]
             bandwidth, cpu = needs[task, node, BANDWIDTH], needs[task, node, CPU]
             if gain > period_cost * first_period(limits[node], bandwidth, cpu, 0):
                 candidates[count], gains[count] = task, gain

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.packing.problem import Offers
-from baselines.packing.region import LEAVE, Region
+from baselines.packing.branching import UNASSIGNED, TreeNode
+from baselines.packing.problem import Columns
 from baselines.packing.simplex import Program, optimise, reduced_costs
 from fog_env.jit import Array, compiled, compiled_in_place
 
@@ -26,12 +26,12 @@ class Pool(NamedTuple):
 
 
 class Master:
-    def __init__(self, leave_costs: Array, counted: Array, blocks: int) -> None:
-        items = len(leave_costs)
+    def __init__(self, unassigned_costs: Array, penalised: Array, blocks: int) -> None:
+        items = len(unassigned_costs)
         size = items + blocks + 2
         columns = [[(row, 1.0)] for row in range(size)] + [[(item, -1.0)] for item in range(items)]
-        columns += [[(item, 1.0), (size - 2, float(counted[item]))] for item in range(items)]
-        columns += [[(size - 2, -float(count)), (size - 1, 1.0)] for count in range(counted.sum() + 1)]
+        columns += [[(item, 1.0), (size - 2, float(penalised[item]))] for item in range(items)]
+        columns += [[(size - 2, -float(count)), (size - 1, 1.0)] for count in range(penalised.sum() + 1)]
         self._first = len(columns)
         capacity = self._first + 2 * _POOL_PER_ROW * size
         entries = capacity * (2 + min(items, 8 + 3 * items // max(blocks, 1))) + size * (items + 1)
@@ -44,7 +44,7 @@ class Master:
             rhs=(np.arange(size) != size - 2).astype(float),
             basis=np.arange(size),
             inverse=np.eye(size),
-            levels=np.zeros(size),
+            basic_values=np.zeros(size),
             duals=np.zeros(size),
         )
         program.starts[1 : self._first + 1] = np.cumsum([len(column) for column in columns])
@@ -52,20 +52,20 @@ class Master:
         program.rows[: len(rows)], program.values[: len(rows)] = rows, values
         sizes = np.array([items, blocks, self._first, self._first])
         self.pool = Pool(np.zeros(capacity), np.zeros(entries, np.int32), sizes)
-        self.pool.true_costs[size + items : size + 2 * items] = np.nan_to_num(leave_costs, posinf=0.0)
+        self.pool.true_costs[size + items : size + 2 * items] = np.nan_to_num(unassigned_costs, posinf=0.0)
         self._max_pivots = 50 + 200_000_000 // size**2  # a tenth of a second or so
         self._room = (capacity - blocks, entries - blocks * (items + 1))
-        self.prices = program.duals[:items]
+        self.duals = program.duals[:items]
 
-    def restrict(self, region: Region, sole: Array) -> None:
-        _restrict(self.program, self.pool, region, sole)
+    def restrict(self, node: TreeNode, forced: Array) -> None:
+        _restrict(self.program, self.pool, node, forced)
 
-    def add(self, offers: Offers, sole: Array, tolerance: float) -> int:
+    def add(self, columns: Columns, forced: Array, tolerance: float) -> int:
         """Add the offers whose reduced cost is below `-tolerance`, and return how many."""
         count = self.pool.sizes[3]
         if count >= self._room[0] or self.program.starts[count] >= self._room[1]:
             self._forget()
-        return _add(self.program, self.pool, offers, sole, tolerance)
+        return _add(self.program, self.pool, columns, forced, tolerance)
 
     def solve(self, centre: Array, radius: float, tolerance: float) -> tuple[float, float, int, bool]:
         """Return the value, how much of the solution is artificial, the pivots, and whether it is optimal."""
@@ -73,15 +73,15 @@ class Master:
         pivots = optimise(self.program, self.pool.sizes[3], tolerance, self._max_pivots)
         return *_summary(self.program, self.pool), pivots, pivots < self._max_pivots
 
-    def solution(self) -> tuple[Array, Offers]:
+    def solution(self) -> tuple[Array, Columns]:
         """The fractional solution as [blocks + 1, items]; and disjoint columns, taken by falling level.
 
         A block without one has a bound of minus infinity.
         """
-        fractions, choices, costs, levels = _solution(
-            self.program, self.pool, np.argsort(-self.program.levels)
+        fractions, choices, costs, basic_values = _solution(
+            self.program, self.pool, np.argsort(-self.program.basic_values)
         )
-        return fractions, Offers(choices, costs, levels)
+        return fractions, Columns(choices, costs, basic_values)
 
     def _forget(self) -> None:
         """Keep the basis, and the half of the pool that is nearest to entering it."""
@@ -97,41 +97,41 @@ class Master:
 
 
 @compiled
-def _restrict(program: Program, pool: Pool, region: Region, sole: Array) -> None:
+def _restrict(program: Program, pool: Pool, node: TreeNode, forced: Array) -> None:
     items, blocks, first, count = pool.sizes
     first_leave = len(program.basis) + items
     required = np.zeros(blocks, np.int64)
     for item in range(items):
-        program.usable[first_leave + item] = region.allowed[LEAVE, item]
-        if sole[item] >= 0:
-            required[sole[item]] += 1
+        program.usable[first_leave + item] = node.allowed[UNASSIGNED, item]
+        if forced[item] >= 0:
+            required[forced[item]] += 1
     for left in range(first - first_leave - items):
-        program.usable[first_leave + items + left] = region.fewest <= left <= region.most
+        program.usable[first_leave + items + left] = node.fewest <= left <= node.most
     for column in range(first, count):
         block = program.rows[program.starts[column]] - items
         usable, missing = True, required[block]
         for entry in range(program.starts[column] + 1, program.starts[column + 1]):
-            usable &= region.allowed[block, program.rows[entry]]
-            missing -= sole[program.rows[entry]] == block
+            usable &= node.allowed[block, program.rows[entry]]
+            missing -= forced[program.rows[entry]] == block
         program.usable[column] = usable and missing == 0
 
 
 @compiled_in_place
-def _add(program: Program, pool: Pool, offers: Offers, sole: Array, tolerance: float) -> int:
+def _add(program: Program, pool: Pool, columns: Columns, forced: Array, tolerance: float) -> int:
     items, blocks, _, before = pool.sizes
     for block in range(blocks):
-        column, complete = pool.sizes[3], offers.bounds[block] > -np.inf
-        entry, reduced = np.int64(program.starts[column]), offers.costs[block] - program.duals[items + block]
+        column, complete = pool.sizes[3], columns.bounds[block] > -np.inf
+        entry, reduced = np.int64(program.starts[column]), columns.costs[block] - program.duals[items + block]
         program.rows[entry] = items + block
         for item in range(items):
-            if offers.choices[block, item]:
+            if columns.choices[block, item]:
                 entry, reduced = entry + 1, reduced - program.duals[item]
-                program.rows[entry], pool.codes[entry] = item, offers.choices[block, item]
-            elif sole[item] == block:
+                program.rows[entry], pool.codes[entry] = item, columns.choices[block, item]
+            elif forced[item] == block:
                 complete = False
         if complete and reduced < -tolerance:
             program.starts[column + 1], program.usable[column] = entry + 1, True
-            pool.true_costs[column], pool.sizes[3] = offers.costs[block], column + 1
+            pool.true_costs[column], pool.sizes[3] = columns.costs[block], column + 1
     return pool.sizes[3] - before
 
 
@@ -139,26 +139,26 @@ def _add(program: Program, pool: Pool, offers: Offers, sole: Array, tolerance: f
 def _set_costs(program: Program, pool: Pool, centre: Array, radius: float) -> None:
     """Columns that the region bars are not removed but made dear, so that the last basis stays feasible."""
     items, _, first, count = pool.sizes
-    size, dear = len(program.basis), 0.0
+    size, big_m = len(program.basis), 0.0
     for column in range(first, count):
-        dear = max(dear, abs(pool.true_costs[column]))
+        big_m = max(big_m, abs(pool.true_costs[column]))
     for item in range(items):
         program.costs[item], program.costs[size + item] = centre[item] + radius, radius - centre[item]
-        dear += abs(centre[item]) + radius
+        big_m += abs(centre[item]) + radius
     for column in range(items, size):
-        program.costs[column] = 4.0 * dear
+        program.costs[column] = 4.0 * big_m
     for column in range(size + items, count):
-        program.costs[column] = pool.true_costs[column] + (0.0 if program.usable[column] else 4.0 * dear)
+        program.costs[column] = pool.true_costs[column] + (0.0 if program.usable[column] else 4.0 * big_m)
 
 
 @compiled_in_place
 def _summary(program: Program, pool: Pool) -> tuple[float, float]:
     value = artificial = 0.0
     for position in range(len(program.basis)):
-        column, level = program.basis[position], program.levels[position]
-        value += program.costs[column] * level
+        column, basic_value = program.basis[position], program.basic_values[position]
+        value += program.costs[column] * basic_value
         if column < len(program.basis) + pool.sizes[0] or not program.usable[column]:
-            artificial += level
+            artificial += basic_value
     return value, artificial
 
 
@@ -166,25 +166,25 @@ def _summary(program: Program, pool: Pool) -> tuple[float, float]:
 def _solution(program: Program, pool: Pool, positions: Array) -> tuple[Array, Array, Array, Array]:
     items, blocks, first, _ = pool.sizes
     fractions, choices = np.zeros((blocks + 1, items)), np.zeros((blocks, items), np.int32)
-    costs, levels, taken = np.zeros(blocks), np.full(blocks, -np.inf), np.zeros(items, np.bool_)
+    costs, basic_values, taken = np.zeros(blocks), np.full(blocks, -np.inf), np.zeros(items, np.bool_)
     for position in positions:
-        column, level = program.basis[position], program.levels[position]
+        column, basic_value = program.basis[position], program.basic_values[position]
         start, end = np.int64(program.starts[column]), np.int64(program.starts[column + 1])
         if not program.usable[column]:
             continue
         if 0 <= column - len(positions) - items < items:
-            fractions[LEAVE, program.rows[start]] += level
+            fractions[UNASSIGNED, program.rows[start]] += basic_value
         elif column >= first:
             block = program.rows[start] - items
-            disjoint = levels[block] == -np.inf
+            disjoint = basic_values[block] == -np.inf
             for entry in range(start + 1, end):
-                fractions[block, program.rows[entry]] += level
+                fractions[block, program.rows[entry]] += basic_value
                 disjoint &= not taken[program.rows[entry]]
             if disjoint:
-                costs[block], levels[block] = pool.true_costs[column], level
+                costs[block], basic_values[block] = pool.true_costs[column], basic_value
                 for entry in range(start + 1, end):
                     choices[block, program.rows[entry]], taken[program.rows[entry]] = pool.codes[entry], True
-    return fractions, choices, costs, levels
+    return fractions, choices, costs, basic_values
 
 
 @compiled

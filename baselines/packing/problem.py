@@ -9,7 +9,7 @@ import numpy as np
 from fog_env.jit import Array
 
 
-class Offers(NamedTuple):
+class Columns(NamedTuple):
     """For each block, the best column that pricing found."""
 
     choices: Array  # int32 [blocks, items]: 0 for an item left out, else a code of how it is taken
@@ -17,23 +17,23 @@ class Offers(NamedTuple):
     bounds: Array  # [blocks]: no column's prizes less its cost exceed this
 
 
-#: `price(prizes, effort)`. `prizes` is [blocks, items], with minus infinity where the item is barred.
+#: `price(prizes, effort)`. `block_duals` is [blocks, items], with minus infinity where the item is barred.
 #: Each block seeks the column whose prizes most exceed its cost, in about `effort` search steps at most.
 #: A search that finishes returns that excess as its bound (minus infinity if the block has no column at all);
 #: one that is cut short, any valid bound.
-Pricer = Callable[[Array, int], Offers]
+Pricer = Callable[[Array, int], Columns]
 
 
-class Explored(NamedTuple):
+class NodeResult(NamedTuple):
     """What a model's own search of a region found."""
 
-    solution: Offers | None  # disjoint columns, one for each block; its `bounds` are not read
+    solution: Columns | None  # disjoint columns, one for each block; its `bounds` are not read
     bound: float  # no solution in the region costs less than this, or than the cutoff if that is lower
     allowed: Array  # the region, less the places that no solution below the cutoff uses
 
 
-#: `explore(allowed, prices, cutoff)`. `allowed` is [blocks + 1, items], with leaving an item as the last row.
-Explorer = Callable[[Array, Array, float], Explored]
+#: `search_node(allowed, prices, cutoff)`. `allowed` is [blocks + 1, items]; the last row is no block.
+NodeSearch = Callable[[Array, Array, float], NodeResult]
 
 
 @dataclass(frozen=True)
@@ -41,50 +41,50 @@ class Packing:
     """Choose one column for each block (a node) at least cost, taking each item (a task) at most once."""
 
     #: [items]: the cost of an item that no block takes. Infinite if one must.
-    leave_costs: Array
+    unassigned_costs: Array
     #: [blocks, items]: the least that the item adds to a column's cost. Infinite if the block cannot take it.
     least_costs: Array
     price: Pricer
     #: No solution costs more than this.
-    ceiling: float
+    max_cost: float
     #: Equal labels mark items, or blocks, that can be swapped in any solution at no cost.
     item_classes: Array
     block_classes: Array
     #: If positive, every solution's cost is a multiple of it.
     cost_step: float = 0.0
     #: [items]: those whose leaving is dear. How many of them are left is branched on first. Default: all.
-    counted: Array | None = None
+    penalised: Array | None = None
     #: A typical item's price, where `least_costs` does not tell it.
-    unit: float | None = None
+    dual_scale: float | None = None
     #: [items]: good prices, where the model has found them. The engine then skips its own ascent.
-    prices: Array | None = None
+    duals: Array | None = None
     #: The model's own search, guided by prices. It takes the place of the engine's ways of finding solutions.
-    explore: Explorer | None = None
+    search_node: NodeSearch | None = None
     #: `restrict(blocks, items)` is the pricer of those alone. With it the engine searches cells apart, and
     #: counts equal items and blocks. Give it only if no cost is negative, an empty column costs nothing, any
     #: part of a column is one too, and a code means the same in every block.
     restrict: Callable[[Array, Array], Pricer] | None = None
 
-    def part(self, blocks: Array, items: Array) -> "Packing":
+    def subproblem(self, blocks: Array, items: Array) -> "Packing":
         restrict = self.restrict
         assert restrict is not None
         return replace(
             self,
-            leave_costs=self.leave_costs[items],
+            unassigned_costs=self.unassigned_costs[items],
             least_costs=self.least_costs[np.ix_(blocks, items)],
             price=restrict(blocks, items),
-            ceiling=min(self.ceiling, float(self.leave_costs[items].sum())),
+            max_cost=min(self.max_cost, float(self.unassigned_costs[items].sum())),
             item_classes=self.item_classes[items],
             block_classes=self.block_classes[blocks],
-            counted=None if self.counted is None else self.counted[items],
-            prices=None,
-            explore=None,
+            penalised=None if self.penalised is None else self.penalised[items],
+            duals=None,
+            search_node=None,
             restrict=lambda some_blocks, some_items: restrict(blocks[some_blocks], items[some_items]),
         )
 
 
 @dataclass(frozen=True)
-class Packed:
+class SearchState:
     """The engine's result. With no `choices`, `proved` means that there is no solution."""
 
     choices: Array | None  # [blocks, items]
@@ -95,10 +95,10 @@ class Packed:
 
 
 #: The state after each step, of which there is at least one. A state holds only until the next is asked for.
-Search = Iterator[Packed]
+Search = Iterator[SearchState]
 
 
-def labels(*tables: Array) -> Array:
+def equivalence_classes(*tables: Array) -> Array:
     """A number per row, equal for rows that are equal in every table."""
     seen: dict[tuple[bytes, ...], int] = {}
     keys = (tuple(row.tobytes() for row in rows) for rows in zip(*tables, strict=True))

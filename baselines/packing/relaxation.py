@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.packing.branching import TreeNode, cost_tiers, duals_by_block, forced_blocks, lagrangian_bound
 from baselines.packing.incumbent import RELATIVE_GAP, Incumbent
 from baselines.packing.master import Master
-from baselines.packing.problem import Offers
-from baselines.packing.region import Region, cost_tiers, lagrangian, prizes_for, sole_places
+from baselines.packing.problem import Columns
 from fog_env.jit import Array
 
 _SMALL = 100  # items and blocks
@@ -24,72 +24,84 @@ _NEAR_ENOUGH = 0.1  # of the distance to the cutoff
 
 class Bound(NamedTuple):
     value: float
-    prices: Array
+    duals: Array
 
 
 class Relaxation:
     def __init__(self, incumbent: Incumbent, work: Counter[str]) -> None:
         self.problem, self.incumbent, self.work = incumbent.problem, incumbent, work
         self.blocks, self.items = self.problem.least_costs.shape
-        self.counted, self.cheapest, self.unit = incumbent.counted, incumbent.cheapest, incumbent.unit
-        costs = np.vstack([self.problem.least_costs, self.problem.leave_costs])
-        self.root = Region(np.isfinite(costs), 0, int(self.counted.sum()))
+        self.penalised, self.cheapest, self.dual_scale = (
+            incumbent.penalised,
+            incumbent.cheapest,
+            incumbent.dual_scale,
+        )
+        costs = np.vstack([self.problem.least_costs, self.problem.unassigned_costs])
+        self.root = TreeNode(np.isfinite(costs), 0, int(self.penalised.sum()))
         #: The rounds of pricing in one step of the search.
         self.stride = 1 if self.blocks + self.items > _SMALL else 8
-        self._slope = np.zeros(self.items)
+        self._subgradient = np.zeros(self.items)
         self._most_effort = max(_TOTAL_EFFORT // max(self.blocks, 1), _FIRST_EFFORT)
 
     @cached_property
     def master(self) -> Master:
-        return Master(self.problem.leave_costs, self.counted, self.blocks)
+        return Master(self.problem.unassigned_costs, self.penalised, self.blocks)
 
     @cached_property
     def tiers(self) -> Array:
         return cost_tiers(self.problem)
 
-    def _price(self, region: Region, sole: Array, prices: Array, effort: int) -> tuple[float, Offers]:
+    def _price(self, node: TreeNode, forced: Array, duals: Array, effort: int) -> tuple[float, Columns]:
         self.work["pricing_rounds"] += 1
-        bonus = 2.0 * (abs(self.incumbent.cutoff) + self.items * self.unit + np.abs(prices).sum())
-        prizes = prizes_for(region.allowed, sole, prices, bonus)
-        offers = self.problem.price(prizes, effort)
-        return lagrangian(
-            region, self.problem.leave_costs, self.counted, prices, prizes, offers, self._slope
-        ), offers
+        bonus = 2.0 * (abs(self.incumbent.cutoff) + self.items * self.dual_scale + np.abs(duals).sum())
+        block_duals = duals_by_block(node.allowed, forced, duals, bonus)
+        columns = self.problem.price(block_duals, effort)
+        return lagrangian_bound(
+            node,
+            self.problem.unassigned_costs,
+            self.penalised,
+            duals,
+            block_duals,
+            columns,
+            self._subgradient,
+        ), columns
 
-    def ascend(self, rounds: int) -> Iterator[Bound]:
+    def subgradient_ascent(self, rounds: int) -> Iterator[Bound]:
         """The root's best prices after each round along averaged subgradients. This needs no master."""
-        best, sole = Bound(-math.inf, self.cheapest), sole_places(self.root.allowed)
-        prices, direction, step, stalled = best.prices, np.zeros(self.items), 0.2 * self.unit, 0
+        best, forced = Bound(-math.inf, self.cheapest), forced_blocks(self.root.allowed)
+        duals, direction, step, stalled = best.duals, np.zeros(self.items), 0.2 * self.dual_scale, 0
         for _ in range(rounds):
-            value, _ = self._price(self.root, sole, prices, _FIRST_EFFORT)
+            value, _ = self._price(self.root, forced, duals, _FIRST_EFFORT)
             if value > best.value:
-                best, step, stalled = Bound(value, prices), step * 1.05, 0
+                best, step, stalled = Bound(value, duals), step * 1.05, 0
             elif (stalled := stalled + 1) % 4 == 0:
                 step *= 0.7
             yield best
-            if best.value >= self.incumbent.cutoff or step < 1e-3 * self.unit:
+            if best.value >= self.incumbent.cutoff or step < 1e-3 * self.dual_scale:
                 break
-            direction += 0.3 * (self._slope - direction)
-            prices = np.minimum(prices + step * direction, self.problem.leave_costs)
+            direction += 0.3 * (self._subgradient - direction)
+            duals = np.minimum(duals + step * direction, self.problem.unassigned_costs)
 
-    def tighten(self, region: Region, start: Bound, elsewhere: float) -> Generator[float, None, Bound]:
+    def generate_columns(
+        self, node: TreeNode, start: Bound, elsewhere: float
+    ) -> Generator[float, None, Bound]:
         """Generate columns until the region is pruned or is better split. The master keeps the solution.
 
         Between steps it yields the lesser of the region's bound and `elsewhere`.
         """
-        master, sole, effort = self.master, sole_places(region.allowed), _FIRST_EFFORT
-        centre, radius = start.prices, _FIRST_RADIUS * self.unit
-        widest = 1e3 * (abs(self.incumbent.cutoff) + self.items * self.unit)
-        at_centre, offers = self._price(region, sole, centre, effort)
+        master, forced, effort = self.master, forced_blocks(node.allowed), _FIRST_EFFORT
+        centre, radius = start.duals, _FIRST_RADIUS * self.dual_scale
+        widest = 1e3 * (abs(self.incumbent.cutoff) + self.items * self.dual_scale)
+        at_centre, columns = self._price(node, forced, centre, effort)
         if at_centre >= self.incumbent.cutoff:
             return Bound(at_centre, centre)
-        master.restrict(region, sole)
-        master.add(offers, sole, -math.inf)
+        master.restrict(node, forced)
+        master.add(columns, forced, -math.inf)
         previous, stalled, rounds = math.inf, 0.0, 0
         while at_centre < self.incumbent.cutoff and stalled < _PATIENCE:
             if (rounds := rounds + 1) % self.stride == 0:
                 yield min(max(at_centre, start.value), elsewhere)
-            precision = min(RELATIVE_GAP * max(abs(at_centre), self.unit), self.incumbent.rounding)
+            precision = min(RELATIVE_GAP * max(abs(at_centre), self.dual_scale), self.incumbent.tolerance)
             tolerance = precision / (4 * self.blocks + 4)
             value, artificial, pivots, solved = master.solve(centre, radius, 0.1 * tolerance)
             self.work["pivots"] += pivots
@@ -100,14 +112,14 @@ class Relaxation:
             settled = value - at_centre < _NEAR_ENOUGH * (self.incumbent.cutoff - value)
             if settled and not boxed and self.incumbent.choices is not None:
                 break  # the bound cannot reach the cutoff, and is near its limit
-            prices = master.prices.copy()
-            found, offers = self._price(region, sole, prices, effort)
-            added = master.add(offers, sole, tolerance)
+            duals = master.duals.copy()
+            found, columns = self._price(node, forced, duals, effort)
+            added = master.add(columns, forced, tolerance)
             stalled = stalled + 1 if found <= at_centre and abs(value - previous) < tolerance else 0
             if found > at_centre:
                 if boxed and found - at_centre > 0.5 * (value - at_centre):
                     radius *= 2.0
-                centre, at_centre = prices, found
+                centre, at_centre = duals, found
             previous = value
             if not added:
                 if value - found > 4 * (self.blocks + 1) * tolerance and effort < self._most_effort:
@@ -118,17 +130,17 @@ class Relaxation:
                     break
         return Bound(max(at_centre, start.value), centre)
 
-    def explore(self, region: Region, start: Bound) -> tuple[Region, Bound]:
+    def search_node(self, node: TreeNode, start: Bound) -> tuple[TreeNode, Bound]:
         """Let the model search the region itself, which may narrow it and raise its bound."""
-        assert self.problem.explore is not None
-        solution, value, allowed = self.problem.explore(region.allowed, start.prices, self.incumbent.cutoff)
+        assert self.problem.search_node is not None
+        solution, value, allowed = self.problem.search_node(node.allowed, start.duals, self.incumbent.cutoff)
         if solution is not None:
-            self.incumbent.offer(solution.choices, solution.costs)
-        return region._replace(allowed=allowed), Bound(max(value, start.value), start.prices)
+            self.incumbent.update(solution.choices, solution.costs)
+        return node._replace(allowed=allowed), Bound(max(value, start.value), start.duals)
 
-    def settle(self, region: Region) -> None:
+    def solve_leaf(self, node: TreeNode) -> None:
         """Offer the one assignment of a region in which every item has a single place."""
-        sole = sole_places(region.allowed)
-        value, offers = self._price(region, sole, self.cheapest, 2**62)
-        if value < math.inf and np.array_equal(offers.choices != 0, region.allowed[:-1]):
-            self.incumbent.offer(offers.choices, offers.costs)
+        forced = forced_blocks(node.allowed)
+        value, columns = self._price(node, forced, self.cheapest, 2**62)
+        if value < math.inf and np.array_equal(columns.choices != 0, node.allowed[:-1]):
+            self.incumbent.update(columns.choices, columns.costs)

@@ -26,7 +26,7 @@ class Program(NamedTuple):
     rhs: Array
     basis: Array
     inverse: Array  # of the basis, transposed
-    levels: Array  # of the basic columns
+    basic_values: Array  # of the basic columns
     duals: Array
 
 
@@ -51,23 +51,23 @@ def reduced_costs(program: Program, columns: Array, into: Array) -> None:
 @compiled
 def _refresh(program: Program) -> float:
     """Levels and duals from the inverse. Return how far the levels are from feasible."""
-    size, levels, inverse = len(program.basis), program.levels, program.inverse
+    size, basic_values, inverse = len(program.basis), program.basic_values, program.inverse
     basic_costs, residual = np.empty(size), np.empty(size)
     for position in range(size):
-        basic_costs[position], levels[position] = program.costs[program.basis[position]], 0.0
+        basic_costs[position], basic_values[position] = program.costs[program.basis[position]], 0.0
     for row in range(size):
         dual, rhs = 0.0, program.rhs[row]
         for position in range(size):
-            levels[position] += inverse[row, position] * rhs
+            basic_values[position] += inverse[row, position] * rhs
         for position in range(size):
             dual += inverse[row, position] * basic_costs[position]
         program.duals[row], residual[row] = dual, rhs
     error = 0.0
     for position in range(size):
         column = program.basis[position]
-        error = max(error, -levels[position] * 1e-3)
+        error = max(error, -basic_values[position] * 1e-3)
         for entry in range(program.starts[column], program.starts[column + 1]):
-            residual[program.rows[entry]] -= program.values[entry] * levels[position]
+            residual[program.rows[entry]] -= program.values[entry] * basic_values[position]
     for row in range(size):
         error = max(error, abs(residual[row])) if math.isfinite(residual[row]) else math.inf
     return error
@@ -84,17 +84,20 @@ def _direction(program: Program, column: int, direction: Array) -> None:
 
 @compiled_in_place
 def _pivot(program: Program, column: int, reduced: float, direction: Array) -> bool:
-    levels, size = program.levels, len(direction)
+    basic_values, size = program.basic_values, len(direction)
     leaving, step = -1, math.inf
     for position in range(size):
-        if direction[position] > _PIVOT_TOLERANCE and levels[position] + 1e-10 < step * direction[position]:
-            leaving, step = position, (levels[position] + 1e-10) / direction[position]
+        if (
+            direction[position] > _PIVOT_TOLERANCE
+            and basic_values[position] + 1e-10 < step * direction[position]
+        ):
+            leaving, step = position, (basic_values[position] + 1e-10) / direction[position]
     if leaving < 0:
         return False
-    step = levels[leaving] / direction[leaving]
+    step = basic_values[leaving] / direction[leaving]
     for position in range(size):
-        levels[position] = max(levels[position] - step * direction[position], 0.0)
-    levels[leaving], program.basis[leaving] = step, column
+        basic_values[position] = max(basic_values[position] - step * direction[position], 0.0)
+    basic_values[leaving], program.basis[leaving] = step, column
     per_pivot = 1.0 / direction[leaving]
     for row in range(size):
         target = program.inverse[row]
@@ -133,7 +136,7 @@ def optimise(program: Program, count: int, tolerance: float, max_pivots: int) ->
         _refresh(program)
     for position in range(size):  # distinct nudges keep degenerate pivots from cycling
         nudge = 1.0 + (program.basis[position] * 0.6180339887498949) % 1.0
-        program.levels[position] = max(program.levels[position], 0.0) + 1e-8 * nudge
+        program.basic_values[position] = max(program.basic_values[position], 0.0) + 1e-8 * nudge
     columns = positions_above_zero(program.usable[:count])
     reduced, direction, shortlist = np.empty(count), np.empty(size), np.empty(_CANDIDATES, np.int64)
     pivots = 0

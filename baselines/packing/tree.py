@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from baselines.packing.region import LEAVE, Region, forced, split
+from baselines.packing.branching import UNASSIGNED, TreeNode, branch, with_fixed_items
 from baselines.packing.relaxation import Bound, Relaxation
 from fog_env.jit import Array
 
@@ -23,12 +23,12 @@ _PATIENCE = 2  # fruitless neighbourhoods per block, after which the main tree g
 class Tree:
     """A search of one region, which can be paused between its nodes."""
 
-    def __init__(self, relaxation: Relaxation, region: Region, bound: Bound, share: float) -> None:
+    def __init__(self, relaxation: Relaxation, node: TreeNode, bound: Bound, share: float) -> None:
         self._relaxation = relaxation
         self._ticket = itertools.count()
-        self._waiting: list[tuple[float, int, Region, Bound]] = []
-        self._diving = [(region, bound)]
-        self._most_waiting = share * _OPEN_REGION_BYTES / (region.allowed.size + 8 * relaxation.items + 1000)
+        self._waiting: list[tuple[float, int, TreeNode, Bound]] = []
+        self._diving = [(node, bound)]
+        self._most_waiting = share * _OPEN_REGION_BYTES / (node.allowed.size + 8 * relaxation.items + 1000)
         self.nodes = 0
         self.root_fractions: Array | None = None
         self.root_bound = bound
@@ -46,58 +46,58 @@ class Tree:
     def advance(self) -> Iterator[float]:
         """Search one more node, and yield bounds of the whole region meanwhile."""
         relaxation, incumbent = self._relaxation, self._relaxation.incumbent
-        region, bound = self._diving.pop() if self._diving else heapq.heappop(self._waiting)[2:]
+        node, bound = self._diving.pop() if self._diving else heapq.heappop(self._waiting)[2:]
         if bound.value >= incumbent.cutoff:
             return
         self.nodes += 1
         relaxation.work["tree_nodes"] += 1
-        bound = yield from relaxation.tighten(region, bound, self.bound)
+        bound = yield from relaxation.generate_columns(node, bound, self.bound)
         if bound.value >= incumbent.cutoff:
             return
         fractions, rounded = relaxation.master.solution()
         if self.root_fractions is None:
             self.root_fractions, self.root_bound = fractions, bound
         if (rounded.bounds > 1 - _WHOLE).all():
-            incumbent.offer(rounded.choices, rounded.costs)
-        elif relaxation.problem.explore:
-            region, bound = relaxation.explore(region, bound)
+            incumbent.update(rounded.choices, rounded.costs)
+        elif relaxation.problem.search_node:
+            node, bound = relaxation.search_node(node, bound)
         elif self.nodes % _COMPLETE_EVERY == 1:
-            yield from incumbent.complete(rounded, bound.prices)
+            yield from incumbent.complete(rounded, bound.duals)
         if bound.value >= incumbent.cutoff:
             return
-        for rank, child in reversed(list(enumerate(self._children(region, fractions, bound.prices)))):
+        for rank, child in reversed(list(enumerate(self._children(node, fractions, bound.duals)))):
             if rank == 0 or len(self._waiting) >= self._most_waiting:
                 self._diving.append((child, bound))
             else:
                 heapq.heappush(self._waiting, (bound.value, next(self._ticket), child, bound))
 
-    def _children(self, region: Region, fractions: Array, prices: Array) -> tuple[Region, ...]:
+    def _children(self, node: TreeNode, fractions: Array, duals: Array) -> tuple[TreeNode, ...]:
         """The parts of a region, the more promising first."""
         relaxation = self._relaxation
-        left = float(fractions[LEAVE] @ relaxation.counted)
-        if 1e-3 < left % 1 < 1 - 1e-3 and region.fewest < left < region.most:
-            return region._replace(fewest=math.ceil(left)), region._replace(most=math.floor(left))
+        left = float(fractions[UNASSIGNED] @ relaxation.penalised)
+        if 1e-3 < left % 1 < 1 - 1e-3 and node.fewest < left < node.most:
+            return node._replace(fewest=math.ceil(left)), node._replace(most=math.floor(left))
         # What an item pays for its room tells how much of it the item takes.
-        size = np.abs(prices - relaxation.cheapest) + 0.01 * relaxation.unit
+        size = np.abs(duals - relaxation.cheapest) + 0.01 * relaxation.dual_scale
         # Parting places of equal cost moves no bound, so they stay together for as long as possible.
         tiers, items = relaxation.tiers, np.arange(relaxation.items)
         shares = np.bincount((tiers * len(items) + items).ravel(), fractions.ravel(), tiers.size)
         doubts = (shares * (1 - shares)).reshape(tiers.shape)
         if doubts.max() > 1e-4:
             tier, item = divmod(int((np.where(doubts > 1e-4, doubts, 0) * size).argmax()), len(items))
-            places = np.flatnonzero((tiers[:, item] == tier) & region.allowed[:, item])
-            if len(places) < region.allowed[:, item].sum():
-                return split(relaxation.problem, region, item, places)
-        undecided = region.allowed & (region.allowed.sum(axis=0) > 1)
+            places = np.flatnonzero((tiers[:, item] == tier) & node.allowed[:, item])
+            if len(places) < node.allowed[:, item].sum():
+                return branch(relaxation.problem, node, item, places)
+        undecided = node.allowed & (node.allowed.sum(axis=0) > 1)
         if not undecided.any():
-            relaxation.settle(region)
+            relaxation.solve_leaf(node)
             return ()
         scores = np.where(undecided, (fractions * (1 - fractions) + 1e-7 * fractions) * size, -1.0)
         place, item = divmod(int(scores.argmax()), len(items))
-        return split(relaxation.problem, region, item, np.array([place]))
+        return branch(relaxation.problem, node, item, np.array([place]))
 
 
-def _neighbourhoods(relaxation: Relaxation, tree: Tree, seed: int) -> Iterator[Region]:
+def _neighbourhoods(relaxation: Relaxation, tree: Tree, seed: int) -> Iterator[TreeNode]:
     """Regions in which most items stay where the best solution has them."""
     problem, blocks, rng = relaxation.problem, relaxation.blocks, np.random.default_rng(seed)
     while True:
@@ -106,15 +106,15 @@ def _neighbourhoods(relaxation: Relaxation, tree: Tree, seed: int) -> Iterator[R
         taken = choices.any(axis=0)
         places = np.where(taken, (choices != 0).argmax(axis=0), blocks)
         # Free a few blocks that are good for each other's items.
-        regret = np.maximum(problem.least_costs - relaxation.cheapest, 0) / relaxation.unit
+        regret = np.maximum(problem.least_costs - relaxation.cheapest, 0) / relaxation.dual_scale
         appeal = tree.root_fractions[:-1] + 0.1 * np.exp(-4 * regret)
         free = np.zeros(blocks + 1, bool)
-        free[rng.integers(blocks)] = free[LEAVE] = True
+        free[rng.integers(blocks)] = free[UNASSIGNED] = True
         for _ in range(min(int(rng.integers(*_NEIGHBOURHOOD_BLOCKS, endpoint=True)), blocks - 1) - 1):
             weights = (appeal[:, free[places]].sum(axis=1) + 1e-9) * ~free[:-1]
             free[rng.choice(blocks, p=weights / weights.sum())] = True
         staying = np.flatnonzero(~free[places])
-        yield forced(relaxation.root, staying, places[staying])
+        yield with_fixed_items(relaxation.root, staying, places[staying])
 
 
 def tree_bounds(relaxation: Relaxation, start: Bound, seed: int, share: float) -> Iterator[float]:

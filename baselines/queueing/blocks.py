@@ -8,7 +8,7 @@ import numpy as np
 from fog_env.jit import Array, compiled_in_place
 from fog_env.queueing.instance import QueueInstance
 from fog_env.queueing.physics import ROUTE, fill_routes, serve, slack_s
-from fog_env.queueing.system import BACKHAUL, CPU, DROP, FIRST_NODE, LOCAL, NOWHERE, UPLINK, System
+from fog_env.queueing.system import BACKHAUL, CPU, DROP, FIRST_NODE, LOCAL, NO_SERVER, UPLINK, System
 
 #: When a block's first server, its CPU and its backhaul are next free. A device has only the first.
 Free = tuple[float, float, float]
@@ -104,7 +104,7 @@ def take(blocks: Blocks, visit: int, lane: int, free: Free) -> tuple[float, Free
         return math.inf, free
     route, now_s = blocks.routes[visit, lane], blocks.times_s[visit]
     first_s = max(free[UPLINK] - now_s, 0.0)
-    second_s = max((free[BACKHAUL] if lane else free[CPU]) - now_s, 0.0) if route.second != NOWHERE else 0.0
+    second_s = max((free[BACKHAUL] if lane else free[CPU]) - now_s, 0.0) if route.second != NO_SERVER else 0.0
     if slack_s(route, first_s, second_s) < 0:
         return math.inf, free
     service = serve(route, first_s, second_s)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.packing import Explored, Offers, Packing
+from baselines.packing import Columns, NodeResult, Packing
 from baselines.packing.incumbent import Incumbent
 from baselines.queueing.blocks import Blocks
 from baselines.queueing.labels import Labels
@@ -30,23 +30,23 @@ class Depth(NamedTuple):
 
 class Explorer:
     def __init__(self, problem: Packing, blocks: Blocks, labels: Labels) -> None:
-        self._blocks, self._labels, self._drop_costs = blocks, labels, problem.leave_costs
+        self._blocks, self._labels, self._drop_costs = blocks, labels, problem.unassigned_costs
         self._outlook = blank_outlook(blocks, labels)
         self._by_turn = np.argsort(blocks.turns, kind="stable")
         count, tasks = problem.least_costs.shape
         self._widest = max(_SWEEP_BYTES // (8 * tasks + 250 * count), 1)
-        self._solution: Offers | None = None
+        self._solution: Columns | None = None
         self.incumbent = Incumbent(problem)
         self.work = Counter[str]()
         #: Of the region that was searched last: its bound, the Lagrangian one alone, and the places left.
         self.bound = self.lagrangian = -math.inf
         self._allowed = np.zeros(0, bool)
 
-    def explore(self, depth: Depth, allowed: Array, prices: Array, cutoff: float) -> Explored:
+    def explore(self, depth: Depth, allowed: Array, prices: Array, cutoff: float) -> NodeResult:
         """`search`, in one go, as the engine asks for it."""
         for _ in self.search(depth, allowed, prices, cutoff):
             pass
-        return Explored(self._solution, self.bound, self._allowed)
+        return NodeResult(self._solution, self.bound, self._allowed)
 
     def search(self, depth: Depth, allowed: Array, prices: Array, cutoff: float) -> Iterator[None]:
         """Yields between steps."""
@@ -57,7 +57,7 @@ class Explorer:
         sole = np.bincount(blocks.turns, open_visits, count) == 1
         prices = np.where(droppable, np.minimum(prices, self._drop_costs), prices + sole * abs(cutoff))
         prizes, layer = np.where(open_visits, prices[blocks.turns], -math.inf), 0
-        margin = depth.margin * self.incumbent.unit
+        margin = depth.margin * self.incumbent.dual_scale
         for block in range(len(outlook.profits)):
             layer = survey(blocks, block, prizes, self._labels, layer, depth.labels, margin, outlook)
             if self.incumbent.choices is not None:
@@ -75,7 +75,7 @@ class Explorer:
             self.bound = max(self.bound, min(swept.bound, cutoff))
             if swept.lanes is not None:
                 self._solution = as_offers(blocks, swept.lanes, count, outlook.profits)
-                self.incumbent.offer(self._solution.choices, self._solution.costs)
+                self.incumbent.update(self._solution.choices, self._solution.costs)
                 cutoff = min(cutoff, self.incumbent.cutoff)
             yield
         self._allowed = self._narrowed(allowed, tasks.drop_losses, cutoff - self.lagrangian)

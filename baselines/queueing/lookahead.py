@@ -13,7 +13,7 @@ from fog_env.jit import Array, compiled, compiled_in_place
 from fog_env.jit.random import substream, unit
 from fog_env.queueing.env import QueueEnv
 from fog_env.queueing.instance import QueueInstance
-from fog_env.queueing.observation.history import PAUSE, usual_gap_s
+from fog_env.queueing.observation.history import PAUSE_GAPS, usual_gap_s
 from fog_env.queueing.physics import occupy, serve, slack_s, waits_s
 from fog_env.queueing.slots import Past
 
@@ -31,7 +31,7 @@ def _sample_future(past: Past, horizon_s: float, stream: int, times_s: Array, de
     for device in range(len(past.history)):
         own = past.history[device]
         gap_s, time_s = usual_gap_s(clock, own), own.last_s
-        if own.tasks == 0 or clock.now_s - time_s > PAUSE * gap_s:
+        if own.tasks == 0 or clock.now_s - time_s > PAUSE_GAPS * gap_s:
             continue
         for number in range(_MOST_PER_DEVICE):
             # A task that has not come yet cannot have been due earlier.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.packing import Packed, Packing, Search, finish, net_of_penalties, searching
+from baselines.packing import Packing, Search, SearchState, branch_and_price, run_search, with_big_m_reduction
 from baselines.penalty import Penalty
 from baselines.queueing.ascent import ascend
 from baselines.queueing.blocks import Blocks, blocks_of, dearest_costs
@@ -84,7 +84,9 @@ def _solve(instance: QueueInstance, job: Job) -> Answer:
         write_columns(blocks, lanes, choices.copy(), costs)
         return float(costs.sum()), float(priorities[~choices.any(axis=0)].sum())
 
-    packed = finish(net_of_penalties(search, Penalty(size, 0.0, most, _grain(priorities)), score), job)
+    packed = run_search(
+        with_big_m_reduction(search, Penalty(size, 0.0, most, _grain(priorities)), score), job
+    )
     placement = None if packed.choices is None else packed.choices.sum(axis=0)[np.argsort(instance.order)]
     return Answer(placement, packed.bound, packed.proved, work=packed.work)
 
@@ -103,22 +105,22 @@ def _as_packing(blocks: Blocks, labels: Labels, drop_costs: Array, most_net_cost
     cheapest = least_costs.min(axis=0, initial=math.inf)
     paid = cheapest[(cheapest > 0) & (cheapest < math.inf)]
     return Packing(
-        leave_costs=drop_costs,
+        unassigned_costs=drop_costs,
         least_costs=least_costs,
         price=partial(price, blocks, labels),
-        ceiling=float(drop_costs.sum()) if drop_costs.max() < math.inf else most_net_cost,
+        max_cost=float(drop_costs.sum()) if drop_costs.max() < math.inf else most_net_cost,
         item_classes=np.arange(len(drop_costs)),
         block_classes=np.arange(len(least_costs)),
-        counted=np.zeros(len(drop_costs), bool),
-        unit=float(np.median(paid)) if len(paid) else None,
+        penalised=np.zeros(len(drop_costs), bool),
+        dual_scale=float(np.median(paid)) if len(paid) else None,
     )
 
 
 def _search(problem: Packing, blocks: Blocks, labels: Labels, job: Job) -> Search:
     explorer = Explorer(problem, blocks, labels)
-    incumbent, drop_costs = explorer.incumbent, problem.leave_costs
+    incumbent, drop_costs = explorer.incumbent, problem.unassigned_costs
     everywhere = np.isfinite(np.vstack([problem.least_costs, drop_costs]))
-    prices = np.minimum(incumbent.cheapest + _FIRST_MARKUP * incumbent.unit, drop_costs)
+    prices = np.minimum(incumbent.cheapest + _FIRST_MARKUP * incumbent.dual_scale, drop_costs)
     bound = float(incumbent.cheapest.sum()) if everywhere.any(axis=0).all() else math.inf
     branched = len(drop_costs) <= MAX_BRANCHED_TASKS
 
@@ -126,7 +128,7 @@ def _search(problem: Packing, blocks: Blocks, labels: Labels, job: Job) -> Searc
         nonlocal prices
         before = -math.inf
         for stage in _STAGES if branched else _STAGES + _FURTHER_STAGES:
-            sizes = incumbent.unit * np.geomspace(stage.first_step, stage.last_step, stage.rounds)
+            sizes = incumbent.dual_scale * np.geomspace(stage.first_step, stage.last_step, stage.rounds)
             prices = yield from ascend(blocks, labels, prices, drop_costs, sizes, stage.labels)
             yield from explorer.search(stage.depth, everywhere, prices, math.inf)
             yield
@@ -139,12 +141,12 @@ def _search(problem: Packing, blocks: Blocks, labels: Labels, job: Job) -> Searc
     for _ in opening():
         bound = max(bound, explorer.bound)
         proved = bound >= incumbent.cutoff
-        yield Packed(
+        yield SearchState(
             incumbent.choices, incumbent.cost, incumbent.cost if proved else bound, proved, explorer.work
         )
         if proved:
             return
     if branched:
-        guided = replace(problem, prices=prices, explore=partial(explorer.explore, _IN_THE_TREE))
-        for packed in searching(guided, job):
+        guided = replace(problem, duals=prices, search_node=partial(explorer.explore, _IN_THE_TREE))
+        for packed in branch_and_price(guided, job):
             yield replace(packed, bound=max(packed.bound, bound), work=explorer.work + Counter(packed.work))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from baselines.packing import Offers
+from baselines.packing import Columns
 from baselines.queueing.blocks import Blocks, take
 from baselines.queueing.labels import SKIPPED, Labels, best_column, set_labels
 from baselines.queueing.sifting import MOST_LABELS
@@ -23,8 +23,8 @@ def write_columns(blocks: Blocks, lanes: Array, choices: Array, costs: Array) ->
                 costs[block] += cost
 
 
-def as_offers(blocks: Blocks, lanes: Array, items: int, bounds: Array) -> Offers:
-    offers = Offers(np.zeros((len(bounds), items), np.int32), np.zeros(len(bounds)), bounds)
+def as_offers(blocks: Blocks, lanes: Array, items: int, bounds: Array) -> Columns:
+    offers = Columns(np.zeros((len(bounds), items), np.int32), np.zeros(len(bounds)), bounds)
     write_columns(blocks, lanes, offers.choices, offers.costs)
     return offers
 
@@ -42,7 +42,7 @@ def best_columns(
             best_column(blocks, block, labels, last, lanes)
 
 
-def price(blocks: Blocks, labels: Labels, prizes: Array, effort: int) -> Offers:
+def price(blocks: Blocks, labels: Labels, prizes: Array, effort: int) -> Columns:
     lanes, bounds = np.empty(len(blocks.turns), np.int8), np.empty(len(prizes))
     most = min(math.isqrt(4 * effort), MOST_LABELS)  # sifting a layer takes up to the square of its size
     best_columns(blocks, prizes[blocks.owners, blocks.turns], labels, most, True, lanes, bounds)

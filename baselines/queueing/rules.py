@@ -14,7 +14,7 @@ from fog_env.queueing.env import QueueEnv
 from fog_env.queueing.instance import QueueInstance
 from fog_env.queueing.physics import Service, serve, slack_s, waits_s
 from fog_env.queueing.slots import Past
-from fog_env.queueing.system import CPU, DROP, FIRST_NODE, LOCAL, NOWHERE, UPLINK
+from fog_env.queueing.system import CPU, DROP, FIRST_NODE, LOCAL, NO_SERVER, UPLINK
 
 #: Of a device, an uplink, a node's CPU and a backhaul, per square second. The best on validation instances of
 #: the default scenario, from `python -m benchmarks.tune_queue_rules`.
@@ -46,7 +46,9 @@ def nearest(instance: QueueInstance, job: Job) -> Answer:
 
     def best_link(past: Past) -> int:
         routes = past.routes[past.clock["device"][0], FIRST_NODE : FIRST_NODE + nodes]
-        return FIRST_NODE + int(np.where(routes["fastest_s"] < math.inf, routes["scale"], math.inf).argmin())
+        return FIRST_NODE + int(
+            np.where(routes["fastest_s"] < math.inf, routes["energy_factor"], math.inf).argmin()
+        )
 
     return _preferring(best_link, instance, job)
 
@@ -55,7 +57,7 @@ def nearest(instance: QueueInstance, job: Job) -> Answer:
 def drift(route: Any, service: Service, first_s: float, second_s: float, prices: Array) -> float:
     """The price of the rise in the squares of two backlogs."""
     first_rise = service.first_done_s**2 - first_s**2
-    if route.second == NOWHERE:
+    if route.second == NO_SERVER:
         return prices[0] * first_rise
     second_price = prices[2] if route.second - route.first == CPU - UPLINK else prices[3]
     return prices[1] * first_rise + second_price * (service.second_done_s**2 - second_s**2)

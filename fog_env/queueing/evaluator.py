@@ -10,11 +10,11 @@ from fog_env.instance import UNPLACED, Allocation, Evaluation
 from fog_env.jit import Array, compiled_in_place
 from fog_env.jit.records import record
 from fog_env.queueing.physics import ROUTE, fill_routes, occupy, serve, slack_s, waits_s
-from fog_env.queueing.system import DROP, LOCAL, NODE_SERVERS, NOWHERE, System, server_count
+from fog_env.queueing.system import DROP, LOCAL, NO_SERVER, NODE_SERVERS, System, server_count
 
 #: A task waits, is `active_s` on its `first` server, queues, and is served by the `second`.
-COURSE = record("first second late", "wait_s active_s queue_s service_s delay_s energy_j cost power_w")
-_PACE_KEYS = ("active_s", "cpu_ghz", "power_w")
+SCHEDULE = record("first second late", "wait_s active_s queue_s service_s delay_s energy_j cost power_w")
+_SPEED_KEYS = ("active_s", "cpu_ghz", "power_w")
 
 
 class Queues(Protocol):
@@ -29,47 +29,51 @@ class Queues(Protocol):
 
 
 @compiled_in_place
-def _play(system: System, actions: Array, routes: Array, free_s: Array, courses: Array) -> None:
-    for turn in range(len(actions)):
-        if actions[turn] == UNPLACED:
+def _play(system: System, actions: Array, routes: Array, free_s: Array, schedule: Array) -> None:
+    for step in range(len(actions)):
+        if actions[step] == UNPLACED:
             continue
-        fill_routes(system, turn, routes)
-        route, course, now_s = routes[actions[turn]], courses[turn], system.tasks[turn].arrival_s
+        fill_routes(system, step, routes)
+        route, row, now_s = routes[actions[step]], schedule[step], system.tasks[step].arrival_s
         first_wait_s, second_wait_s = waits_s(route, free_s, now_s)
-        course.late = slack_s(route, first_wait_s, second_wait_s) < 0
+        row.late = slack_s(route, first_wait_s, second_wait_s) < 0
         if route.fastest_s == math.inf:  # it reaches no node, and so is lost
             route, first_wait_s, second_wait_s = routes[DROP], 0.0, 0.0
         service = serve(route, first_wait_s, second_wait_s)
         occupy(route, service, free_s, now_s)
-        course.first, course.second = route.first, route.second
-        course.wait_s, course.active_s = first_wait_s, service.active_s
-        course.queue_s, course.service_s = max(second_wait_s - service.first_done_s, 0.0), route.second_s
-        course.delay_s, course.energy_j, course.cost = service.delay_s, service.energy_j, service.cost
-        if route.second != NOWHERE and service.active_s > 0:
-            course.power_w = route.scale * math.expm1(route.size / service.active_s)
+        row.first, row.second = route.first, route.second
+        row.wait_s, row.active_s = first_wait_s, service.active_s
+        row.queue_s, row.service_s = max(second_wait_s - service.first_done_s, 0.0), route.second_s
+        row.delay_s, row.energy_j, row.cost = service.delay_s, service.energy_j, service.cost
+        if route.second != NO_SERVER and service.active_s > 0:
+            row.power_w = route.energy_factor * math.expm1(route.work / service.active_s)
 
 
-def courses_of(instance: Queues, placement: Any) -> Array:
+def schedule_of(instance: Queues, placement: Any) -> Array:
     """COURSE[tasks], in the order of service. A task that is dropped or not placed is on no server."""
     system = instance.system
-    courses, routes = np.zeros(len(system.tasks), COURSE), np.zeros(len(system.topology), ROUTE)
+    schedule, routes = np.zeros(len(system.tasks), SCHEDULE), np.zeros(len(system.topology), ROUTE)
     _play(
-        system, np.array(placement, np.int64)[instance.order], routes, np.zeros(server_count(system)), courses
+        system,
+        np.array(placement, np.int64)[instance.order],
+        routes,
+        np.zeros(server_count(system)),
+        schedule,
     )
-    return courses
+    return schedule
 
 
 def evaluate(instance: Queues, placement: list[int], allocation: Allocation | None) -> Evaluation:
     """A late task runs at full speed. `allocation` is only checked: the model sets each pace itself."""
-    courses, tasks = courses_of(instance, placement), instance.system.tasks
+    schedule, tasks = schedule_of(instance, placement), instance.system.tasks
     entries: list[dict[str, float]] = [{} for _ in placement]
     violations = []
-    for index, task, course in zip(instance.order.tolist(), tasks.tolist(), courses.tolist(), strict=True):
+    for index, task, row in zip(instance.order.tolist(), tasks.tolist(), schedule.tolist(), strict=True):
         action = placement[index]
         if action == UNPLACED:
             continue
-        entries[index] = entry = _entry(instance, action, task, course)
-        if course[2]:
+        entries[index] = entry = _entry(instance, action, task, row)
+        if row[2]:
             fault = "is out of reach of" if entry["dropped"] else "misses its deadline at"
             violations.append(f"task {index} {fault} {instance.action_names[action]}")
         elif action == DROP and instance.miss_penalty is None:
@@ -78,28 +82,28 @@ def evaluate(instance: Queues, placement: list[int], allocation: Allocation | No
             violations.append(f"task {index} has an allocation of its own, which this model does not take")
 
     placed = np.array(placement)[instance.order] != UNPLACED
-    dropped = placed & (courses["first"] == NOWHERE)
-    delays_s = courses["delay_s"][placed & ~dropped]
+    dropped = placed & (schedule["first"] == NO_SERVER)
+    delays_s = schedule["delay_s"][placed & ~dropped]
     metrics = {
-        "energy_j": float(courses["energy_j"].sum()),
+        "energy_j": float(schedule["energy_j"].sum()),
         "dropped_share": float(dropped.sum() / len(tasks)),
     }
     if len(delays_s):
         metrics |= {"mean_delay_s": float(delays_s.mean()), "p95_delay_s": float(np.quantile(delays_s, 0.95))}
     return Evaluation(
-        objective=float(courses["cost"].sum()),
+        objective=float(schedule["cost"].sum()),
         allocation=entries,
-        missed=int(np.count_nonzero(dropped | (courses["late"] > 0))),
+        missed=int(np.count_nonzero(dropped | (schedule["late"] > 0))),
         violations=tuple(violations),
-        loads=_loads(instance, courses),
+        loads=_loads(instance, schedule),
         metrics=metrics,
-        penalty=float(courses["cost"][dropped].sum()),
+        penalty=float(schedule["cost"][dropped].sum()),
     )
 
 
-def _entry(instance: Queues, action: int, task: tuple, course: tuple) -> dict[str, float]:
+def _entry(instance: Queues, action: int, task: tuple, row: tuple) -> dict[str, float]:
     _, arrival_s, _, _, gcycles, deadline_s, *_ = task
-    first, _, _, wait_s, active_s, queue_s, service_s, delay_s, energy_j, _, power_w = course
+    first, _, _, wait_s, active_s, queue_s, service_s, delay_s, energy_j, _, power_w = row
     return {
         "arrival_s": instance.origin_s + arrival_s,
         "wait_s": wait_s,
@@ -111,20 +115,20 @@ def _entry(instance: Queues, action: int, task: tuple, course: tuple) -> dict[st
         "delay_s": delay_s,
         "deadline_s": deadline_s,
         "energy_j": energy_j,
-        "dropped": float(first == NOWHERE),
+        "dropped": float(first == NO_SERVER),
     }
 
 
 def _differs(given: Mapping[str, float], entry: Mapping[str, float]) -> bool:
-    return any(not math.isclose(given.get(key, entry[key]), entry[key], rel_tol=1e-6) for key in _PACE_KEYS)
+    return any(not math.isclose(given.get(key, entry[key]), entry[key], rel_tol=1e-6) for key in _SPEED_KEYS)
 
 
-def _loads(instance: Queues, courses: Array) -> tuple[tuple[str, float], ...]:
+def _loads(instance: Queues, schedule: Array) -> tuple[tuple[str, float], ...]:
     """The share of the time, from the first arrival to the last result, for which a node's server is busy."""
     system, count = instance.system, server_count(instance.system)
-    busy_s = np.bincount(courses["first"], courses["active_s"], count)
-    busy_s += np.bincount(courses["second"], courses["service_s"], count)
-    span_s = np.max(system.tasks["arrival_s"] + courses["delay_s"], where=courses["first"] > 0, initial=0.0)
+    busy_s = np.bincount(schedule["first"], schedule["active_s"], count)
+    busy_s += np.bincount(schedule["second"], schedule["service_s"], count)
+    span_s = np.max(system.tasks["arrival_s"] + schedule["delay_s"], where=schedule["first"] > 0, initial=0.0)
     shares = (busy_s[1 : count - len(system.devices)] / (span_s or 1.0)).reshape(-1, len(NODE_SERVERS))
     return tuple(
         (f"{name} {kind}", share)

@@ -4,7 +4,7 @@ import math
 
 from fog_env.jit import Array, compiled_in_place
 from fog_env.queueing.observation.central import observe
-from fog_env.queueing.observation.history import remember
+from fog_env.queueing.observation.history import record_arrival
 from fog_env.queueing.physics import fill_routes, occupy, serve, serve_at, slack_s, waits_s
 from fog_env.queueing.slots import Past, Slots, past_of, system_of
 
@@ -19,9 +19,9 @@ def _next_task(slots: Slots, slot: int, observation: Array) -> None:
     clock = past.clock[0]
     clock.pending = len(system.tasks) - clock.placed
     if clock.pending > 0:
-        remember(past, system.tasks[clock.placed])
+        record_arrival(past, system.tasks[clock.placed])
         fill_routes(system, clock.placed, past.routes[clock.device])
-    observe(past, system.topology, len(system.nodes), slots.sheets[slot], observation, slots.masks[slot])
+    observe(past, system.topology, len(system.nodes), slots.workspaces[slot], observation, slots.masks[slot])
 
 
 @compiled_in_place

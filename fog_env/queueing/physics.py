@@ -18,7 +18,7 @@ from fog_env.queueing.system import (
     DROP,
     FIRST_NODE,
     LOCAL,
-    NOWHERE,
+    NO_SERVER,
     UPLINK,
     System,
     device_server,
@@ -31,12 +31,12 @@ _NEPERS_PER_DB = math.log(10.0) / 10
 
 #: `first` and `second` are servers. The first stage takes `fastest_s` at full speed (infinite if the node is
 #: out of reach), `delay_optimal_s` when delay counts, and `energy_optimal_s` when only energy does.
-#: It must be over, and the second server free, `room_s` after the arrival, or `latest_s` with the tolerance.
-#: `size`, `scale` and `circuit_w` give its energy: see `energy_j`.
+#: It must be over, and the second server free, `budget_s` after the arrival, or `latest_s` with the
+#: tolerance. `work`, `energy_factor` and `circuit_w` give its energy: see `energy_j`.
 ROUTE = record(
     "first second",
     "fastest_s delay_optimal_s energy_optimal_s delay_optimal_j energy_optimal_j second_s "
-    "tail_s room_s latest_s size scale circuit_w per_joule per_second penalty",
+    "tail_s budget_s latest_s work energy_factor circuit_w per_joule per_second fixed_cost",
 )
 
 
@@ -55,26 +55,26 @@ class Service(NamedTuple):
 def energy_j(route: Any, active_s: float) -> float:
     if active_s == 0:
         return 0.0
-    pace = route.size / active_s
-    if route.second == NOWHERE:  # the pace is in Hz, and otherwise in nats a second per Hz
-        return route.scale * pace * pace
-    snr = math.exp(pace) - 1 if pace > 0.5 else math.expm1(pace)  # the first is quicker
-    return (route.scale * snr + route.circuit_w) * active_s
+    speed = route.work / active_s
+    if route.second == NO_SERVER:  # the pace is in Hz, and otherwise in nats a second per Hz
+        return route.energy_factor * speed * speed
+    snr = math.exp(speed) - 1 if speed > 0.5 else math.expm1(speed)  # the first is quicker
+    return (route.energy_factor * snr + route.circuit_w) * active_s
 
 
 @compiled_in_place
 def _open(route: Any, settings: Any, task: Any, second_s: float, tail_s: float) -> None:
     route.per_joule, route.per_second = settings.energy_weight, settings.delay_weight * task.priority
-    route.second_s, route.tail_s, route.penalty = second_s, tail_s, 0.0
-    route.room_s = task.deadline_s - second_s - tail_s
-    route.latest_s = route.room_s + TOLERANCE * task.deadline_s
+    route.second_s, route.tail_s, route.fixed_cost = second_s, tail_s, 0.0
+    route.budget_s = task.deadline_s - second_s - tail_s
+    route.latest_s = route.budget_s + TOLERANCE * task.deadline_s
 
 
 @compiled_in_place
-def _set_paces(route: Any, fastest_s: float, delay_optimal_s: float, energy_optimal_s: float) -> None:
+def _set_durations(route: Any, fastest_s: float, delay_optimal_s: float, energy_optimal_s: float) -> None:
     route.fastest_s = fastest_s
-    route.delay_optimal_s = max(min(delay_optimal_s, route.room_s), fastest_s)
-    route.energy_optimal_s = max(min(energy_optimal_s, route.room_s), fastest_s)
+    route.delay_optimal_s = max(min(delay_optimal_s, route.budget_s), fastest_s)
+    route.energy_optimal_s = max(min(energy_optimal_s, route.budget_s), fastest_s)
     route.delay_optimal_j = route.energy_optimal_j = 0.0
     if fastest_s < math.inf:
         route.delay_optimal_j = route.energy_optimal_j = energy_j(route, route.delay_optimal_s)
@@ -87,18 +87,18 @@ def _fill_on_device(system: System, task: Any, routes: Array) -> None:
     settings, device = system.settings[0], system.devices[task.device]
     route = routes[DROP]
     _open(route, settings, task, 0.0, 0.0)
-    route.first, route.second, route.penalty = NOWHERE, NOWHERE, settings.miss_penalty * task.priority
-    _set_paces(route, 0.0, 0.0, 0.0)
+    route.first, route.second, route.fixed_cost = NO_SERVER, NO_SERVER, settings.miss_penalty * task.priority
+    _set_durations(route, 0.0, 0.0, 0.0)
 
     route = routes[LOCAL]
     _open(route, settings, task, 0.0, 0.0)
-    route.first, route.second = device_server(len(system.nodes), task.device), NOWHERE
-    route.size = task.gcycles * _HZ_PER_GHZ
-    route.scale = device.energy_coefficient * route.size
+    route.first, route.second = device_server(len(system.nodes), task.device), NO_SERVER
+    route.work = task.gcycles * _HZ_PER_GHZ
+    route.energy_factor = device.energy_coefficient * route.work
     best_s = 0.0
-    if route.per_joule * route.scale > 0:
-        best_s = route.size * (2 * route.per_joule * device.energy_coefficient / route.per_second) ** (1 / 3)
-    _set_paces(route, task.gcycles / device.cpu_max_ghz, best_s, best_s)
+    if route.per_joule * route.energy_factor > 0:
+        best_s = route.work * (2 * route.per_joule * device.energy_coefficient / route.per_second) ** (1 / 3)
+    _set_durations(route, task.gcycles / device.cpu_max_ghz, best_s, best_s)
 
 
 @compiled_in_place
@@ -110,15 +110,15 @@ def _fill_through_node(system: System, task: Any, index: int, snr_db: float, rou
     fastest_s, delay_optimal_s, energy_optimal_s = math.inf, 0.0, 0.0
     if snr_db > -math.inf:
         snr = math.exp(snr_db * _NEPERS_PER_DB)
-        route.size = task.input_mbit * _NATS_PER_BIT / node.bandwidth_mhz
-        route.scale, route.circuit_w = device.power_max_w / snr, device.circuit_power_w
-        fastest_s = route.size / (math.log(1 + snr) if snr > 1 else math.log1p(snr))
-        if route.per_joule * route.size > 0:
-            delay_optimal_s = route.size / best_efficiency(
-                (route.circuit_w + route.per_second / route.per_joule) / route.scale
+        route.work = task.input_mbit * _NATS_PER_BIT / node.bandwidth_mhz
+        route.energy_factor, route.circuit_w = device.power_max_w / snr, device.circuit_power_w
+        fastest_s = route.work / (math.log(1 + snr) if snr > 1 else math.log1p(snr))
+        if route.per_joule * route.work > 0:
+            delay_optimal_s = route.work / best_efficiency(
+                (route.circuit_w + route.per_second / route.per_joule) / route.energy_factor
             )
-            energy_optimal_s = route.size / best_efficiency(route.circuit_w / route.scale)
-    _set_paces(route, fastest_s, delay_optimal_s, energy_optimal_s)
+            energy_optimal_s = route.work / best_efficiency(route.circuit_w / route.energy_factor)
+    _set_durations(route, fastest_s, delay_optimal_s, energy_optimal_s)
 
     sibling = system.topology[FIRST_NODE + index].sibling
     if sibling != DROP:
@@ -129,17 +129,17 @@ def _fill_through_node(system: System, task: Any, index: int, snr_db: float, rou
         _open(forward, settings, task, carry_s, cloud_s + download_s)
         forward.second = node_server(index, BACKHAUL)
         # The two routes have the same durations, unless a deadline shortens one of them.
-        if max(energy_optimal_s, fastest_s) > min(route.room_s, forward.room_s):
-            _set_paces(forward, fastest_s, delay_optimal_s, energy_optimal_s)
+        if max(energy_optimal_s, fastest_s) > min(route.budget_s, forward.budget_s):
+            _set_durations(forward, fastest_s, delay_optimal_s, energy_optimal_s)
 
 
 @compiled_in_place
-def fill_routes(system: System, turn: int, routes: Array) -> None:
+def fill_routes(system: System, step: int, routes: Array) -> None:
     """Write each action's route for the task that is served in this turn."""
-    task = system.tasks[turn]
+    task = system.tasks[step]
     _fill_on_device(system, task, routes)
     for node in range(len(system.nodes)):
-        _fill_through_node(system, task, node, system.snr_db[turn, node], routes)
+        _fill_through_node(system, task, node, system.snr_db[step, node], routes)
 
 
 @compiled_in_place
@@ -160,7 +160,7 @@ def serve_at(route: Any, first_wait_s: float, second_wait_s: float, active_s: fl
     first_done_s = first_wait_s + active_s
     second_done_s = max(first_done_s, second_wait_s) + route.second_s
     delay_s = second_done_s + route.tail_s
-    cost = route.penalty + route.per_joule * energy + route.per_second * delay_s
+    cost = route.fixed_cost + route.per_joule * energy + route.per_second * delay_s
     return Service(cost, energy, active_s, first_done_s, second_done_s, delay_s)
 
 
@@ -168,7 +168,7 @@ def serve_at(route: Any, first_wait_s: float, second_wait_s: float, active_s: fl
 def serve(route: Any, first_wait_s: float, second_wait_s: float) -> Service:
     """The cheapest pace that meets the deadline, or else full speed. Hurrying only to wait gains nothing."""
     active_s = max(route.delay_optimal_s, min(second_wait_s - first_wait_s, route.energy_optimal_s))
-    active_s = max(min(active_s, route.room_s - first_wait_s), route.fastest_s)
+    active_s = max(min(active_s, route.budget_s - first_wait_s), route.fastest_s)
     return serve_at(route, first_wait_s, second_wait_s, active_s)
 
 
@@ -181,4 +181,4 @@ def waits_s(route: Any, free_s: Array, now_s: float) -> tuple[float, float]:
 @compiled_in_place
 def occupy(route: Any, service: Service, free_s: Array, now_s: float) -> None:
     free_s[route.first], free_s[route.second] = now_s + service.first_done_s, now_s + service.second_done_s
-    free_s[NOWHERE] = 0.0
+    free_s[NO_SERVER] = 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from fog_env.jit import Array, compiled_in_place
 from fog_env.jit.records import record, stacked
 from fog_env.queueing.instance import QueueInstance
-from fog_env.queueing.observation.expected import blank_sheet
+from fog_env.queueing.observation.expected import blank_workspace
 from fog_env.queueing.physics import ROUTE
 from fog_env.queueing.sampling import Scratch, draw_system
 from fog_env.queueing.system import System, server_count
@@ -29,7 +29,7 @@ class Slots(NamedTuple):
     topology: Array
     order: Array  # [tasks]: file indices
     masks: Array  # [actions]
-    sheets: Array  # see `expected`
+    workspaces: Array  # see `expected`
     clock: Array
     free_s: Array
     history: Array
@@ -53,7 +53,7 @@ def make_slots(example: QueueInstance, count: int) -> Slots:
         np.zeros(devices, _HISTORY),
         np.zeros((devices, actions), ROUTE),
     )
-    own = np.arange(example.task_count), np.zeros(actions, bool), blank_sheet(devices, actions)
+    own = np.arange(example.task_count), np.zeros(actions, bool), blank_workspace(devices, actions)
     return Slots._make(stacked((*example.system, *own, *past), count))
 
 
@@ -79,6 +79,6 @@ def draw_slot(slots: Slots, slot: int, numbers: Array, key: int, scratch: Scratc
     system = system_of(slots, slot)
     draw_system(numbers, key, system, scratch)
     origin_s = system.tasks[0].arrival_s
-    for turn in range(len(system.tasks)):
-        system.tasks[turn].arrival_s -= origin_s
-        slots.order[slot, turn] = turn
+    for step in range(len(system.tasks)):
+        system.tasks[step].arrival_s -= origin_s
+        slots.order[slot, step] = step

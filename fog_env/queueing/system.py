@@ -10,7 +10,7 @@ from fog_env.jit.records import record
 DROP, LOCAL, FIRST_NODE = 0, 1, 2  # actions
 NO_NODE = -1
 #: The server of a stage that has no queue. The nodes' three servers come next, and then the devices.
-NOWHERE = 0
+NO_SERVER = 0
 UPLINK, CPU, BACKHAUL = 0, 1, 2
 NODE_SERVERS = ("uplink", "CPU", "backhaul")
 

@@ -43,7 +43,7 @@ def test_exact_solvers_equal_exhaustive_search_at_every_scale(env_id):
 @pytest.mark.parametrize("env_id", ["FogOffload-v0", "FogOffloadFair-v0", "FogOffloadMultiPeriod-v0"])
 def test_the_methods_for_large_instances_do_too(env_id, monkeypatch):
     monkeypatch.setattr(fairness, "_QUICK_LINKS", 0)
-    monkeypatch.setattr(search, "worth_counting", lambda incumbent: incumbent.problem.restrict)
+    monkeypatch.setattr(search, "worth_aggregating", lambda incumbent: incumbent.problem.restrict)
     for seed in range(1000, 1090):
         optimum = Optimum(EXACT[env_id][0](env_id, seed))
         optimum.check(baselines.solve(optimum.instance), 2e-7)

@@ -7,8 +7,8 @@ import pytest
 
 import baselines
 import fog_env
-from baselines.packing import counted, patterns
-from baselines.packing.cells import find_cells
+from baselines.packing import cutting_stock, patterns
+from baselines.packing.components import connected_components
 from benchmarks.shapes import city, few_kinds
 from tests.support import assert_matches, samples
 from tests.support.exhaustive import Optimum
@@ -26,7 +26,7 @@ def _alike(env_id, seed, tasks, kinds, nodes):
 
 @pytest.mark.parametrize("env_id", [ENERGY, FAIR, MULTI])
 def test_counting_twins_equals_exhaustive_search(env_id, monkeypatch):
-    monkeypatch.setattr(counted, "_FEWEST_ROWS", 0)
+    monkeypatch.setattr(cutting_stock, "_FEWEST_ROWS", 0)
     for seed in range(12):
         optimum = Optimum(_alike(env_id, seed, 6, 2, 2))
         optimum.check(baselines.solve(optimum.instance), 1e-7)
@@ -38,9 +38,9 @@ def test_counting_twins_equals_the_tree(env_id, most_steps, monkeypatch):
     monkeypatch.setattr(patterns, "_MOST_STEPS", most_steps)
     for seed in range(8):
         instance = _alike(env_id, seed, 11, 3, 3)
-        monkeypatch.setattr(counted, "_FEWEST_ROWS", math.inf)
+        monkeypatch.setattr(cutting_stock, "_FEWEST_ROWS", math.inf)
         by_tree = baselines.solve(instance)
-        monkeypatch.setattr(counted, "_FEWEST_ROWS", 0)
+        monkeypatch.setattr(cutting_stock, "_FEWEST_ROWS", 0)
         assert_matches(baselines.solve(instance), by_tree.objective, 1e-7)
 
 
@@ -56,7 +56,9 @@ def test_cells_are_the_connected_parts():
     takeable = np.array([[1, 0, 0, 0, 0], [0, 0, 0, 0, 0], [0, 1, 0, 1, 0], [1, 0, 1, 0, 0]], bool)
 
     def cells(*groups):
-        return sorted((cell.blocks.tolist(), cell.items.tolist()) for cell in find_cells(takeable, *groups))
+        return sorted(
+            (cell.blocks.tolist(), cell.items.tolist()) for cell in connected_components(takeable, *groups)
+        )
 
     assert cells() == [([0, 3], [0, 2]), ([2], [1, 3])]
     assert cells(np.array([0, 1, 1, 2, 2])) == [([0, 2, 3], [0, 1, 2, 3])]

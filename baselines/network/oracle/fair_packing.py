@@ -13,7 +13,7 @@ import numpy as np
 from baselines.network.oracle.pricing import NodeOptions
 from baselines.network.oracle.sharing import Sharing
 from baselines.network.oracle.subset import best_subset
-from baselines.packing import Offers, Packing
+from baselines.packing import Columns, Packing
 from fog_env.jit import Array, compiled
 
 _NONE = -1
@@ -47,15 +47,15 @@ class FairPacking:
         least_costs = np.full((nodes + len(weights), len(items)), np.inf)
         least_costs[pair_nodes, items[:pairs]] = 0.0
         least_costs[nodes + owners[np.append(pair_tasks, np.flatnonzero(late))], items] = 0.0
-        leave_costs = np.where(items < pairs, np.inf, penalty)
+        unassigned_costs = np.where(items < pairs, np.inf, penalty)
         self.packing = Packing(
-            leave_costs=leave_costs,
+            unassigned_costs=unassigned_costs,
             least_costs=least_costs,
-            price=lambda prizes, effort: _price(options, devices, prizes, effort),
-            ceiling=float(leave_costs[leave_costs < np.inf].sum()) + sharing.greatest_loss,
+            price=lambda duals, effort: _price(options, devices, duals, effort),
+            max_cost=float(unassigned_costs[unassigned_costs < np.inf].sum()) + sharing.greatest_loss,
             item_classes=items,
             block_classes=np.arange(len(least_costs)),
-            unit=sharing.unit,
+            dual_scale=sharing.dual_scale,
         )
 
     def by_task(self, choices: Array) -> Array:
@@ -71,15 +71,15 @@ def _loss(devices: _Devices, device: int, benefit: float) -> float:
 
 
 @compiled
-def _task_prizes(devices: _Devices, task: int, prizes: Array, earned: Array, benefits: Array) -> None:
+def _task_prizes(devices: _Devices, task: int, duals: Array, earned: Array, benefits: Array) -> None:
     """The prizes and the benefit of sending a task to each node, and last of keeping it."""
     nodes, barred, total = len(devices.benefits), 0, 0.0
     for node in range(nodes):
         item = devices.pair_items[node, task]
         if item != _NONE:
-            barred += prizes[item] == -math.inf
-            total += prizes[item] if prizes[item] > -math.inf else 0.0
-    in_time = 0.0 if devices.miss_items[task] == _NONE else prizes[devices.miss_items[task]]
+            barred += duals[item] == -math.inf
+            total += duals[item] if duals[item] > -math.inf else 0.0
+    in_time = 0.0 if devices.miss_items[task] == _NONE else duals[devices.miss_items[task]]
     earned[nodes], benefits[nodes] = -math.inf if barred else total, 0.0
     for node in range(nodes):
         item, earned[node], benefits[node] = (
@@ -87,8 +87,8 @@ def _task_prizes(devices: _Devices, task: int, prizes: Array, earned: Array, ben
             -math.inf,
             devices.benefits[node, task],
         )
-        if item != _NONE and barred == (prizes[item] == -math.inf):
-            earned[node] = total + in_time - (0.0 if barred else prizes[item])
+        if item != _NONE and barred == (duals[item] == -math.inf):
+            earned[node] = total + in_time - (0.0 if barred else duals[item])
 
 
 @compiled
@@ -142,13 +142,13 @@ def _best_uses(
 
 @compiled
 def _price_device(
-    devices: _Devices, device: int, prizes: Array, effort: int, chosen: Array
+    devices: _Devices, device: int, duals: Array, effort: int, chosen: Array
 ) -> tuple[float, float]:
     """Write the device's best column into `chosen`, and return its cost and the bound."""
     tasks, nodes = devices.tasks[devices.starts[device] : devices.starts[device + 1]], len(devices.benefits)
     earned, benefits = np.empty((len(tasks), nodes + 1)), np.empty((len(tasks), nodes + 1))
     for row in range(len(tasks)):
-        _task_prizes(devices, tasks[row], prizes, earned[row], benefits[row])
+        _task_prizes(devices, tasks[row], duals, earned[row], benefits[row])
     uses = np.full(len(tasks), nodes)
     bound, benefit = _best_uses(devices, device, earned, benefits, effort, uses)
     for row in range(len(tasks)):
@@ -161,20 +161,20 @@ def _price_device(
 
 
 @compiled
-def _price(options: NodeOptions, devices: _Devices, prizes: Array, effort: int) -> Offers:
-    offers = Offers(np.zeros(prizes.shape, np.int32), np.zeros(len(prizes)), np.zeros(len(prizes)))
+def _price(options: NodeOptions, devices: _Devices, duals: Array, effort: int) -> Columns:
+    columns = Columns(np.zeros(duals.shape, np.int32), np.zeros(len(duals)), np.zeros(len(duals)))
     nodes, tasks = devices.pair_items.shape
     for node in range(nodes):
         items, profits, chosen = devices.pair_items[node], np.zeros(tasks), np.zeros(tasks, np.int32)
         for task in range(tasks):
             if items[task] != _NONE:
-                profits[task] = prizes[node, items[task]]
+                profits[task] = duals[node, items[task]]
         codes, demands = options.codes[node], options.demands[node]
-        offers.bounds[node] = best_subset(profits, codes, demands, options.shapes, effort, chosen)
+        columns.bounds[node] = best_subset(profits, codes, demands, options.shapes, effort, chosen)
         for task in range(tasks):
             if chosen[task]:
-                offers.choices[node, items[task]] = chosen[task]
-    for block in range(nodes, len(prizes)):
-        cost, bound = _price_device(devices, block - nodes, prizes[block], effort, offers.choices[block])
-        offers.costs[block], offers.bounds[block] = cost, bound
-    return offers
+                columns.choices[node, items[task]] = chosen[task]
+    for block in range(nodes, len(duals)):
+        cost, bound = _price_device(devices, block - nodes, duals[block], effort, columns.choices[block])
+        columns.costs[block], columns.bounds[block] = cost, bound
+    return columns

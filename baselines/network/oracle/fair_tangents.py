@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.network.oracle.sharing import Sharing
 from baselines.network.oracle.task_packing import task_packing
-from baselines.packing import RELATIVE_GAP, Packed, Search, searching
+from baselines.packing import RELATIVE_GAP, Search, SearchState, branch_and_price
 from baselines.solution import Job
 
 _ROUNDS = 8
@@ -22,7 +22,7 @@ _SETTLED = 0.1  # the relative distance of every tangent from its device's benef
 
 def tangent_search(sharing: Sharing, penalty: float, job: Job, share: float = 1.0) -> Search:
     """True losses and bounds. Each round moves the tangents toward the benefits of its last placement."""
-    weights, most, unit = sharing.weights, sharing.most + sharing.floor, sharing.unit
+    weights, most, dual_scale = sharing.weights, sharing.most + sharing.floor, sharing.dual_scale
     touch, penalties = np.maximum(0.5 * most, sharing.floor), np.where(sharing.late, penalty, 0.0)
     best, least, bound, work = None, math.inf, 0.0, Counter[str]()
     own_loss, settled = 0.0, False
@@ -30,31 +30,31 @@ def tangent_search(sharing: Sharing, penalty: float, job: Job, share: float = 1.
         slopes, beyond = (weights / touch)[sharing.owners], most / touch - 1.0
         forgone, local = slopes * (sharing.best - sharing.benefits), slopes * sharing.best + penalties
         shift, scored = float(weights @ (np.log1p(beyond) - beyond)), math.inf
-        for packed in searching(
-            task_packing(sharing.options, forgone, local, sharing.late, unit), job, share
+        for state in branch_and_price(
+            task_packing(sharing.options, forgone, local, sharing.late, dual_scale), job, share
         ):
-            if packed.choices is None and packed.proved:
-                yield packed
+            if state.choices is None and state.proved:
+                yield state
                 return
-            if packed.choices is not None and packed.cost < scored:
-                scored, (loss, misses) = packed.cost, sharing.score(packed.choices)
+            if state.choices is not None and state.cost < scored:
+                scored, (loss, misses) = state.cost, sharing.score(state.choices)
                 if (cost := loss + (penalty * misses if misses else 0.0)) < least:
-                    best, least, own_loss = packed.choices.copy(), cost, loss
-            bound = max(bound, shift * (1 + RELATIVE_GAP) + packed.bound)  # for the round's tolerance
-            proved = bound >= least - RELATIVE_GAP * max(own_loss, unit or 0.0)
-            yield Packed(best, least, least if proved else bound, proved, work + Counter(packed.work))
+                    best, least, own_loss = state.choices.copy(), cost, loss
+            bound = max(bound, shift * (1 + RELATIVE_GAP) + state.bound)  # for the round's tolerance
+            proved = bound >= least - RELATIVE_GAP * max(own_loss, dual_scale or 0.0)
+            yield SearchState(best, least, least if proved else bound, proved, work + Counter(state.work))
             if proved:
                 return
-            spent = packed.work.get("pricing_rounds", 0) > _PRICINGS_PER_TASK * (index + 1) * len(local)
-            if spent or packed.cost - packed.bound < _NEAR_ENOUGH * (least - bound):
+            spent = state.work.get("pricing_rounds", 0) > _PRICINGS_PER_TASK * (index + 1) * len(local)
+            if spent or state.cost - state.bound < _NEAR_ENOUGH * (least - bound):
                 break
-        work.update(packed.work)
+        work.update(state.work)
         if settled:
             return
-        if packed.choices is not None:
-            reached = sharing.gains(packed.choices) + sharing.floor
+        if state.choices is not None:
+            reached = sharing.gains(state.choices) + sharing.floor
             # Full steps would starve the devices in turn. A last one may close the gap, though.
             settled = not spent and np.allclose(touch, reached, rtol=_SETTLED, atol=0.0)
-            if settled and not packed.proved:
+            if settled and not state.proved:
                 return
             touch += (reached - touch) * (1.0 if settled else 1.5 / (index + 2))

@@ -9,8 +9,8 @@ from baselines.network.oracle.fair_packing import FairPacking
 from baselines.network.oracle.fair_tangents import tangent_search
 from baselines.network.oracle.sharing import Sharing
 from baselines.network.oracle.task_packing import task_packing
-from baselines.packing import Packed, Search, searching
-from baselines.packing.cells import Cell, find_cells, side_by_side
+from baselines.packing import Search, SearchState, branch_and_price
+from baselines.packing.components import Component, connected_components, search_components
 from baselines.solution import Job
 
 _QUICK_LINKS = 100  # tasks times nodes; up to this the exact search needs no second opinion
@@ -20,24 +20,26 @@ _EXACT_CELLS = 4_000_000  # links times nodes and devices; past this it takes to
 def fair_search(sharing: Sharing, job: Job, penalty: float) -> Search:
     """Costs are losses plus penalties, and choices are [nodes, tasks]."""
 
-    def search(cell: Cell) -> Search:
-        return _search_cell(sharing.part(*cell), penalty, job, len(cell.items) / len(sharing.late))
+    def search(component: Component) -> Search:
+        return _search_component(
+            sharing.part(*component), penalty, job, len(component.items) / len(sharing.late)
+        )
 
-    cells = find_cells(sharing.options.codes.max(axis=2) > 0, sharing.owners.astype(np.int64))
-    return side_by_side(cells, search, len(sharing.benefits), np.where(sharing.late, penalty, 0.0))
+    components = connected_components(sharing.options.codes.max(axis=2) > 0, sharing.owners.astype(np.int64))
+    return search_components(components, search, len(sharing.benefits), np.where(sharing.late, penalty, 0.0))
 
 
-def _search_cell(sharing: Sharing, penalty: float, job: Job, share: float) -> Search:
+def _search_component(sharing: Sharing, penalty: float, job: Job, share: float) -> Search:
     nodes, tasks = sharing.benefits.shape
     if len(sharing.weights) == tasks:  # with one task a device, the loss adds up over tasks
         weights, best, floor = sharing.weights[sharing.owners], sharing.best, sharing.floor
         losses = weights * np.log1p((best - sharing.benefits) / (sharing.benefits + floor))
         local = weights * np.log1p(best / floor) + np.where(sharing.late, penalty, 0.0)
-        yield from searching(
-            task_packing(sharing.options, losses, local, sharing.late, sharing.unit), job, share
+        yield from branch_and_price(
+            task_packing(sharing.options, losses, local, sharing.late, sharing.dual_scale), job, share
         )
         return
-    rough = Packed(None, math.inf, 0.0, False, {})
+    rough = SearchState(None, math.inf, 0.0, False, {})
     if nodes * tasks > _QUICK_LINKS:
         for rough in tangent_search(sharing, penalty, job, share):
             yield rough
@@ -46,10 +48,10 @@ def _search_cell(sharing: Sharing, penalty: float, job: Job, share: float) -> Se
         if nodes * tasks * (nodes + len(sharing.weights)) > _EXACT_CELLS:
             return
     fair, choices, cost = FairPacking(sharing, penalty), rough.choices, rough.cost
-    for exact in searching(fair.packing, job, share):
+    for exact in branch_and_price(fair.packing, job, share):
         if exact.choices is not None and exact.cost < cost:
             choices, cost = fair.by_task(exact.choices), exact.cost
         work = Counter(rough.work) + Counter(exact.work) if rough.work else exact.work
-        yield Packed(
+        yield SearchState(
             choices, cost, cost if exact.proved else max(rough.bound, exact.bound), exact.proved, work
         )

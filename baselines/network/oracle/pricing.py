@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.network.oracle.subset import WAYS, best_subset
-from baselines.packing import Offers, labels
+from baselines.packing import Columns, equivalence_classes
 from fog_env.jit import Array, compiled, compiled_in_place
 from fog_env.network.instance import NetworkInstance
 from fog_env.network.load import FULL, as_vector, dot
@@ -39,7 +39,7 @@ def node_options(instance: NetworkInstance) -> NodeOptions:
     codes = np.zeros((len(instance.node_names), instance.task_count, WAYS), np.int32)
     demands = np.zeros((*codes.shape, 4))
     _fill_by_node(instance.options, codes, demands)
-    return NodeOptions(codes, demands, labels(demands.swapaxes(0, 1), codes.swapaxes(0, 1)))
+    return NodeOptions(codes, demands, equivalence_classes(demands.swapaxes(0, 1), codes.swapaxes(0, 1)))
 
 
 def placement_of(instance: NetworkInstance, choices: Array) -> Array:
@@ -52,17 +52,17 @@ def placement_of(instance: NetworkInstance, choices: Array) -> Array:
 
 
 @compiled
-def price_nodes(options: NodeOptions, costs: Array, prizes: Array, effort: int) -> Offers:
+def price_nodes(options: NodeOptions, costs: Array, duals: Array, effort: int) -> Columns:
     """The engine's pricer, where `costs` is each task's cost at each node."""
     nodes, tasks = costs.shape
-    offers = Offers(np.zeros((nodes, tasks), np.int32), np.zeros(nodes), np.zeros(nodes))
+    columns = Columns(np.zeros((nodes, tasks), np.int32), np.zeros(nodes), np.zeros(nodes))
     profits = np.empty(tasks)
     for node in range(nodes):
         for task in range(tasks):
-            profits[task] = prizes[node, task] - costs[node, task]
-        chosen, codes, demands = offers.choices[node], options.codes[node], options.demands[node]
-        offers.bounds[node] = best_subset(profits, codes, demands, options.shapes, effort, chosen)
+            profits[task] = duals[node, task] - costs[node, task]
+        chosen, codes, demands = columns.choices[node], options.codes[node], options.demands[node]
+        columns.bounds[node] = best_subset(profits, codes, demands, options.shapes, effort, chosen)
         for task in range(tasks):
             if chosen[task]:
-                offers.costs[node] += costs[node, task]
-    return offers
+                columns.costs[node] += costs[node, task]
+    return columns

@@ -60,7 +60,7 @@ class Sharing:
         return float(self.weights @ np.log1p(self.most / self.floor))
 
     @property
-    def unit(self) -> float | None:
+    def dual_scale(self) -> float | None:
         """A typical task's price."""
         return min(3.0 * float(self.weights.mean()), self.greatest_loss / len(self.weights)) or None
 

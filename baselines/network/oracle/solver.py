@@ -10,7 +10,7 @@ from baselines.network.oracle.pricing import node_options, placement_of
 from baselines.network.oracle.sharing import Sharing
 from baselines.network.oracle.task_packing import task_packing
 from baselines.network.rules import best_rule
-from baselines.packing import Packed, Search, finish, net_of_penalties, searching
+from baselines.packing import Search, SearchState, branch_and_price, run_search, with_big_m_reduction
 from baselines.penalty import Penalty
 from baselines.safeguard import no_worse_than
 from baselines.solution import Answer, Job
@@ -37,7 +37,7 @@ def _least_energy(instance: NetworkInstance, job: Job) -> Answer:
         return local + np.where(late, penalty, 0.0)
 
     def search(penalty: float) -> Search:
-        return searching(task_packing(options, energy, leaving(penalty), late), job)
+        return branch_and_price(task_packing(options, energy, leaving(penalty), late), job)
 
     def score(choices: Array) -> tuple[float, int]:
         left = ~choices.any(axis=0)
@@ -46,22 +46,22 @@ def _least_energy(instance: NetworkInstance, job: Job) -> Answer:
     size = _miss_penalty(instance)
     useful = options.codes.any(axis=2) & (energy <= leaving(size))
     most = np.maximum(local, energy.max(axis=0, where=useful, initial=0.0)).sum()
-    packed = finish(net_of_penalties(search, Penalty(size, 0.0, float(most)), score), job)
-    return _answer(instance, packed, packed.bound)
+    state = run_search(with_big_m_reduction(search, Penalty(size, 0.0, float(most)), score), job)
+    return _answer(instance, state, state.bound)
 
 
 def _fairest(instance: NetworkInstance, job: Job) -> Answer:
     sharing = Sharing.of(instance)
     penalty = Penalty(_miss_penalty(instance), 0.0, sharing.greatest_loss)
-    search = net_of_penalties(partial(fair_search, sharing, job), penalty, sharing.score)
-    packed = finish(search, job, -sharing.ideal)
-    return _answer(instance, packed, sharing.ideal - packed.bound)
+    search = with_big_m_reduction(partial(fair_search, sharing, job), penalty, sharing.score)
+    state = run_search(search, job, -sharing.ideal)
+    return _answer(instance, state, sharing.ideal - state.bound)
 
 
 def _miss_penalty(instance: NetworkInstance) -> float:
     return math.inf if instance.miss_penalty is None else instance.miss_penalty
 
 
-def _answer(instance: NetworkInstance, packed: Packed, bound: float) -> Answer:
-    placement = None if packed.choices is None else placement_of(instance, packed.choices)
-    return Answer(placement, None if packed.proved else bound, packed.proved, work=packed.work)
+def _answer(instance: NetworkInstance, state: SearchState, bound: float) -> Answer:
+    placement = None if state.choices is None else placement_of(instance, state.choices)
+    return Answer(placement, None if state.proved else bound, state.proved, work=state.work)

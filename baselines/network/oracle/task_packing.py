@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 
 from baselines.network.oracle.pricing import NodeOptions, price_nodes
-from baselines.packing import Packing, labels
+from baselines.packing import Packing, equivalence_classes
 from fog_env.jit import Array
 
 
 def task_packing(
-    options: NodeOptions, node_costs: Array, local: Array, late: Array, unit: float | None = None
+    options: NodeOptions, node_costs: Array, local: Array, late: Array, dual_scale: float | None = None
 ) -> Packing:
     """Tasks are the items and nodes the blocks. A task that no node takes stays on its device.
 
@@ -21,14 +21,14 @@ def task_packing(
     )
     dearest = np.where(np.isfinite(local), local, np.nan_to_num(costs, posinf=0.0).max(axis=0, initial=0.0))
     return Packing(
-        leave_costs=local,
+        unassigned_costs=local,
         least_costs=costs,
         price=partial(price_nodes, options, costs),
-        ceiling=float(dearest.sum()),
-        item_classes=labels(np.vstack([costs, local, late, options.shapes]).T),
-        block_classes=labels(options.demands, options.codes, costs),
-        counted=late,
-        unit=unit,
+        max_cost=float(dearest.sum()),
+        item_classes=equivalence_classes(np.vstack([costs, local, late, options.shapes]).T),
+        block_classes=equivalence_classes(options.demands, options.codes, costs),
+        penalised=late,
+        dual_scale=dual_scale,
         restrict=lambda nodes, tasks: partial(
             price_nodes, options.part(nodes, tasks), costs[np.ix_(nodes, tasks)]
         ),

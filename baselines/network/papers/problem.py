@@ -43,7 +43,7 @@ class Problem:
         if instance.miss_penalty is None:
             self.eligible[self.late, 0] = False
         self.penalty = self._penalty_beside_other_costs()
-        self.costs[self.late, 0] += self.penalty.tempered
+        self.costs[self.late, 0] += self.penalty.reduced
 
     def _penalty_beside_other_costs(self) -> Penalty:
         size = self.instance.miss_penalty or 0.0
@@ -64,11 +64,11 @@ class Problem:
 
     def tolerance(self, placement: Array) -> float:
         """How far below the placement's cost a bound may lie, and still prove it optimal."""
-        net = abs(self.cost(placement) - self.penalty.tempered * self.misses(placement))
+        net = abs(self.cost(placement) - self.penalty.reduced * self.misses(placement))
         return GAP * (min(net, self.penalty.most - self.penalty.least) if self.fair else net)
 
     def true_cost(self, placement: Array) -> float:
-        return self.cost(placement) + (self.penalty.size - self.penalty.tempered) * self.misses(placement)
+        return self.cost(placement) + (self.penalty.size - self.penalty.reduced) * self.misses(placement)
 
     def cost(self, placement: Array) -> float:
         return self._total(self.costs[self.tasks, placement], self.benefits_j[self.tasks, placement])

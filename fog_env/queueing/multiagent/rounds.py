@@ -9,7 +9,7 @@ from fog_env.env import whole_action
 from fog_env.fields import NON_NEGATIVE, Nullable
 from fog_env.jit import Array
 from fog_env.queueing.env import QueueEnv
-from fog_env.queueing.observation.device import device_layout, see
+from fog_env.queueing.observation.device import device_layout, observe_device
 from fog_env.queueing.physics import ROUTE
 from fog_env.queueing.system import DROP
 
@@ -81,15 +81,15 @@ class DevicesEnv(QueueEnv):
             return
         now_s, senders = self._times_s[self._placed], set()
         age_s = self._hear_report(now_s)
-        for turn in range(self._placed, self.task_count):
-            device = self._senders[turn]
-            if self._times_s[turn] != now_s or device in senders:
+        for step in range(self._placed, self.task_count):
+            device = self._senders[step]
+            if self._times_s[step] != now_s or device in senders:
                 break
             senders.add(device)
             observation = self.device_layout.blank()
-            see(self._slots, turn, self._reported_s, age_s, self._routes, observation)
+            observe_device(self._slots, step, self._reported_s, age_s, self._routes, observation)
             mask = observation[self._mask_at].astype(np.int8)
-            self.arrivals.append(Arrival(device, self._order[turn], observation, mask))
+            self.arrivals.append(Arrival(device, self._order[step], observation, mask))
 
     def _hear_report(self, now_s: float) -> float:
         """Return the age of the latest report.

@@ -6,7 +6,7 @@ from typing import Any
 from fog_env.jit import Array, compiled_in_place
 from fog_env.layout import ACTION_FEATURES, BOUND, PAIR_FEATURES, STATUS_FEATURES, TASK_FEATURES, Layout
 from fog_env.queueing.instance import QueueInstance
-from fog_env.queueing.observation.expected import note_queues, note_task, write_expected
+from fog_env.queueing.observation.expected import store_queues, store_task, write_expected
 from fog_env.queueing.observation.history import usual_gap_s
 from fog_env.queueing.physics import serve, slack_s, waits_s
 from fog_env.queueing.slots import Past
@@ -79,7 +79,9 @@ def _write_device(clock: Any, own: Any, features: Array) -> float:
 
 
 @compiled_in_place
-def observe(past: Past, topology: Array, nodes: int, sheet: Array, observation: Array, mask: Array) -> None:
+def observe(
+    past: Past, topology: Array, nodes: int, workspace: Array, observation: Array, mask: Array
+) -> None:
     """Write the observation, and the current task's mask."""
     clock, devices, count = past.clock[0], len(past.history), len(topology)
     tasks_start, row = _STATUS_SIZE + count * _ACTION_SIZE, count * _PAIR_SIZE
@@ -95,11 +97,11 @@ def observe(past: Past, topology: Array, nodes: int, sheet: Array, observation: 
     pairs = observation[pairs_start : pairs_start + row].reshape((count, _PAIR_SIZE))
 
     _write_current(past, topology, nodes, actions, pairs, mask)
-    note_task(sheet, past.routes[clock.device], clock.device, _PER_S, 1 / clock.scale)
+    store_task(workspace, past.routes[clock.device], clock.device, _PER_S, 1 / clock.scale)
     for action in range(count):
         features, sibling = actions[action], actions[topology[action].sibling]
-        note_queues(
-            sheet,
+        store_queues(
+            workspace,
             action,
             (features[_FIRST_BACKLOG], features[_SECOND_BACKLOG]),
             (features[_FIRST_AFTER], features[_SECOND_AFTER], sibling[_FIRST_AFTER]),
@@ -114,7 +116,7 @@ def observe(past: Past, topology: Array, nodes: int, sheet: Array, observation: 
         due_s = _write_device(clock, past.history[device], tasks[device + 1])
         backlog_s = max(past.free_s[device_server(nodes, device)] - clock.now_s, 0.0)
         own = device == clock.device
-        write_expected(sheet, device, own, _PER_S * due_s, _PER_S * backlog_s, count, observation[start:])
+        write_expected(workspace, device, own, _PER_S * due_s, _PER_S * backlog_s, count, observation[start:])
     for feature in range(_TASK_SIZE):
         tasks[0, feature] = tasks[clock.device + 1, feature]
     tasks[0, 2] = tasks[0, 5] = 0.0  # it is here, not expected

@@ -31,13 +31,15 @@ def _in_units(seconds: float) -> float:
 
 
 @compiled_in_place
-def see(slots: Slots, turn: int, reported_s: Array, age_s: float, routes: Array, observation: Array) -> None:
+def observe_device(
+    slots: Slots, step: int, reported_s: Array, age_s: float, routes: Array, observation: Array
+) -> None:
     """Write a blank observation for the device of this turn's task, in slot 0.
 
     `reported_s` says when each of the nodes' servers would be free, as of `age_s` ago. `routes` is scratch.
     """
     system, scale, count = system_of(slots, 0), slots.clock[0, 0].scale, len(routes)
-    task, nodes = system.tasks[turn], len(system.nodes)
+    task, nodes = system.tasks[step], len(system.nodes)
     task_start = _STATUS_SIZE + count * _ACTION_SIZE
     actions = observation[_STATUS_SIZE:task_start].reshape((count, _ACTION_SIZE))
     own = observation[task_start : task_start + _TASK_SIZE]
@@ -45,7 +47,7 @@ def see(slots: Slots, turn: int, reported_s: Array, age_s: float, routes: Array,
 
     observation[0], observation[1] = math.log10(scale), _in_units(age_s)
     own[0], own[1], own[2] = 1.0, min(task.priority, BOUND), _in_units(task.deadline_s)
-    fill_routes(system, turn, routes)
+    fill_routes(system, step, routes)
     for action in range(count):
         route, place, pair, remote = routes[action], actions[action], pairs[action], action > LOCAL
         free_s = reported_s if remote else slots.free_s[0]

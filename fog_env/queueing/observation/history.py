@@ -6,17 +6,17 @@ from fog_env.jit import compiled_in_place
 from fog_env.queueing.slots import Past
 
 #: A gap of more usual gaps than this is a pause.
-PAUSE = 1.6
+PAUSE_GAPS = 1.6
 _MEMORY = 8  # gaps, so that the mean follows a device that changes its pace
 
 
 @compiled_in_place
-def remember(past: Past, task: Any) -> None:
+def record_arrival(past: Past, task: Any) -> None:
     """Note a task's arrival."""
     clock, own = past.clock[0], past.history[task.device]
     if own.tasks > 0:
         gap_s = task.arrival_s - own.last_s
-        longest_s = PAUSE * (clock.gap_s if own.tasks == 1 else max(own.gap_s, 0.5 * clock.gap_s))
+        longest_s = PAUSE_GAPS * (clock.gap_s if own.tasks == 1 else max(own.gap_s, 0.5 * clock.gap_s))
         clipped_s = min(gap_s, longest_s) if longest_s > 0 else gap_s
         if own.tasks > 1:
             own.spread_s += (abs(clipped_s - own.gap_s) - own.spread_s) / min(own.tasks - 1, _MEMORY)

@@ -8,10 +8,10 @@ import numpy as np
 from fog_env.instance import UNPLACED
 from fog_env.jit import Array
 from fog_env.pictures import ALARM_COLOUR, add_legend, label, name_rows, style_panel
-from fog_env.queueing.evaluator import courses_of
+from fog_env.queueing.evaluator import schedule_of
 from fog_env.queueing.instance import QueueInstance
 from fog_env.queueing.pictures.timeline import SERVER_COLOURS, WAIT_COLOUR, servers_of
-from fog_env.queueing.system import NODE_SERVERS, NOWHERE, System, server_count
+from fog_env.queueing.system import NO_SERVER, NODE_SERVERS, System, server_count
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,11 +24,11 @@ _MOST_NAMED = 40
 
 def draw(instance: QueueInstance, placement: Sequence[int], figure: "Figure | SubFigure") -> None:
     placed = np.flatnonzero(np.array(placement)[instance.order] != UNPLACED)
-    courses, tasks = courses_of(instance, placement)[placed], instance.system.tasks[placed]
+    schedule, tasks = schedule_of(instance, placement)[placed], instance.system.tasks[placed]
     now_s = float(tasks["arrival_s"].max(initial=0.0))
     ground, queues = figure.subplots(1, 2, width_ratios=(1.25, 1))
-    _draw_map(ground, instance, courses, tasks, now_s)
-    _draw_queues(queues, instance, courses, tasks, now_s)
+    _draw_map(ground, instance, schedule, tasks, now_s)
+    _draw_queues(queues, instance, schedule, tasks, now_s)
     style_panel(ground, f"{now_s:.1f} s")
     style_panel(queues, "Queues")
 
@@ -53,7 +53,7 @@ def _paths(system: System, times_s: Array) -> Array:
     return paths
 
 
-def _draw_map(axes: "Axes", instance: QueueInstance, courses: Array, tasks: Array, now_s: float) -> None:
+def _draw_map(axes: "Axes", instance: QueueInstance, schedule: Array, tasks: Array, now_s: float) -> None:
     from matplotlib.collections import LineCollection
     from matplotlib.lines import Line2D
 
@@ -72,14 +72,16 @@ def _draw_map(axes: "Axes", instance: QueueInstance, courses: Array, tasks: Arra
     spots, owners = paths[:, -1], tasks["device"]
     axes.add_collection(LineCollection(list(paths), colors="0.8", lw=2.5, capstyle="round"))
 
-    begun_s = tasks["arrival_s"] + courses["wait_s"]
-    pending, offloaded = begun_s + courses["active_s"] > now_s, courses["second"] != NOWHERE
-    nodes, uplink = (courses["first"] - 1) // len(NODE_SERVERS), SERVER_COLOURS["uplink"]
+    begun_s = tasks["arrival_s"] + schedule["wait_s"]
+    pending, offloaded = begun_s + schedule["active_s"] > now_s, schedule["second"] != NO_SERVER
+    nodes, uplink = (schedule["first"] - 1) // len(NODE_SERVERS), SERVER_COLOURS["uplink"]
     for shown, colour, style in ((begun_s > now_s, WAIT_COLOUR, "--"), (begun_s <= now_s, uplink, "-")):
         links = shown & pending & offloaded
         ends = np.stack([spots[owners[links]], sites[nodes[links]]], axis=1)
         axes.add_collection(LineCollection(list(ends), colors=colour, linestyles=style, lw=2))
-    computing = np.isin(np.arange(len(spots)), owners[pending & ~offloaded & (courses["first"] != NOWHERE)])
+    computing = np.isin(
+        np.arange(len(spots)), owners[pending & ~offloaded & (schedule["first"] != NO_SERVER)]
+    )
     faces = np.where(computing, SERVER_COLOURS["device"], "white")
     axes.scatter(
         spots[:, 0],
@@ -90,7 +92,7 @@ def _draw_map(axes: "Axes", instance: QueueInstance, courses: Array, tasks: Arra
         zorder=3,
     )
     axes.scatter(sites[:, 0], sites[:, 1], 220, SERVER_COLOURS["CPU"], marker="^", zorder=3)
-    lost = (courses["first"] == NOWHERE) & (np.arange(len(tasks)) >= len(tasks) - 3)
+    lost = (schedule["first"] == NO_SERVER) & (np.arange(len(tasks)) >= len(tasks) - 3)
     axes.scatter(
         spots[owners[lost], 0], spots[owners[lost], 1], 260, ALARM_COLOUR, marker="x", lw=2, zorder=5
     )
@@ -117,20 +119,20 @@ def _draw_map(axes: "Axes", instance: QueueInstance, courses: Array, tasks: Arra
     add_legend(axes, handles)
 
 
-def _draw_queues(axes: "Axes", instance: QueueInstance, courses: Array, tasks: Array, now_s: float) -> None:
+def _draw_queues(axes: "Axes", instance: QueueInstance, schedule: Array, tasks: Array, now_s: float) -> None:
     """One bar for each task that a server has yet to finish."""
     names, colours = servers_of(instance)
-    shown = np.arange(server_count(instance.system)) != NOWHERE
+    shown = np.arange(server_count(instance.system)) != NO_SERVER
     shown[len(NODE_SERVERS) :: len(NODE_SERVERS)][: len(instance.node_names)] = (
         instance.system.nodes["backhaul_mbps"] > 0
     )
     rows = np.cumsum(shown) - 1
-    sent_s = tasks["arrival_s"] + courses["wait_s"] + courses["active_s"] - now_s
+    sent_s = tasks["arrival_s"] + schedule["wait_s"] + schedule["active_s"] - now_s
     for servers, end_s, held_s in (
-        (courses["first"], sent_s, courses["active_s"]),
-        (courses["second"], sent_s + courses["queue_s"] + courses["service_s"], courses["service_s"]),
+        (schedule["first"], sent_s, schedule["active_s"]),
+        (schedule["second"], sent_s + schedule["queue_s"] + schedule["service_s"], schedule["service_s"]),
     ):
-        on, start_s = (servers != NOWHERE) & (end_s > 0), np.maximum(end_s - held_s, 0.0)
+        on, start_s = (servers != NO_SERVER) & (end_s > 0), np.maximum(end_s - held_s, 0.0)
         lengths_s = (end_s - start_s)[on]
         axes.barh(
             rows[servers[on]], lengths_s, 0.7, start_s[on], color=colours[servers[on]], edgecolor="white"

@@ -8,9 +8,9 @@ import numpy as np
 from fog_env.instance import UNPLACED
 from fog_env.jit import Array
 from fog_env.pictures import ALARM_COLOUR, add_legend, name_rows, style_panel
-from fog_env.queueing.evaluator import courses_of
+from fog_env.queueing.evaluator import schedule_of
 from fog_env.queueing.instance import QueueInstance
-from fog_env.queueing.system import NODE_SERVERS, NOWHERE, server_count
+from fog_env.queueing.system import NO_SERVER, NODE_SERVERS, server_count
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,10 +36,10 @@ def draw(instance: QueueInstance, placement: Sequence[int], figure: "Figure | Su
     from matplotlib.patches import Patch
 
     placed = np.array(placement)[instance.order] != UNPLACED
-    courses, tasks = courses_of(instance, placement)[placed], instance.system.tasks[placed]
+    schedule, tasks = schedule_of(instance, placement)[placed], instance.system.tasks[placed]
     servers, delays = figure.subplots(2, height_ratios=(2.3, 1))
-    _draw_servers(servers, instance, courses, tasks, instance.order[placed])
-    _draw_delays(delays, instance, courses, tasks, instance.order[placed])
+    _draw_servers(servers, instance, schedule, tasks, instance.order[placed])
+    _draw_delays(delays, instance, schedule, tasks, instance.order[placed])
     style_panel(servers, "Servers")
     style_panel(delays, "Delay")
     marks: dict[str, Any] = {"ls": "", "markersize": 6, "markeredgewidth": 1.2}
@@ -67,23 +67,23 @@ def _boxes(
 
 
 def _draw_servers(
-    axes: "Axes", instance: QueueInstance, courses: Array, tasks: Array, numbers: Array
+    axes: "Axes", instance: QueueInstance, schedule: Array, tasks: Array, numbers: Array
 ) -> None:
     """Above each bar is a line from when its task joined that queue. The last leads on to the deadline."""
     names, colours = servers_of(instance)
-    used = np.unique(np.concatenate([courses["first"], courses["second"], [NOWHERE]]))
+    used = np.unique(np.concatenate([schedule["first"], schedule["second"], [NO_SERVER]]))
     rows = np.zeros(server_count(instance.system))
     rows[np.roll(used, -1)] = np.arange(len(used))
     arrivals_s, few = tasks["arrival_s"], len(tasks) <= _MOST_NUMBERED
-    sent_s = arrivals_s + courses["wait_s"] + courses["active_s"]
-    end_s = max(np.max(arrivals_s + courses["delay_s"], initial=0.0) * 1.08, 1e-30)
+    sent_s = arrivals_s + schedule["wait_s"] + schedule["active_s"]
+    end_s = max(np.max(arrivals_s + schedule["delay_s"], initial=0.0) * 1.08, 1e-30)
     stages = (
-        (courses["first"], arrivals_s, courses["wait_s"], courses["active_s"]),
-        (courses["second"], sent_s, courses["queue_s"], courses["service_s"]),
+        (schedule["first"], arrivals_s, schedule["wait_s"], schedule["active_s"]),
+        (schedule["second"], sent_s, schedule["queue_s"], schedule["service_s"]),
     )
-    last_servers = np.where(courses["second"] != NOWHERE, courses["second"], courses["first"])
+    last_servers = np.where(schedule["second"] != NO_SERVER, schedule["second"], schedule["first"])
     for servers, joined_s, wait_s, held_s in stages:
-        on, row = servers != NOWHERE, rows[servers]
+        on, row = servers != NO_SERVER, rows[servers]
         start_s = joined_s + wait_s
         _boxes(
             axes,
@@ -94,10 +94,10 @@ def _draw_servers(
             colours[servers[on]],
             0.5 * few,
         )
-        turn = np.zeros(len(servers))
+        step = np.zeros(len(servers))
         for server in np.unique(servers):
-            turn[servers == server] = np.arange(np.count_nonzero(servers == server))
-        lane = row - 0.2 - 0.11 * (turn % 3)
+            step[servers == server] = np.arange(np.count_nonzero(servers == server))
+        lane = row - 0.2 - 0.11 * (step % 3)
         axes.hlines(lane[on], joined_s[on], start_s[on], WAIT_COLOUR, lw=1.3)
         if few:
             last, due_s = on & (servers == last_servers), arrivals_s + tasks["deadline_s"]
@@ -106,29 +106,31 @@ def _draw_servers(
             for index in np.flatnonzero(on & (held_s > 0.012 * end_s)):
                 middle = start_s[index] + held_s[index] / 2, row[index] + 0.19
                 axes.text(*middle, numbers[index], ha="center", va="center", color="white", fontsize=5.5)
-    dropped = courses["first"] == NOWHERE
+    dropped = schedule["first"] == NO_SERVER
     axes.scatter(
-        arrivals_s[dropped], np.full(dropped.sum(), rows[NOWHERE]), 22, ALARM_COLOUR, marker="x", lw=1.2
+        arrivals_s[dropped], np.full(dropped.sum(), rows[NO_SERVER]), 22, ALARM_COLOUR, marker="x", lw=1.2
     )
     name_rows(axes, [names[server] for server in np.roll(used, -1)])
     axes.set_xlim(-0.005 * end_s, end_s)
     axes.set_xlabel("seconds since the first arrival", fontsize=9)
 
 
-def _draw_delays(axes: "Axes", instance: QueueInstance, courses: Array, tasks: Array, numbers: Array) -> None:
+def _draw_delays(
+    axes: "Axes", instance: QueueInstance, schedule: Array, tasks: Array, numbers: Array
+) -> None:
     from matplotlib.ticker import EngFormatter
 
     _, colours = servers_of(instance)
-    ends_s = np.cumsum([courses[key] for key in ("wait_s", "active_s", "queue_s", "service_s")], axis=0)
-    parts = (WAIT_COLOUR, colours[courses["first"]], WAIT_COLOUR, colours[courses["second"]], _TAIL_COLOUR)
-    levels = [np.zeros(len(tasks)), *ends_s, courses["delay_s"]]
+    ends_s = np.cumsum([schedule[key] for key in ("wait_s", "active_s", "queue_s", "service_s")], axis=0)
+    parts = (WAIT_COLOUR, colours[schedule["first"]], WAIT_COLOUR, colours[schedule["second"]], _TAIL_COLOUR)
+    levels = [np.zeros(len(tasks)), *ends_s, schedule["delay_s"]]
     for low, high, colour in zip(levels, levels[1:], parts, strict=False):
         _boxes(axes, numbers - 0.4, numbers + 0.4, low, high, colour, 0.0)
-    deadlines_s, longest_s = tasks["deadline_s"], courses["delay_s"].max(initial=0.0)
+    deadlines_s, longest_s = tasks["deadline_s"], schedule["delay_s"].max(initial=0.0)
     axes.hlines(deadlines_s, numbers - 0.5, numbers + 0.5, "black", lw=1.2)
     # One very loose deadline must not flatten all the bars.
     top_s = 1.08 * max(longest_s, np.max(deadlines_s, where=deadlines_s < 5 * longest_s, initial=0.0)) or 1.0
-    dropped = numbers[courses["first"] == NOWHERE]
+    dropped = numbers[schedule["first"] == NO_SERVER]
     axes.scatter(dropped, np.full(len(dropped), 0.06 * top_s), 22, ALARM_COLOUR, marker="x", lw=1.2)
     axes.set(xlim=(-0.7, instance.task_count - 0.3), ylim=(0, top_s))
     axes.locator_params(axis="x", integer=True, min_n_ticks=1, nbins=20, steps=[1, 2, 5, 10])

@@ -31,16 +31,16 @@ def test_a_schedule_waits_least(seed):
 def test_pricing_finds_the_best_column_or_bounds_it(seed):
     instance, rng = awkward(seed, 8, 1, 3), np.random.default_rng(seed)
     packing = as_packing(instance, instance.cloud_cost)
-    prizes = instance.options.costs[:, 1] + rng.uniform(-0.2, 1, 8) * (1 + 3 * instance.period_cost)
-    prizes[rng.integers(8)] = 1e6 if seed % 3 else -np.inf
-    prizes[np.isinf(packing.least_costs[0])] = -np.inf
-    gains = np.column_stack([prizes[:, None] - instance.options.costs[:, 1:], np.zeros(8)])
+    duals = instance.options.costs[:, 1] + rng.uniform(-0.2, 1, 8) * (1 + 3 * instance.period_cost)
+    duals[rng.integers(8)] = 1e6 if seed % 3 else -np.inf
+    duals[np.isinf(packing.least_costs[0])] = -np.inf
+    gains = np.column_stack([duals[:, None] - instance.options.costs[:, 1:], np.zeros(8)])
     columns = _all_starts(instance.needs[:, 0], instance.limits[0], range(4))
     best = gains[np.arange(8), columns].sum(axis=1).max()
     for effort in (0, 10, 40, 10**9):
-        (actions,), (cost,), (bound,) = packing.price(prizes[None], effort)
+        (actions,), (cost,), (bound,) = packing.price(duals[None], effort)
         score = instance.evaluate(np.where(actions > 0, actions, -1))
         assert not score.violations
         assert cost == pytest.approx(score.objective)
         assert bound >= best - 1e-8
-    assert (bound, prizes[actions > 0].sum() - cost) == pytest.approx((best, best), abs=1e-8)
+    assert (bound, duals[actions > 0].sum() - cost) == pytest.approx((best, best), abs=1e-8)

@@ -5,21 +5,21 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 
-from baselines.packing.problem import Packed, Search
+from baselines.packing.problem import Search, SearchState
 from baselines.penalty import MARGIN, Penalty
 from fog_env.jit import Array
 
 _WORTH_REPEATING = 100.0  # the least factor by which a further search must shrink the penalty
 
 
-def net_of_penalties(
+def with_big_m_reduction(
     search: Callable[[float], Search], penalty: Penalty, score: Callable[[Array], tuple[float, float]]
 ) -> Search:
     """Run `search(size)`, which takes a miss to cost `size`, and yield true costs and bounds.
 
     `score(choices)` is a solution's cost net of penalties, which must not be negative, and its misses.
     """
-    size, net, misses, scored = penalty.tempered, 0.0, 0.0, math.inf
+    size, net, misses, scored = penalty.reduced, 0.0, 0.0, math.inf
     if size in (0.0, math.inf):
         yield from search(size)
         return
@@ -36,19 +36,19 @@ def net_of_penalties(
         return
 
     # The misses are settled. Where the optimum avoids some huge cost, a far smaller penalty keeps them so.
-    work, caution = Counter(best.work), MARGIN / (penalty.grain or misses or 1.0)
+    work, caution = Counter(best.work), MARGIN / (penalty.granularity or misses or 1.0)
     while misses and 0 < (smaller := caution * net) < size / _WORTH_REPEATING:
         choices, paid = best.choices, penalty.size * misses
-        for packed in search(smaller):
-            bound = paid + max(packed.bound - smaller * misses, penalty.least)
-            yield Packed(choices, best.cost, min(bound, best.cost), False, work + Counter(packed.work))
-        work.update(packed.work)
-        if not packed.proved or packed.choices is None:
+        for state in search(smaller):
+            bound = paid + max(state.bound - smaller * misses, penalty.least)
+            yield SearchState(choices, best.cost, min(bound, best.cost), False, work + Counter(state.work))
+        work.update(state.work)
+        if not state.proved or state.choices is None:
             return
-        other_net, other_misses = score(packed.choices)
+        other_net, other_misses = score(state.choices)
         if other_misses > misses * (1 + 1e-12):  # only misses with no grain can slip so
             caution *= _WORTH_REPEATING
         else:
             size, net = smaller, other_net
-            best = replace(packed, cost=net + paid)
-    yield Packed(best.choices, best.cost, best.cost, True, work)
+            best = replace(state, cost=net + paid)
+    yield SearchState(best.choices, best.cost, best.cost, True, work)

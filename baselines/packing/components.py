@@ -8,23 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.packing.problem import Packed, Search
+from baselines.packing.problem import Search, SearchState
 from fog_env.jit import Array, compiled
 
 _LONGEST_TURN = 64  # steps
 
 
-class Cell(NamedTuple):
+class Component(NamedTuple):
     blocks: Array
     items: Array
 
 
-def find_cells(takeable: Array, groups: Array | None = None) -> list[Cell]:
+def connected_components(takeable: Array, groups: Array | None = None) -> list[Component]:
     """The connected parts of [blocks, items]. Items of a group stay together. The unlinked are in none."""
     groups = np.arange(takeable.shape[1]) if groups is None else groups
     of_block, of_item = _roots(takeable, groups, np.full(groups.max(initial=0) + 1, -1))
     roots = np.flatnonzero(of_block == np.arange(len(of_block)))
-    return [Cell(np.flatnonzero(of_block == root), np.flatnonzero(of_item == root)) for root in roots]
+    return [Component(np.flatnonzero(of_block == root), np.flatnonzero(of_item == root)) for root in roots]
 
 
 @compiled
@@ -49,33 +49,33 @@ def _roots(takeable: Array, groups: Array, of_group: Array) -> tuple[Array, Arra
     return of_block, of_item
 
 
-def side_by_side(
-    cells: list[Cell], search: Callable[[Cell], Search], blocks: int, leave_costs: Array
+def search_components(
+    components: list[Component], search: Callable[[Component], Search], blocks: int, unassigned_costs: Array
 ) -> Search:
     """Give each cell's search a turn in each sweep. An item of no cell is left.
 
     The state moves only at the end of a sweep, and its `choices` are one array throughout.
     """
-    loose = np.ones(len(leave_costs), bool)
-    for cell in cells:
-        loose[cell.items] = False
-    fixed = float(leave_costs[loose].sum())
-    choices = np.zeros((blocks, len(leave_costs)), np.int32)
-    if fixed == math.inf or not cells:
-        yield Packed(choices if fixed < math.inf else None, fixed, fixed, True, {})
+    loose = np.ones(len(unassigned_costs), bool)
+    for component in components:
+        loose[component.items] = False
+    fixed = float(unassigned_costs[loose].sum())
+    choices = np.zeros((blocks, len(unassigned_costs)), np.int32)
+    if fixed == math.inf or not components:
+        yield SearchState(choices if fixed < math.inf else None, fixed, fixed, True, {})
         return
-    searches = [search(cell) for cell in cells]
+    searches = [search(component) for component in components]
     states = [next(each) for each in searches]
-    written, running, turn = [math.inf] * len(cells), list(range(len(cells))), 1
+    written, running, turn = [math.inf] * len(components), list(range(len(components))), 1
     while True:
         work: Counter[str] = Counter()
         for index, state in enumerate(states):
             work.update(state.work)
             if state.choices is not None and state.cost < written[index]:
-                choices[np.ix_(*cells[index])], written[index] = state.choices, state.cost
+                choices[np.ix_(*components[index])], written[index] = state.choices, state.cost
         cost, bound = fixed + sum(written), fixed + sum(state.bound for state in states)
         proved = all(state.proved for state in states) or bound == math.inf
-        whole = Packed(choices if cost < math.inf else None, cost, bound, proved, work)
+        whole = SearchState(choices if cost < math.inf else None, cost, bound, proved, work)
         yield whole
         if proved or not running:
             return

@@ -11,9 +11,9 @@ from collections.abc import Generator
 import numpy as np
 
 from baselines.highs import run_highs
-from baselines.packing.counted_master import CountedMaster
 from baselines.packing.incumbent import Incumbent
-from baselines.packing.patterns import Kinds
+from baselines.packing.pattern_master import PatternMaster
+from baselines.packing.patterns import Aggregation
 from baselines.solution import Job
 from fog_env.jit import Array
 
@@ -26,55 +26,55 @@ _NODES = 3_000
 _TOLERANCE = 1e-3  # the proof's tolerance, as the integer program sees it
 
 
-def worth_counting(incumbent: Incumbent) -> bool:
+def worth_aggregating(incumbent: Incumbent) -> bool:
     problem = incumbent.problem
     rows = sum(problem.least_costs.shape)
     if problem.restrict is None or rows < _FEWEST_ROWS:
         return False
-    kinds, hosts = len(np.unique(problem.item_classes)), len(np.unique(problem.block_classes))
-    alike = kinds + hosts <= rows / 2 or _BLOCKS_PER_HOST * hosts <= len(problem.least_costs)
-    return alike and kinds + hosts <= _MOST_ROWS
+    types, block_types = len(np.unique(problem.item_classes)), len(np.unique(problem.block_classes))
+    alike = types + block_types <= rows / 2 or _BLOCKS_PER_HOST * block_types <= len(problem.least_costs)
+    return alike and types + block_types <= _MOST_ROWS
 
 
-def counted_bounds(incumbent: Incumbent, job: Job, work: Counter[str]) -> Generator[float, None, Array]:
+def cutting_stock_bounds(incumbent: Incumbent, job: Job, work: Counter[str]) -> Generator[float, None, Array]:
     """Improve the incumbent, and yield bounds. Where that ends without a proof, return the items' prices."""
-    kinds = Kinds(incumbent, work)
-    program = CountedMaster(kinds)
+    types = Aggregation(incumbent, work)
+    program = PatternMaster(types)
     yield from program.optimise()
-    bound, prices, profits = program.best
+    bound, duals, profits = program.best
     if bound == -math.inf:
         return incumbent.cheapest
     yield from program.dive()
     for share in _SHARES_OF_GAP:
-        reach = share * (incumbent.cutoff - bound) + incumbent.rounding
-        complete = len(prices) <= _MOST_KINDS_LISTED and (
-            yield from kinds.list_patterns(prices, profits, reach)
+        reach = share * (incumbent.cutoff - bound) + incumbent.tolerance
+        complete = len(duals) <= _MOST_KINDS_LISTED and (
+            yield from types.list_patterns(duals, profits, reach)
         )
-        least = _choose(kinds, prices, profits, incumbent.cutoff - bound, job)
+        least = _choose(types, duals, profits, incumbent.cutoff - bound, job)
         yield bound + min(least, reach) if complete else bound
         if not complete or least < min(reach, incumbent.cutoff - bound):
             break
-    return kinds.per_item(prices)
+    return types.per_item(duals)
 
 
-def _choose(kinds: Kinds, prices: Array, profits: Array, gap: float, job: Job) -> float:
+def _choose(types: Aggregation, duals: Array, profits: Array, gap: float, job: Job) -> float:
     """Offer the best use of the known patterns. Return a bound on how far any exceeds the prices' bound."""
     import highspy
 
-    items, hosts, rounding = len(prices), len(profits), kinds.incumbent.rounding
-    patterns = [each for each in kinds.patterns if each.reduced_cost(prices, profits) <= gap + rounding]
+    items, block_types, tolerance = len(duals), len(profits), types.incumbent.tolerance
+    patterns = [each for each in types.patterns if each.reduced_cost(duals, profits) <= gap + tolerance]
     # Columns: the items left, the blocks idle, the counted items left, and the patterns.
-    matrix = np.zeros((kinds.rows + 1, kinds.rows + 1 + len(patterns)))
+    matrix = np.zeros((types.rows + 1, types.rows + 1 + len(patterns)))
     np.fill_diagonal(matrix, 1.0)
-    matrix[-1, :items] = -1.0 * kinds.counted
-    for column, pattern in enumerate(patterns, start=kinds.rows + 1):
-        matrix[:items, column], matrix[items + pattern.host, column] = pattern.counts, 1.0
-    reduced = [pattern.reduced_cost(prices, profits) for pattern in patterns]
-    costs = np.concatenate([kinds.leave_costs - prices, profits, [0.0], reduced])
-    most = [kinds.supply[pattern.host] for pattern in patterns]
-    upper = np.concatenate([kinds.demand, kinds.supply, [kinds.demand.sum()], most])
-    upper = np.minimum(upper, np.floor((gap + rounding) / np.maximum(costs, 1e-9 * rounding)))
-    scale, columns = _TOLERANCE / rounding, np.arange(len(costs), dtype=np.int32)
+    matrix[-1, :items] = -1.0 * types.penalised
+    for column, pattern in enumerate(patterns, start=types.rows + 1):
+        matrix[:items, column], matrix[items + pattern.block_type, column] = pattern.counts, 1.0
+    reduced = [pattern.reduced_cost(duals, profits) for pattern in patterns]
+    costs = np.concatenate([types.unassigned_costs - duals, profits, [0.0], reduced])
+    most = [types.supply[pattern.block_type] for pattern in patterns]
+    upper = np.concatenate([types.demand, types.supply, [types.demand.sum()], most])
+    upper = np.minimum(upper, np.floor((gap + tolerance) / np.maximum(costs, 1e-9 * tolerance)))
+    scale, columns = _TOLERANCE / tolerance, np.arange(len(costs), dtype=np.int32)
 
     highs = highspy.Highs()
     highs.silent()
@@ -84,22 +84,22 @@ def _choose(kinds: Kinds, prices: Array, profits: Array, gap: float, job: Job) -
         "mip_abs_gap": _TOLERANCE / 10,
         "mip_feasibility_tolerance": 1e-8,
         "mip_max_nodes": _NODES,
-        "objective_bound": (gap + rounding / 2) * scale,
+        "objective_bound": (gap + tolerance / 2) * scale,
     }
     for name, value in options.items():
         highs.setOptionValue(name, value)
     highs.addVars(len(costs), np.zeros(len(costs)), upper)
     highs.changeColsCost(len(costs), columns, np.where(upper > 0, costs * scale, 0.0))
     highs.changeColsIntegrality(len(costs), columns, np.ones(len(costs), np.uint8))
-    totals, (rows, entries) = np.concatenate([kinds.demand, kinds.supply, [0.0]]), np.nonzero(matrix)
+    totals, (rows, entries) = np.concatenate([types.demand, types.supply, [0.0]]), np.nonzero(matrix)
     starts = np.searchsorted(rows, np.arange(len(matrix)))
     highs.addRows(len(matrix), totals, totals, len(rows), starts, entries, matrix[rows, entries])
     run_highs(highs, job)
     info = highs.getInfo()
-    kinds.work["tree_nodes"] += max(info.mip_node_count, 0)
+    types.work["tree_nodes"] += max(info.mip_node_count, 0)
     if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-        uses = np.rint(highs.getSolution().col_value[items + hosts + 1 :]).astype(int)
-        kinds.offer([pattern for pattern, count in zip(patterns, uses, strict=True) for _ in range(count)])
+        uses = np.rint(highs.getSolution().col_value[items + block_types + 1 :]).astype(int)
+        types.update([pattern for pattern, count in zip(patterns, uses, strict=True) for _ in range(count)])
     if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-        return gap + rounding / 4
-    return min(max(info.mip_dual_bound / scale - rounding / 10, 0.0), gap + rounding / 4)
+        return gap + tolerance / 4
+    return min(max(info.mip_dual_bound / scale - tolerance / 10, 0.0), gap + tolerance / 4)

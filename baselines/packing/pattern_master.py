@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from baselines.packing.patterns import FULL_EFFORT, Kinds, Pattern
+from baselines.packing.patterns import FULL_EFFORT, Aggregation, Pattern
 from fog_env.jit import Array
 
 _UNIT = 1e3  # a typical price, as HiGHS sees it: its tolerances are absolute
@@ -15,47 +15,47 @@ _ROWS_PER_PRICING = 25  # a larger program gets several disjoint patterns in eac
 _SMOOTHING = 0.7  # the best prices' part in those
 
 
-class CountedMaster:
+class PatternMaster:
     """Rows: the kinds of item, then those of block. Columns: leaving an item of each kind, then patterns."""
 
-    def __init__(self, kinds: Kinds) -> None:
+    def __init__(self, types: Aggregation) -> None:
         import highspy
 
-        self._kinds, self._scale = kinds, _UNIT / kinds.incumbent.unit
+        self._types, self._scale = types, _UNIT / types.incumbent.dual_scale
         self._highs, self._optimal = highspy.Highs(), highspy.HighsModelStatus.kOptimal
         self._highs.silent()
         self._highs.setOptionValue("presolve", "off")
         self._highs.setOptionValue("simplex_strategy", 4)  # primal: a new column keeps the basis feasible
-        self._highs.addRows(kinds.rows, np.zeros(kinds.rows), np.zeros(kinds.rows), 0, [], [], [])
-        ceiling = (abs(kinds.incumbent.cutoff) + kinds.incumbent.unit) * self._scale
-        for kind, cost in enumerate(kinds.leave_costs * self._scale):
-            self._highs.addCol(min(cost, 100 * ceiling, 1e8 * _UNIT), 0, math.inf, 1, [kind], [1.0])
+        self._highs.addRows(types.rows, np.zeros(types.rows), np.zeros(types.rows), 0, [], [], [])
+        max_cost = (abs(types.incumbent.cutoff) + types.incumbent.dual_scale) * self._scale
+        for item_type, cost in enumerate(types.unassigned_costs * self._scale):
+            self._highs.addCol(min(cost, 100 * max_cost, 1e8 * _UNIT), 0, math.inf, 1, [item_type], [1.0])
         self._columns: list[Pattern] = []
-        self._levels = np.zeros(0)
+        self._pattern_values = np.zeros(0)
         #: The best bound, its prices, and what each kind of block can gain at those.
-        self.best = -math.inf, kinds.cheapest, np.zeros(0)
+        self.best = -math.inf, types.cheapest, np.zeros(0)
 
     def optimise(self) -> Iterator[float]:
         """Yield the bound after each round of pricing."""
-        kinds, attempts = self._kinds, [(0.0, _QUICK_EFFORT), (0.0, FULL_EFFORT)]
-        if kinds.rows > _ROWS_PER_PRICING:
+        types, attempts = self._types, [(0.0, _QUICK_EFFORT), (0.0, FULL_EFFORT)]
+        if types.rows > _ROWS_PER_PRICING:
             attempts = [(_SMOOTHING, _QUICK_EFFORT), (0.0, _QUICK_EFFORT)]
-        yield from self._generate(kinds.demand, kinds.supply, _ROUNDS_PER_ROW * kinds.rows, attempts)
+        yield from self._generate(types.demand, types.supply, _ROUNDS_PER_ROW * types.rows, attempts)
         if self.best[0] > -math.inf:
-            self._price(self.best[1], kinds.demand, 10 * FULL_EFFORT)
+            self._price(self.best[1], types.demand, 10 * FULL_EFFORT)
 
     def dive(self) -> Iterator[float]:
         """Fix the whole part of the solution, or else its largest pattern, and solve for the rest again."""
-        demand, supply, chosen = self._kinds.demand.copy(), self._kinds.supply.copy(), []
-        while self._levels.max(initial=0.0) > 1e-6:
-            uses = np.floor(self._levels + 1e-6).astype(int)
-            uses[self._levels.argmax()] = max(uses.max(), 1)
+        demand, supply, chosen = self._types.demand.copy(), self._types.supply.copy(), []
+        while self._pattern_values.max(initial=0.0) > 1e-6:
+            uses = np.floor(self._pattern_values + 1e-6).astype(int)
+            uses[self._pattern_values.argmax()] = max(uses.max(), 1)
             for index in np.flatnonzero(uses).tolist():
                 pattern = self._columns[index]
                 chosen += [pattern] * uses[index]
                 demand -= uses[index] * pattern.counts
-                supply[pattern.host] -= uses[index]
-            self._kinds.offer(chosen)
+                supply[pattern.block_type] -= uses[index]
+            self._types.update(chosen)
             for index, pattern in enumerate(self._columns):
                 if (pattern.counts > demand).any():
                     self._highs.changeColBounds(len(demand) + index, 0, 0)
@@ -68,20 +68,24 @@ class CountedMaster:
         highs, count = self._highs, len(demand)
         for row, total in enumerate(np.append(demand, supply).tolist()):
             highs.changeRowBounds(row, total if row < count else 0, total)
-        self._levels = np.zeros(0)
+        self._pattern_values = np.zeros(0)
         for _ in range(rounds):
             highs.run()
             if highs.getModelStatus() != self._optimal:
                 return
             solution, known = highs.getSolution(), len(self._columns)
-            self._levels, duals = np.array(solution.col_value[count:]), np.array(solution.row_dual)
-            prices = np.minimum(duals[:count] / self._scale, self._kinds.leave_costs)
+            self._pattern_values, row_duals = (
+                np.array(solution.col_value[count:]),
+                np.array(solution.row_dual),
+            )
+            duals = np.minimum(row_duals[:count] / self._scale, self._types.unassigned_costs)
             for smoothing, effort in attempts:
-                for pattern in self._disjoint(prices + smoothing * (self.best[1] - prices), demand, effort):
+                for pattern in self._disjoint(duals + smoothing * (self.best[1] - duals), demand, effort):
                     gain = (
-                        duals[count + pattern.host] + (prices @ pattern.counts - pattern.cost) * self._scale
+                        row_duals[count + pattern.block_type]
+                        + (duals @ pattern.counts - pattern.cost) * self._scale
                     )
-                    if supply[pattern.host] and gain > 1e-6 and self._kinds.keep(pattern):
+                    if supply[pattern.block_type] and gain > 1e-6 and self._types.keep(pattern):
                         self._add(pattern)
                 yield self.best[0]
                 if len(self._columns) > known:
@@ -90,25 +94,25 @@ class CountedMaster:
                 return
 
     def _add(self, pattern: Pattern) -> None:
-        rows = np.append(np.flatnonzero(pattern.counts), len(pattern.counts) + pattern.host)
+        rows = np.append(np.flatnonzero(pattern.counts), len(pattern.counts) + pattern.block_type)
         values = np.append(pattern.counts[rows[:-1]], 1.0)
         self._highs.addCol(pattern.cost * self._scale, 0, math.inf, len(rows), rows, values)
         self._columns.append(pattern)
 
-    def _disjoint(self, prices: Array, demand: Array, effort: int) -> list[Pattern]:
+    def _disjoint(self, duals: Array, demand: Array, effort: int) -> list[Pattern]:
         """The best patterns at these prices, and then the best of the kinds that those leave."""
-        patterns = latest = self._price(prices, demand, effort)
+        patterns = latest = self._price(duals, demand, effort)
         for _ in range(np.count_nonzero(demand) // (_ROWS_PER_PRICING * len(latest))):
             demand = demand * ~np.any([pattern.counts for pattern in latest], axis=0)
-            latest = self._price(prices, demand, effort)
+            latest = self._price(duals, demand, effort)
             patterns = patterns + latest
         return patterns
 
-    def _price(self, prices: Array, demand: Array, effort: int) -> list[Pattern]:
-        patterns, profits = self._kinds.price(prices, demand, effort)
-        if demand is self._kinds.demand:
-            gains = profits @ self._kinds.supply
-            bound = prices @ demand - gains - 1e-15 * (np.abs(prices) @ demand + gains)
+    def _price(self, duals: Array, demand: Array, effort: int) -> list[Pattern]:
+        patterns, profits = self._types.price(duals, demand, effort)
+        if demand is self._types.demand:
+            gains = profits @ self._types.supply
+            bound = duals @ demand - gains - 1e-15 * (np.abs(duals) @ demand + gains)
             if bound > self.best[0]:
-                self.best = bound, prices, profits
+                self.best = bound, duals, profits
         return patterns

@@ -1,0 +1,127 @@
+"""A part of the search space, its Lagrangian bound, and how it is split."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.packing.problem import Columns, Packing
+from fog_env.jit import Array, compiled
+
+UNASSIGNED = -1  # the last row of `allowed` and of a fractional solution
+_ROUNDING = 5e-16  # of the terms of a bound, which may be far larger than their sum
+
+
+class TreeNode(NamedTuple):
+    #: [blocks + 1, items]: where each item may go.
+    allowed: Array
+    #: How many of the counted items may be left.
+    fewest: int
+    most: int
+
+
+def with_fixed_items(node: TreeNode, items: Array, places: Array) -> TreeNode:
+    allowed = node.allowed.copy()
+    allowed[:, items] = False
+    allowed[places, items] = True
+    return node._replace(allowed=allowed)
+
+
+def branch(problem: Packing, node: TreeNode, item: int, places: Array) -> tuple[TreeNode, TreeNode]:
+    """The item at one of the places; and neither it nor any twin of it at those or any twin of them.
+
+    A solution in neither part has a mirror image in the first (orbital branching).
+    """
+    allowed = node.allowed
+    items = np.flatnonzero(problem.item_classes == problem.item_classes[item])
+    items = items[(allowed[:, items] == allowed[:, [item]]).all(axis=0)]
+    inside, outside = allowed.copy(), allowed.copy()
+    inside[:, item] = False
+    inside[places, item] = allowed[places, item]
+    if len(places) == 1 and places[0] < len(allowed) - 1:
+        twins = np.flatnonzero(problem.block_classes == problem.block_classes[places[0]])
+        places = twins[(allowed[twins] == allowed[places[0]]).all(axis=1)]
+    outside[places[:, None], items] = False
+    return node._replace(allowed=inside), node._replace(allowed=outside)
+
+
+def cost_tiers(problem: Packing) -> Array:
+    """[blocks + 1, items]: for each place, the first block where the item costs the same."""
+    tiers = np.indices((len(problem.least_costs) + 1, len(problem.unassigned_costs)))[0]
+    for block, costs in reversed(list(enumerate(problem.least_costs))):
+        tiers[:-1][problem.least_costs == costs] = block
+    return tiers
+
+
+@compiled
+def forced_blocks(allowed: Array) -> Array:
+    """For each item, the block that must take it, or -1."""
+    forced = np.full(allowed.shape[1], -1)
+    for item in range(allowed.shape[1]):
+        choices = 0
+        for place in range(len(allowed)):
+            if allowed[place, item]:
+                choices, forced[item] = choices + 1, place
+        if choices != 1 or allowed[UNASSIGNED, item]:
+            forced[item] = -1
+    return forced
+
+
+@compiled
+def duals_by_block(allowed: Array, forced: Array, duals: Array, bonus: float) -> Array:
+    """The prices as each block sees them. An item with one place has a bonus, so that the block takes it."""
+    block_duals = np.empty((len(allowed) - 1, len(duals)))
+    for block in range(len(block_duals)):
+        for item in range(len(duals)):
+            dual = duals[item] + (bonus if forced[item] == block else 0.0)
+            block_duals[block, item] = dual if allowed[block, item] else -math.inf
+    return block_duals
+
+
+@compiled
+def lagrangian_bound(
+    node: TreeNode,
+    unassigned_costs: Array,
+    penalised: Array,
+    duals: Array,
+    block_duals: Array,
+    columns: Columns,
+    subgradient: Array,
+) -> float:
+    """The bound that any duals give once "each item once" is relaxed. It also fills `subgradient`."""
+    allowed, bound, size = node.allowed, 0.0, 0.0
+    left, free, free_count = 0, np.empty(len(duals), np.int64), 0
+    for item in range(len(duals)):
+        price, takeable, subgradient[item] = duals[item], False, 1.0
+        for block in range(len(block_duals)):
+            subgradient[item] -= columns.choices[block, item] != 0
+            if allowed[block, item]:
+                price, takeable = block_duals[block, item], True
+        if not (takeable or allowed[UNASSIGNED, item]):
+            return math.inf
+        bound, size = bound + price, size + abs(price)
+        if allowed[UNASSIGNED, item]:
+            if penalised[item] and takeable:
+                free[free_count], free_count = item, free_count + 1
+            elif unassigned_costs[item] < price or not takeable:
+                bound += unassigned_costs[item] - price
+                left, subgradient[item] = left + penalised[item], subgradient[item] - 1.0
+    for rank in range(free_count):  # leave the cheapest, as many as pay or as the region demands
+        for other in range(rank + 1, free_count):
+            if (
+                unassigned_costs[free[other]] - duals[free[other]]
+                < unassigned_costs[free[rank]] - duals[free[rank]]
+            ):
+                free[rank], free[other] = free[other], free[rank]
+        loss = unassigned_costs[free[rank]] - duals[free[rank]]
+        if left >= node.most or (loss >= 0 and left >= node.fewest):
+            break
+        bound, left = bound + loss, left + 1
+        subgradient[free[rank]] -= 1.0
+    if not node.fewest <= left <= node.most:
+        return math.inf
+    for block in range(len(block_duals)):
+        if columns.bounds[block] == -math.inf:
+            return math.inf
+        bound, size = bound - columns.bounds[block], size + abs(columns.bounds[block])
+    return bound - _ROUNDING * size

@@ -26,6 +26,7 @@ __all__ = [
     "solver_names",
 ]
 
+register_solver("oracle", "baselines.search.oracle:oracle")
 register_solver("greedy", "baselines.policies:greedy", online=True)
 register_solver("random", "baselines.policies:random", online=True)
 register_solver("fallback", "baselines.policies:fallback", online=True)

@@ -3,24 +3,30 @@
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from fog_env import formulas
+from fog_env.custom.model import Model
 from fog_env.env import OffloadEnv
 from fog_env.fields import InstanceError
 from fog_env.instance import Evaluation, Instance
 from fog_env.layout import Layout
 from fog_env.registry import generate, load_instance, make_scenario, register
 from fog_env.scenario import Scenario
+from fog_env.wrappers import ContinuousActions
 
 if TYPE_CHECKING:
     from fog_env.queueing.multiagent.parallel import ParallelQueueEnv
 
 __version__ = "0.3.0"
 __all__ = [
+    "ContinuousActions",
     "Evaluation",
     "Instance",
     "InstanceError",
     "Layout",
+    "Model",
     "OffloadEnv",
     "Scenario",
+    "formulas",
     "generate",
     "load_instance",
     "make_scenario",

@@ -66,6 +66,9 @@ class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
     presets: ClassVar[Mapping[str, Scenario]]
     #: Whether later tasks are hidden, so that whatever reads the whole instance has hindsight.
     online: ClassVar[bool] = False
+    #: Where tasks can be split: the actions of each route, in order of the share that they offload, with
+    #: every other action in a group of its own. `ContinuousActions` reads it.
+    share_groups: Sequence[Sequence[int]] = ()
 
     # Kept up to date by the model.
     _order: Sequence[int]

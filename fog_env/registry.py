@@ -1,13 +1,18 @@
 """Environments, generators and instances by name."""
 
 from collections.abc import Callable
+from pkgutil import resolve_name
 from typing import Any
 
 import gymnasium as gym
 
 from fog_env.custom import registrations
+from fog_env.custom.assembly import environment_class
+from fog_env.custom.code import load_object
+from fog_env.custom.env import ModelEnv
+from fog_env.custom.model import Model
 from fog_env.env import OffloadEnv, Preset
-from fog_env.fields import InstanceError, suggestion
+from fog_env.fields import InstanceError, mismatch, suggestion
 from fog_env.files.loading import MODELS, InstanceSource, load_instance
 from fog_env.instance import Instance
 from fog_env.scenario import Scenario
@@ -19,6 +24,7 @@ __all__ = [
     "InstanceSource",
     "env_class",
     "generate",
+    "load_env",
     "load_instance",
     "make_scenario",
     "register",
@@ -49,17 +55,69 @@ def register(
     for name, table in ((env_id, ENVIRONMENTS), (model, MODELS)):
         if name is not None and registrations.is_built_in(table.get(name)):
             raise InstanceError(f"{name} is built in, and cannot be replaced: choose another name")
-    if not (isinstance(env, str) or (isinstance(env, type) and issubclass(env, OffloadEnv))):
+    try:
+        gym.envs.registration.parse_env_id(env_id)
+    except (gym.error.Error, TypeError):
+        raise mismatch("env_id", 'a Gymnasium id, such as "Battery-v0"', env_id) from None
+    if isinstance(env, type) and issubclass(env, Model):
+        _register_model(env_id, env)
+    elif isinstance(env, str) or (isinstance(env, type) and issubclass(env, OffloadEnv)):
+        _add(env_id, env, model, vector_env, entry_point=env)
+    else:
         raise InstanceError(f"{env_id}: expected a subclass of fog_env.Model or OffloadEnv, got {env!r}")
+    registrations.record((env_id,), register, env_id, env, model=model, vector_env=vector_env)
+
+
+def _add(env_id: str, env: Any, model: str | None, vector_env: Any, **spec: Any) -> None:
     gym.registry.pop(env_id, None)
-    gym.register(env_id, env, vector_entry_point=vector_env)
+    gym.register(env_id, vector_entry_point=vector_env, **spec)
     ENVIRONMENTS[env_id] = env
     if model is not None:
         MODELS[model] = env
     VECTOR_ENVIRONMENTS.pop(env_id, None)
     if vector_env is not None:
         VECTOR_ENVIRONMENTS[env_id] = vector_env
-    registrations.record((env_id,), register, env_id, env, model=model, vector_env=vector_env)
+
+
+def _register_model(env_id: str, model: type[Model]) -> None:
+    env, known = environment_class(env_id, model), ENVIRONMENTS.get(env_id)
+    if (
+        isinstance(known, type)
+        and issubclass(known, ModelEnv)
+        and known.instance_class.source_digest == env.instance_class.source_digest
+    ):
+        env, known.model_class = known, model  # The code has not changed, so what is compiled stays.
+    arguments = {"env_id": env_id, "model_class": model}
+    _add(env_id, env, env_id, None, entry_point=f"{__name__}:make_model_env", kwargs=arguments)
+
+
+def make_model_env(env_id: str, model_class: Any, **arguments: Any) -> OffloadEnv[Any]:
+    """The entry point of every `Model`. Its spec may reach a process in which the id is not registered."""
+    if env_id not in ENVIRONMENTS:
+        register(env_id, resolve_name(model_class["class"]) if isinstance(model_class, dict) else model_class)
+    return env_class(env_id)(**arguments)
+
+
+def load_env(name: str) -> str:
+    """The id for a name that the user gave: an id itself, or a `Model` as `file.py:Class` or `module:Class`.
+
+    The latter runs the file. Unless that registers the class, its id is the class's name with "-v0".
+    `file.py:Mine-v0` names an id that the file registers.
+    """
+    source, _, attribute = name.rpartition(":")
+    if not source:
+        return name
+    if not attribute.isidentifier():
+        load_object(f"{source}:__name__")
+        env_class(attribute)
+        return attribute
+    kind = load_object(name)
+    known = (
+        env_id for env_id, env in ENVIRONMENTS.items() if kind in (env, getattr(env, "model_class", env))
+    )
+    if (env_id := next(known, None)) is None:
+        register(env_id := f"{attribute}-v0", kind)
+    return env_id
 
 
 def env_class(env_id: str) -> type[OffloadEnv[Any]]:

@@ -31,7 +31,7 @@ class FunctionScenario(Scenario):
 
     @property
     def source_digest(self) -> str:
-        return self._digest
+        return self._stock.source_digest + self._digest
 
     def draw(self, key: int) -> Instance:
         raw = super().draw(key).to_dict()  # type: ignore[safe-super]  # This is the stock generator's.

@@ -33,5 +33,8 @@ def _build(data: Any) -> Instance:
     version = data.get("format")
     if isinstance(version, int) and version > FORMAT:
         raise InstanceError(f"format: {version} is later than this release reads ({FORMAT}); upgrade it")
-    model = Choice(tuple(MODELS)).check(data.get("model"), "model")
+    try:
+        model = Choice(tuple(MODELS)).check(data.get("model"), "model")
+    except InstanceError as error:
+        raise InstanceError(f"{error}. Register a model of your own first, or name it with --env") from None
     return resolve(MODELS[model]).instance_class(data)

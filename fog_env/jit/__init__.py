@@ -3,7 +3,7 @@
 import functools
 import multiprocessing
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
@@ -53,7 +53,7 @@ def _interpreted(function: Function) -> Function:
     return cast(Function, run)
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def _compile(function: Function, calls: Sequence[str] = (), **options: Any) -> Function:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return _interpreted(function)
     options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
@@ -62,6 +62,7 @@ def _compile(function: Function, **options: Any) -> Function:
     with suppress(RuntimeError, ImportError, AttributeError, TypeError):
         from fog_env.jit.cache import KernelCache
 
+        function.source_modules = {str(function.__module__), *calls}  # type: ignore[attr-defined]
         kernel._cache = KernelCache(function)
     _kernels.add(kernel)
     return cast(Function, kernel)
@@ -72,9 +73,12 @@ def compiled(function: Function) -> Function:
     return _compile(function)
 
 
-def compiled_in_place(function: Function) -> Function:
-    """Compile a kernel that allocates nothing, which spares it numba's reference counting."""
-    return _compile(function, _nrt=False)
+def compiled_in_place(function: Function, calls: Sequence[str] = ()) -> Function:
+    """Compile a kernel that allocates nothing, which spares it numba's reference counting.
+
+    `calls` names any modules that it calls into, although its own module does not import them.
+    """
+    return _compile(function, calls, _nrt=False)
 
 
 def compiled_unordered(function: Function) -> Function:

@@ -44,14 +44,16 @@ def _digest(module: str) -> str:
         imported = {name for name in _read(pending.pop())[1] if name.partition(".")[0] in packages}
         pending += imported - found
         found |= imported
-    return hashlib.sha256("\0".join(_read(name)[0] for name in sorted(found)).encode()).hexdigest()[:12]
+    return hashlib.sha256("\0".join(_read(name)[0] for name in sorted(found)).encode()).hexdigest()
 
 
 class _KeyedNames(CompileResultCacheImpl):
     """The key is in the files' names, so that no index can point to another version's code."""
 
     def __init__(self, function: Any) -> None:
-        self.key = _digest(str(function.__module__))
+        self.key = hashlib.sha256(
+            "".join(map(_digest, sorted(function.source_modules))).encode()
+        ).hexdigest()[:12]
         super().__init__(function)
 
     def get_filename_base(self, name: str, abi_flags: str) -> str:
@@ -73,7 +75,7 @@ class KernelCache(FunctionCache):
         # A full disk, or a damaged index that cannot be replaced, only makes the next run compile again.
         with suppress(Exception):
             module = Path(inspect.getfile(self._py_func)).stem
-            for path in Path(self.cache_path).glob(f"{module}.*.nb[ic]"):
+            for path in Path(self.cache_path).glob(f"{module}.{self._py_func.__qualname__}-*.nb[ic]"):
                 if self._impl.key not in path.name:
                     path.unlink(missing_ok=True)
             super().save_overload(signature, result)

@@ -1,0 +1,1 @@
+"""The oracle for any deterministic dynamic program: a user's `Model`, `graph` and `split`."""

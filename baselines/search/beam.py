@@ -1,0 +1,168 @@
+"""Beam search: forward dynamic programming that keeps a limited number of states at each task.
+
+Each state is extended by every legal action. A child is dropped if its lower bound, which is its cost so
+far plus the model's `bound`, cannot beat the incumbent; or if another child dominates it. Neither loses an
+optimum. If too many remain, the rest are cut off. So the least lower bound among the states that are kept or
+cut off is a bound on the optimum, and a search that cuts nothing off is a proof.
+
+The searches are generators, which yield the number of steps of the model that they have just made.
+"""
+
+import math
+from collections.abc import Callable, Generator, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.search import kernels
+from baselines.search.dominance import UNSEEN, select
+from baselines.search.incumbent import Incumbent
+from fog_env.custom.dynamics import Dynamics
+from fog_env.jit import Array
+
+#: `check(task, smaller, larger)` is shown pairs of states of which the first dominated the second.
+DominanceCheck = Callable[[int, Array, Array], None]
+_MEMORY_BYTES = 400_000_000
+_MOST_CHILDREN = 2_000_000
+_ROLLOUT_TASKS = 8
+_ROLLOUTS_PER_KEPT_STATE = 4
+_CHECKED_PAIRS = 64
+
+
+class Layer(NamedTuple):
+    """The states in which one task arrives. A state's origin is `parent * actions + action`."""
+
+    states: Array
+    costs: Array
+    bounds: Array
+    origins: Array
+
+    def subset(self, indices: Array | slice) -> "Layer":
+        return Layer._make(array[indices] for array in self)
+
+
+def steps_per_call(dynamics: Dynamics) -> int:
+    """A kernel returns after about this many steps, so that the time limit is kept."""
+    return 100_000 if dynamics.functions.compiled else 2_000
+
+
+def widest_beam(dynamics: Dynamics) -> int:
+    """The most states whose children, and whose origins at every task, fit in memory."""
+    bytes_per_state = 8 * dynamics.actions * (len(dynamics.state) + 6) + 4 * dynamics.tasks
+    children = _MOST_CHILDREN if dynamics.functions.compiled else _MOST_CHILDREN // 10
+    return max(min(_MEMORY_BYTES // bytes_per_state, children // dynamics.actions), 1)
+
+
+def first_layer(dynamics: Dynamics) -> Layer:
+    states = dynamics.trajectory(np.zeros(dynamics.tasks, np.int64))[0]
+    return Layer(states[:1], np.zeros(1), np.zeros(1), np.zeros(1, np.int32))
+
+
+def children_of(
+    dynamics: Dynamics, states: Array, costs: Array, task: int, cutoff: float
+) -> Generator[int, None, Layer]:
+    size, actions, count = len(states) * dynamics.actions, dynamics.actions, 0
+    children = Layer(
+        np.empty((size, states.shape[1])), np.empty(size), np.empty(size), np.empty(size, np.int32)
+    )
+    stride = 1 + steps_per_call(dynamics) // actions
+    for first in range(0, len(states), stride):
+        end, free = min(first + stride, len(states)), children.subset(slice(count, None))
+        count += dynamics.run(kernels.expand, task, actions, first, end, states, costs, cutoff, *free)
+        yield (end - first) * actions
+    return children.subset(slice(count))
+
+
+def exact_beam(best: Incumbent, width: int, check: DominanceCheck | None) -> Iterator[int]:
+    """A search that keeps the states with the least lower bounds, and raises the incumbent's bound."""
+    dynamics, least_cut_off = best.dynamics, math.inf
+    layer, origins = first_layer(dynamics), list[Array]()
+    for task in range(dynamics.tasks):
+        layer = yield from children_of(dynamics, layer.states, layer.costs, task, best.cutoff)
+        if not len(layer.costs):
+            break
+        best.raise_bound(min(least_cut_off, layer.bounds.min()))
+        if task + 1 == dynamics.tasks:
+            best.offer(_actions_of(dynamics, layer, origins))
+            break
+        kept, dominators = yield from select(
+            layer.states,
+            layer.costs,
+            _order(layer, layer.bounds, dynamics.monotone),
+            width,
+            dynamics.monotone,
+        )
+        if check is not None and len(dominated := np.flatnonzero(dominators >= 0)):
+            sample = dominated[:: 1 + len(dominated) // _CHECKED_PAIRS]
+            check(task + 1, layer.states[dominators[sample]], layer.states[sample])
+        least_cut_off = layer.bounds.min(where=dominators == UNSEEN, initial=least_cut_off)
+        if least_cut_off < math.inf and "bound" not in dynamics.functions.given:
+            return  # The proof has failed, and the cost so far is a poor guide to a good placement.
+        layer = layer.subset(kept)
+        origins.append(layer.origins)
+    best.raise_bound(least_cut_off)
+
+
+def guided_beam(dynamics: Dynamics, width: int, plan: Array, dominance: bool) -> Generator[int, None, Array]:
+    """A search for a good placement, which it returns. It proves nothing.
+
+    States are ranked by their cost plus the model's `estimate`. Without one, a rollout of `plan` over the
+    next few tasks takes its place.
+    """
+    layer, origins = first_layer(dynamics), []
+    estimated = "estimate" in dynamics.functions.given
+    for task in range(1, dynamics.tasks):
+        layer = yield from children_of(dynamics, layer.states, layer.costs, task - 1, math.inf)
+        ranks, room = layer.bounds, width * _ROLLOUTS_PER_KEPT_STATE
+        if estimated:
+            dynamics.run(kernels.estimate, task, layer.states, ranks)
+            ranks, room = ranks + layer.costs, width
+        kept, _ = yield from select(
+            layer.states, layer.costs, _order(layer, ranks, dominance), room, dominance
+        )
+        if len(kept) > width:
+            values = yield from _rollout_values(dynamics, layer.states[kept], task, plan)
+            kept = kept[np.argsort(layer.costs[kept] + values, kind="stable")[:width]]
+        layer = layer.subset(kept)
+        origins.append(layer.origins)
+    layer = yield from children_of(dynamics, layer.states, layer.costs, dynamics.tasks - 1, math.inf)
+    return _actions_of(dynamics, layer, origins)
+
+
+def _order(layer: Layer, ranks: Array, dominance: bool) -> Array:
+    """Among equal ranks, a state comes before those that it dominates."""
+    if not dominance:
+        return np.argsort(ranks)
+    return np.lexsort((layer.costs + layer.states.clip(-1e300, 1e300).sum(axis=1), ranks))
+
+
+def _rollout_values(dynamics: Dynamics, states: Array, task: int, plan: Array) -> Generator[int, None, Array]:
+    end, values = min(task + _ROLLOUT_TASKS, dynamics.tasks), np.empty(len(states))
+    steps = int(np.where(plan[task:end] == kernels.CHEAPEST, dynamics.actions + 1, 2).sum())
+    stride, scratch = 1 + steps_per_call(dynamics) // steps, (plan.copy(), np.empty((2, states.shape[1])))
+    for first in range(0, len(states), stride):
+        part = slice(first, first + stride)
+        dynamics.run(
+            kernels.roll_out, task, end, dynamics.actions, plan, states[part], values[part], *scratch
+        )
+        yield len(values[part]) * steps
+    return values
+
+
+def follow(dynamics: Dynamics, plan: Array) -> Array:
+    """The placement that follows a plan, and takes the cheapest action wherever the plan's is illegal."""
+    taken, scratch = plan.copy(), np.empty((2, len(dynamics.state)))
+    states = first_layer(dynamics).states
+    dynamics.run(
+        kernels.roll_out, 0, dynamics.tasks, dynamics.actions, plan, states, np.empty(1), taken, scratch
+    )
+    return taken
+
+
+def _actions_of(dynamics: Dynamics, last: Layer, origins: list[Array]) -> Array:
+    """Trace the cheapest state of the last layer back to the first."""
+    index, actions = int(last.costs.argmin()), []
+    for layer_origins in (last.origins, *reversed(origins)):
+        index, action = divmod(int(layer_origins[index]), dynamics.actions)
+        actions.append(action)
+    return np.array(actions[::-1])

@@ -1,0 +1,86 @@
+"""Spot checks of what a user claims of a `Model`: its `bound`, and that it is `monotone`.
+
+They stop the search with a counterexample. They cannot catch every false claim.
+"""
+
+import math
+
+import numpy as np
+
+from baselines.search import kernels
+from baselines.search.beam import follow
+from fog_env.custom.dynamics import Dynamics
+from fog_env.custom.instance import ModelInstance
+from fog_env.custom.mistakes import mistake
+from fog_env.jit import Array
+
+_ROUNDING = 1e-9
+_RANDOM_EPISODES = 8
+
+
+def check_bound(instance: ModelInstance, actions: Array) -> None:
+    """The bound must not exceed what a placement goes on to cost, at any of its tasks."""
+    dynamics = instance.dynamics
+    (states, costs), bounds = dynamics.trajectory(actions), np.empty(dynamics.tasks)
+    dynamics.run(kernels.bounds_along, states, bounds)
+    remaining = np.cumsum(costs[::-1])[::-1]
+    for task in np.flatnonzero(bounds > remaining + _ROUNDING * remaining[0])[::-1].tolist():
+        fault = (
+            f"returned {bounds[task]:.9g} in the state {_brief(states[task])}, which is no lower bound: from "
+            f"there, the actions {_brief(actions[task:])} cost only {remaining[task]:.9g}"
+        )
+        raise mistake(instance.methods["bound"], fault, instance.data, states[task], task)
+
+
+def check_bound_at_random(instance: ModelInstance, rng: np.random.Generator) -> None:
+    """Check it on episodes that begin at random, and end with the cheapest actions."""
+    for random_tasks in np.linspace(0, instance.task_count, _RANDOM_EPISODES).astype(int):
+        plan = rng.integers(instance.action_count, size=instance.task_count)
+        plan[random_tasks:] = kernels.CHEAPEST
+        check_bound(instance, follow(instance.dynamics, plan))
+
+
+def check_monotone(instance: ModelInstance, task: int, smaller: Array, larger: Array) -> None:
+    """Each state of `smaller` must do no worse than its partner in `larger`, whatever the action."""
+    dynamics = instance.dynamics
+    small_costs, small_after = _outcomes(dynamics, smaller, task)
+    large_costs, large_after = _outcomes(dynamics, larger, task)
+    costs_more = small_costs > large_costs * (1 + _ROUNDING) + _ROUNDING * 1e-3
+    above = (small_after > large_after) & ~np.isclose(small_after, large_after, _ROUNDING, _ROUNDING * 1e-3)
+    disordered = above.any(axis=1) & (large_costs < math.inf) & (task + 1 < dynamics.tasks)
+    for origin in np.flatnonzero(costs_more | disordered).tolist():
+        pair, action = divmod(origin, dynamics.actions)
+        if costs_more[origin]:
+            outcome = f"their costs are {small_costs[origin]:.9g} and {large_costs[origin]:.9g}"
+        else:
+            outcome = f"the next task finds {_brief(small_after[origin])} and {_brief(large_after[origin])}"
+        fault = (
+            f"is not monotone: the state {_brief(smaller[pair])} is no greater than {_brief(larger[pair])}, "
+            f"but {outcome}"
+        )
+        raise mistake(instance.methods["step"], fault, instance.data, smaller[pair], task, action)
+
+
+def _outcomes(dynamics: Dynamics, states: Array, task: int) -> tuple[Array, Array]:
+    """The cost and the next state of each state and action. An illegal action costs infinity."""
+    size = len(states) * dynamics.actions
+    children, costs, origins = np.empty((size, states.shape[1])), np.empty(size), np.empty(size, np.int32)
+    outputs = children, costs, np.empty(size), origins
+    count = dynamics.run(
+        kernels.expand,
+        task,
+        dynamics.actions,
+        0,
+        len(states),
+        states,
+        np.zeros(len(states)),
+        math.inf,
+        *outputs,
+    )
+    all_costs, all_children = np.full(size, math.inf), np.zeros_like(children)
+    all_costs[origins[:count]], all_children[origins[:count]] = costs[:count], children[:count]
+    return all_costs, all_children
+
+
+def _brief(values: Array) -> str:
+    return np.array2string(values, max_line_width=10_000, separator=", ", threshold=30)

@@ -1,0 +1,100 @@
+"""The loops that call a model's functions. `Dynamics.run` compiles a copy of each for every model."""
+
+import math
+from typing import Any
+
+from fog_env.custom.dynamics import advance, copy_state, model
+from fog_env.jit import Array
+
+#: In place of an action: take whichever is cheapest.
+CHEAPEST = -1
+
+
+def expand(
+    data: Any,
+    tasks: int,
+    task: int,
+    actions: int,
+    first: int,
+    end: int,
+    states: Array,
+    costs: Array,
+    cutoff: float,
+    children: Array,
+    child_costs: Array,
+    bounds: Array,
+    origins: Array,
+) -> int:
+    """Write the children of states `first` to `end` whose lower bound is below `cutoff`, and count them.
+
+    A child's origin is `parent * actions + action`.
+    """
+    count = 0
+    for parent in range(first, end):
+        for action in range(actions):
+            child = children[count]
+            copy_state(states[parent], child)
+            cost = bound = costs[parent] + advance(data, tasks, child, task, action)
+            if cost < cutoff and task + 1 < tasks:
+                bound += max(model.bound(data, child, task + 1), 0.0)
+            if bound < cutoff:
+                child_costs[count], bounds[count], origins[count] = cost, bound, parent * actions + action
+                count += 1
+    return count
+
+
+def estimate(data: Any, tasks: int, task: int, states: Array, values: Array) -> None:
+    for index in range(len(states)):
+        values[index] = model.estimate(data, states[index], task)
+
+
+def bounds_along(data: Any, tasks: int, states: Array, bounds: Array) -> None:
+    for task in range(tasks):
+        bounds[task] = model.bound(data, states[task], task)
+
+
+def take(
+    data: Any, tasks: int, task: int, actions: int, wanted: int, state: Array, after: Array
+) -> tuple[int, float]:
+    """Take the wanted action, or the cheapest if that is illegal. Return the action and its cost."""
+    action, cost = wanted, math.inf
+    while cost == math.inf:
+        if action == CHEAPEST:
+            least = math.inf
+            for other in range(actions):
+                copy_state(state, after)
+                cost = model.step(data, after, task, other)
+                if cost < least and task + 1 == tasks:
+                    cost += model.final(data, after)
+                if cost < least:
+                    action, least = other, cost
+        copy_state(state, after)
+        cost = advance(data, tasks, after, task, action)
+        if cost == math.inf:
+            action = CHEAPEST
+    return action, cost
+
+
+def roll_out(
+    data: Any,
+    tasks: int,
+    first: int,
+    end: int,
+    actions: int,
+    plan: Array,
+    states: Array,
+    values: Array,
+    taken: Array,
+    scratch: Array,
+) -> None:
+    """From each state, follow `plan` from task `first` to `end`. Its value is that cost plus the last bound.
+
+    `taken` is left with the actions of the last state's rollout.
+    """
+    for index in range(len(states)):
+        state, after, value = scratch[0], scratch[1], 0.0
+        copy_state(states[index], state)
+        for task in range(first, end):
+            taken[task], cost = take(data, tasks, task, actions, plan[task], state, after)
+            state, after, value = after, state, value + cost
+        values[index] = value + (model.bound(data, state, end) if end < tasks else 0.0)

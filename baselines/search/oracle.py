@@ -1,0 +1,128 @@
+"""The oracle of a dynamic program: it proves what it can, and otherwise returns its best placement.
+
+Two searches share the work equally. One tries for a proof, by exact beams of growing width. The other looks
+for better placements, by guided beams of growing width, each followed by simulated annealing. Work is counted
+in steps of the model and not by the clock, so more time never gives a worse answer.
+"""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from baselines.search import claims
+from baselines.search.annealing import anneal
+from baselines.search.beam import DominanceCheck, exact_beam, follow, guided_beam, widest_beam
+from baselines.search.incumbent import Incumbent
+from baselines.search.kernels import CHEAPEST
+from baselines.solution import Answer, Job, SolverError
+from fog_env.custom.compiling import require_deterministic
+from fog_env.custom.dynamics import Dynamics
+from fog_env.custom.instance import ModelInstance
+from fog_env.fields import Number
+from fog_env.instance import Instance
+
+_FIRST_EXACT_WIDTH, _FIRST_GUIDED_WIDTH = 16, 2
+_STEPS_OF_PATIENCE = 100_000  # This is for each pair of a task and an action.
+_SLOWDOWN_AS_PYTHON = 100
+
+
+def oracle(instance: Instance, job: Job, patience: float = 1.0) -> Answer:
+    """The oracle of a user's `Model`, with spot checks of what the user claims.
+
+    It stops before its time limit once a proof is out of reach, and the placement has long stopped
+    improving. `patience` multiplies that wait.
+    """
+    if not isinstance(instance, ModelInstance):
+        raise SolverError(f"{instance.env_id} has no oracle: add one with baselines.register_solver")
+    dynamics, patience = instance.dynamics, Number().check(patience, "patience")
+    require_deterministic(dynamics)
+    starts = []
+    if "bound" in instance.claims:
+        claims.check_bound_at_random(instance, job.rng)
+        # A false bound would prune the placements that refute it, so first look for one without pruning.
+        unpruned = Incumbent(dynamics, job, bound=0.0)
+        for _ in itertools.takewhile(lambda _: not job.expired, _round(unpruned, 8, job, dominance=False)):
+            pass
+        claims.check_bound(instance, unpruned.actions)
+        starts.append(unpruned.actions)
+    check = partial(claims.check_monotone, instance) if dynamics.monotone else None
+    answer = search(dynamics, job, starts, patience=patience, check=check)
+    if "bound" in instance.claims:
+        claims.check_bound(instance, np.asarray(answer.placement))
+    return answer
+
+
+def search(
+    dynamics: Dynamics,
+    job: Job,
+    starts: Iterable[Sequence[int] | np.ndarray] = (),
+    *,
+    bound: float = 0.0,
+    patience: float = 1.0,
+    guided_by_dominance: bool = False,
+    check: DominanceCheck | None = None,
+) -> Answer:
+    """Solve a dynamic program. The answer's placement, like each of `starts`, is in the order of its tasks.
+
+    Arguments:
+        starts: placements that the answer will be no worse than.
+        bound: a lower bound on the optimum that is known already.
+        patience: multiplies how long the search goes on without finding a better placement.
+        guided_by_dominance: let the guided beams drop dominated states, although the model is not monotone.
+            No proof or bound rests on that.
+        check: is shown a sample of the dominated states.
+    """
+    best = Incumbent(dynamics, job, bound)
+    for start in (follow(dynamics, np.full(dynamics.tasks, CHEAPEST)), *starts):
+        best.offer(start)
+    steps = {
+        _proving(best, check): 0,
+        _improving(best, job, patience, dynamics.monotone or guided_by_dominance): 0,
+    }
+    total = 0
+    while steps and not (best.proved or job.expired):
+        behind = min(steps, key=steps.__getitem__)
+        if (made := next(behind, None)) is None:
+            del steps[behind]
+        else:
+            steps[behind], total = steps[behind] + made, total + made
+    # Without a `bound` function, all that the search knows is the cost of the first few tasks.
+    bounded = best.proved or bound > 0 or "bound" in dynamics.functions.given
+    return Answer(
+        best.actions, min(best.bound, best.cost) if bounded else None, best.proved, work={"steps": total}
+    )
+
+
+def _proving(best: Incumbent, check: DominanceCheck | None) -> Iterator[int]:
+    width, widest = _FIRST_EXACT_WIDTH, widest_beam(best.dynamics)
+    while 2 * width < widest:
+        yield from exact_beam(best, width, check)
+        width *= 4
+    yield from exact_beam(best, widest, check)
+
+
+def _improving(best: Incumbent, job: Job, patience: float, dominance: bool) -> Iterator[int]:
+    dynamics, width, made, made_when_improved = best.dynamics, _FIRST_GUIDED_WIDTH, 0, 0
+    wait = patience * _STEPS_OF_PATIENCE * dynamics.tasks * dynamics.actions
+    wait /= 1 if dynamics.functions.compiled else _SLOWDOWN_AS_PYTHON
+    while True:
+        cost = best.cost
+        for steps in _round(best, width, job, dominance):
+            yield steps
+            made += steps
+            if best.cost < cost:
+                cost, made_when_improved = best.cost, made
+            if made - made_when_improved > wait:
+                return
+        width = min(2 * width, widest_beam(dynamics))
+
+
+def _round(best: Incumbent, width: int, job: Job, dominance: bool) -> Iterator[int]:
+    """A guided beam, and annealing from its placement."""
+    dynamics = best.dynamics
+    plan = np.full(dynamics.tasks, CHEAPEST) if width.bit_length() % 2 else best.actions
+    found = yield from guided_beam(dynamics, width, plan, dominance)
+    best.offer(found)
+    yield from anneal(best, found, 40 * width * dynamics.tasks * dynamics.actions, job.rng)

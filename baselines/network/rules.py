@@ -1,4 +1,4 @@
-"""Rules of thumb for the `network` model.
+"""Greedy heuristics for the `network` model.
 
 They act as they would in its environments, but build no observation, which at scale is nearly all the work.
 """
@@ -46,23 +46,29 @@ def _follow(instance: NetworkInstance, env_id: str, price: float) -> tuple[Array
     options, order = instance.options, np.arange(instance.task_count)
     penalty = DEFAULT_MISS_PENALTY if instance.miss_penalty is None else instance.miss_penalty
     if not env_class(env_id).online:
-        order = np.argsort(-(options.energy_j[:, 0] + penalty * options.profiles["late"]), kind="stable")
+        order = np.argsort(-(instance.costs[:, 0] + penalty * options.profiles["late"]), kind="stable")
     floors = np.full(len(instance.network.devices), instance.benefit_floor_j)
-    return _place(options, order, penalty, price, instance.maximise, floors)
+    return _place(options, instance.costs, order, penalty, price, instance.maximise, floors)
 
 
 @compiled
 def _place(
-    options: Options, order: Array, penalty: float, price: float, fairness: bool, utilities_j: Array
+    options: Options,
+    costs: Array,
+    order: Array,
+    penalty: float,
+    price: float,
+    fairness: bool,
+    utilities_j: Array,
 ) -> tuple[Array, float]:
     """The placement, and the sum of its steps' costs."""
     actions, placement, total = len(options.action_nodes), np.zeros(len(order), np.int64), 0.0
     loads, levels = np.zeros((actions, TRIANGLE_SIZE)), np.zeros(actions)
     for task in order:
         profile, energy = options.profiles[task], options.energy_j[task]
-        least = paid = penalty * profile.late + (0.0 if fairness else energy[0])
+        least = paid = penalty * profile.late + (0.0 if fairness else costs[task, 0])
         for action in range(1, actions):
-            cost, node = energy[action], options.action_nodes[action]
+            cost, node = costs[task, action], options.action_nodes[action]
             if fairness:
                 benefit = max(profile.base_j - energy[action], 0.0)
                 cost = -profile.weight * math.log1p(benefit / utilities_j[profile.device])

@@ -1,5 +1,6 @@
 """The `multiperiod` file format."""
 
+import copy
 import math
 import warnings
 from typing import Any
@@ -110,6 +111,10 @@ class MultiPeriodInstance(Instance):
             reason = self.channel.why_unreachable()
             warnings.warn(f"channel.reliability: {reason}, so only the cloud can be used", stacklevel=1)
         self.options = best_options(self, headroom)
+
+    def task_entry(self, index: int) -> dict[str, Any]:
+        """A copy of one task, as in the file."""
+        return copy.deepcopy(self._data["tasks"][index])
 
     def _evaluate(self, placement: list[int], allocation: Allocation | None) -> Evaluation:
         return evaluate(self, placement, allocation, self.options)

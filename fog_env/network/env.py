@@ -26,8 +26,8 @@ class NetworkEnv(OffloadEnv[NetworkInstance]):
     has a backhaul. An action is legal if it is allowed and some allocation serves it together with
     everything placed before.
 
-    Reward: minus the task's energy in joules, and minus the miss penalty if it stays on a device
-    too slow for its deadline. The episode ends when every task is placed.
+    Reward: minus the task's energy in joules and any `extra_cost`, and minus the miss penalty if it stays
+    on a device too slow for its deadline. The episode ends when every task is placed.
 
     Observation: see `Layout`. The scale is the mean of the most that offloading could save a task.
 
@@ -55,11 +55,17 @@ class NetworkEnv(OffloadEnv[NetworkInstance]):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        if self._placement:  # copying parts a view from its array
+        if self._placement:  # a copied view no longer shares its array's memory
             self._mask = self._slots.masks[0]
 
     def action_costs(self) -> Array:
         return self._preview()[0]
+
+    def raw_observation(self) -> dict[str, Any]:
+        """The `current_task`, as in the file. After the last step there is nothing."""
+        if self._placed == self.task_count:
+            return {}
+        return {"current_task": self.instance.task_entry(self._order[self._placed])}
 
     def load_rises(self) -> Array:
         """How far each legal action would raise its node's load."""

@@ -27,6 +27,8 @@ class Tables(Protocol):
     action_names: tuple[str, ...]
     maximise: bool
     benefit_floor_j: float
+    extra_cost: Array
+    has_extra_costs: bool
 
     @property
     def miss_penalty(self) -> float | None: ...
@@ -83,7 +85,9 @@ def evaluate(
 
     penalty = late_on_device * (instance.miss_penalty or 0.0)
     energy = float(options.energy_j[placed, actions[placed]].sum())
-    objective, metrics = energy + penalty, {}
+    extra_cost = float(instance.extra_cost[placed, actions[placed]].sum())
+    objective = energy + extra_cost + penalty
+    metrics = {"energy_j": energy, "extra_cost": extra_cost} if instance.has_extra_costs else {}
     if instance.maximise:
         benefits = device_benefits_j(instance, actions)
         objective = float(network.devices["weight"] @ np.log(benefits + instance.benefit_floor_j)) - penalty

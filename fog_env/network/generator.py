@@ -22,7 +22,7 @@ _SOME, _POSITIVE = Interval(NON_NEGATIVE), Interval(POSITIVE)
 
 @dataclass(frozen=True, kw_only=True)
 class NetworkScenario(Scenario):
-    """By default paper 1's constants, contended enough that choices matter. A pair is a uniform draw."""
+    """By default the constants of Vu et al. (FFBD), with more contention. A pair is a uniform draw."""
 
     objective: str = parameter("energy", Choice(tuple(ENV_IDS)), "energy or fairness")
     miss_penalty: float | None = parameter(50.0, MISS_PENALTY, "cost of a missed deadline; none if hard")

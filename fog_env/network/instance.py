@@ -1,11 +1,13 @@
 """The `network` file format."""
 
+import copy
 import math
 import warnings
 from typing import Any
 
 import numpy as np
 
+from fog_env.extra_costs import EXTRA_COST, extras_table, has_extra_costs
 from fog_env.fields import (
     NON_NEGATIVE,
     POSITIVE,
@@ -72,7 +74,7 @@ TASK_FIELDS = Record(
         "gcycles": NON_NEGATIVE,
         "deadline_s": POSITIVE,
     },
-    {"security": Nullable(_SECURITY), "app": Nullable(Label())},
+    {"security": Nullable(_SECURITY), "app": Nullable(Label()), "extra_cost": EXTRA_COST},
 )
 
 
@@ -80,6 +82,7 @@ class NetworkInstance(Instance):
     """Actions: 0 on the device, 1..J at that node, then a forward through each node with a backhaul.
 
     `network` holds the file as arrays, and `options` what follows from it for each task and action.
+    `costs` is [tasks, actions]: the energy plus any `extra_cost`, without miss penalties.
     """
 
     FIELDS = file_format(
@@ -97,6 +100,7 @@ class NetworkInstance(Instance):
     def _read(self, data: dict[str, Any]) -> None:
         self.env_id = ENV_IDS[data["objective"]]
         self.maximise = data["objective"] == "fairness"
+        self.has_extra_costs = has_extra_costs(data["tasks"])
         self.cost_unit = "" if self.maximise else "J"
         self.task_count = len(data["tasks"])
         self.node_names = tuple(node["name"] for node in data["nodes"])
@@ -110,7 +114,11 @@ class NetworkInstance(Instance):
         self.network = _as_arrays(data)
         self.options = blank_options(self.task_count, self.action_count)
         fill_options(self.network, self.maximise, self.options)
-        for array in (*self.network, *self.options):
+        extra_cost = extras_table(data["tasks"], "extra_cost", self.action_count)
+        self.options.allowed[extra_cost == math.inf] = False
+        self.extra_cost = np.where(extra_cost == math.inf, 0.0, extra_cost)
+        self.costs = self.options.energy_j + self.extra_cost
+        for array in (*self.network, *self.options, self.extra_cost, self.costs):
             frozen(array)
         self.benefit_floor_j = data.get("benefit_floor_j", BENEFIT_FLOOR_J)
         if self.maximise and "benefit_floor_j" not in data:
@@ -126,6 +134,10 @@ class NetworkInstance(Instance):
                 f"one; set it lower, such as {decade / 1000:g}",
                 stacklevel=1,
             )
+
+    def task_entry(self, index: int) -> dict[str, Any]:
+        """A copy of one task, as in the file."""
+        return copy.deepcopy(self._data["tasks"][index])
 
     def _evaluate(self, placement: list[int], allocation: Allocation | None) -> Evaluation:
         return evaluate(self, placement, allocation)
@@ -145,6 +157,8 @@ def _check_references(data: dict[str, Any]) -> None:
     for index, task in enumerate(data["tasks"]):
         if task["device"] >= len(data["devices"]):
             raise mismatch(f"tasks[{index}].device", f"an index below {len(data['devices'])}", task["device"])
+        if data["objective"] == "fairness" and task.get("extra_cost") is not None:
+            raise InstanceError(f"tasks[{index}].extra_cost: only the energy objective takes extra costs")
 
 
 def _as_arrays(data: dict[str, Any]) -> Network:

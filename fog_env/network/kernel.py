@@ -13,16 +13,16 @@ from fog_env.network.load import (
 from fog_env.network.observation import observe, write_actions, write_node, write_rows, write_task
 from fog_env.network.slots import Slots, benefit_of, cost_of
 
-ONLINE_SCALE_J = 30.0  # a scale taken from the instance would tell of later tasks
+ONLINE_SCALE_J = 30.0  # a scale computed from the instance would reveal something of later tasks
 
 
 @compiled_in_place
 def _sort_costliest_first(slots: Slots, slot: int) -> None:
-    """By local energy plus any miss penalty; ties keep the file's order."""
-    order, urgency = slots.order[slot], slots.benefits_j[slot]  # free until the episode begins
+    """Sort by the cost on the device, with any miss penalty. Ties keep the file's order."""
+    order, urgency = slots.order[slot], slots.benefits_j[slot]  # unused until the episode begins
     for task in range(len(order)):
         late = slots.profiles[slot, task].late
-        urgency[task] = slots.energy_j[slot, task, 0] + late * slots.state[slot].miss_penalty
+        urgency[task] = slots.costs[slot, task, 0] + late * slots.state[slot].miss_penalty
         row = task
         while row > 0 and urgency[order[row - 1]] < urgency[task]:
             order[row] = order[row - 1]

@@ -2,7 +2,8 @@
 
 A task's *demand* b holds, for uplink, downlink, CPU and shared backhaul, the square root of
 need / (capacity * slack). G sums b bᵀ over a node's tasks, and its largest eigenvalue is the least
-possible worst ratio of time taken to slack. Matrices are tuples, so that they stay in registers.
+possible worst ratio of time taken to slack. The node's *room* is its residual capacity, I - G. Matrices are
+tuples, so that they stay in registers.
 """
 
 import math
@@ -68,7 +69,7 @@ def with_task(g: Triangle, b: Vector, weight: float) -> Triangle:
 
 @compiled_in_place
 def factor_room(g: Triangle, level: float) -> Triangle:
-    """L D Lᵀ = level * I - G, with 1 / D on the diagonal. Pivots that rounding sinks are kept positive."""
+    """L D Lᵀ = level * I - G, with 1 / D on the diagonal. Pivots are kept positive despite rounding."""
     d0 = 1.0 / max(level - g[0], TINY)
     l10, l20, l30 = g[1] * d0, g[3] * d0, g[6] * d0
     d1 = 1.0 / max(level - g[2] - l10 * g[1], TINY)

@@ -62,7 +62,7 @@ def _clipped(value: float) -> float:
 
 @compiled_in_place
 def _log_feature(joules: float, floor_j: float) -> float:
-    """Joules are scaled as the floor is, so that no benefit reads as -1 under any floor."""
+    """Joules are scaled as the floor is, so that a benefit of zero reads as -1 under any floor."""
     return math.log(joules * (BENEFIT_FLOOR_J / floor_j) + BENEFIT_FLOOR_J) / _LOG_UNIT
 
 

@@ -1,4 +1,4 @@
-"""What each action costs a task, and what it demands of a node (paper 1, equations 1-8 and 25)."""
+"""What each action costs a task, and what it demands of a node (Vu et al., FFBD, equations 1-8 and 25)."""
 
 import math
 from typing import NamedTuple
@@ -41,7 +41,7 @@ class Options(NamedTuple):
     profiles: Array  # PROFILE[tasks]
     action_nodes: Array  # [actions]: the node that the action loads
     energy_j: Array  # [tasks, actions]: infinite when out of range
-    allowed: Array  # [tasks, actions]: by range, security, apps, fixed delays and the fairness rule
+    allowed: Array  # [tasks, actions]: by range, security, apps, fixed delays, bars and the fairness rule
     demands: Array  # [tasks, actions, 4]: see `load`
 
 
@@ -112,13 +112,13 @@ def fill_options(network: Network, fairness: bool, options: Options) -> None:
         device, links = network.devices[task.device], network.links[task.device]
         energy, allowed = options.energy_j[index], options.allowed[index]
         energy[0], allowed[0] = device.joules_per_gcycle * task.gcycles, True
-        dearest_link = 0.0
+        costliest_link = 0.0
         for action in range(1, action_count):
             place, forwarded = options.action_nodes[action], action > node_count
             energy[action] = math.inf
             if links[place, 0] < math.inf:
                 energy[action] = links[place, 0] * task.input_mbit + links[place, 1] * task.output_mbit
-                dearest_link = max(dearest_link, energy[action])
+                costliest_link = max(costliest_link, energy[action])
             if forwarded:
                 trusted = network.cloud[0].security <= task.security
             else:
@@ -127,7 +127,7 @@ def fill_options(network: Network, fairness: bool, options: Options) -> None:
             allowed[action] = trusted and in_time and energy[action] < math.inf
         profile.device, profile.weight = task.device, device.weight
         profile.late = task.gcycles / device.cpu_ghz > task.deadline_s * FULL
-        profile.base_j = dearest_link if profile.late else energy[0]
+        profile.base_j = costliest_link if profile.late else energy[0]
         if fairness:
             for action in range(1, action_count):
                 allowed[action] &= energy[action] <= profile.base_j * FULL

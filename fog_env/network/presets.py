@@ -2,8 +2,8 @@
 
 from fog_env.network.generator import NetworkScenario
 
-# Table I of paper 1.
-_PAPER_1 = NetworkScenario(
+# Table I of Vu et al. (FFBD).
+_FFBD = NetworkScenario(
     miss_penalty=None,
     tasks=10,
     deadline_s=(10.0, 10.0),
@@ -12,8 +12,8 @@ _PAPER_1 = NetworkScenario(
     fog_share=(1.0, 1.0),
     backhaul_mbps=(5.0, 5.0),
 )
-# Table II of paper 2, with the cloud barred. Each of the three nodes holds four tasks.
-_PAPER_2 = NetworkScenario(
+# Table II of Vu et al. (DBBD), with the cloud barred. Each of the three nodes holds four tasks.
+_DBBD = NetworkScenario(
     objective="fairness",
     miss_penalty=None,
     tasks=24,
@@ -46,15 +46,15 @@ ENERGY_PRESETS = {
         security_levels=3,
         apps=5,
     ),
-    "paper1-complexity": _PAPER_1.replace(gcycles_per_mb=(0.5, 1.4)),
-    "paper1-deadline": _PAPER_1.replace(gcycles_per_mb=(0.1, 6.0)),
+    "paper1-complexity": _FFBD.replace(gcycles_per_mb=(0.5, 1.4)),
+    "paper1-deadline": _FFBD.replace(gcycles_per_mb=(0.1, 6.0)),
 }
 FAIRNESS_PRESETS = {
     "default": NetworkScenario(objective="fairness", tasks=16, devices=6, fog_nodes=3, weight=(0.5, 1.5)),
-    "paper2-devices": _PAPER_2.replace(fog_j_per_mbit_step=0.01),
-    "paper2-alike": _PAPER_2,
+    "paper2-devices": _DBBD.replace(fog_j_per_mbit_step=0.01),
+    "paper2-alike": _DBBD,
     # The paper's third node has the capacities and the 3G link of the direct cloud link.
-    "paper2-balance": _PAPER_2.replace(
+    "paper2-balance": _DBBD.replace(
         tasks=16,
         devices=2,
         fog_nodes=2,

@@ -1,4 +1,4 @@
-"""The state of episodes as arrays. A *slot* holds one episode."""
+"""The state of episodes as arrays. A *slot* holds one episode: a vector environment has one for each copy."""
 
 import math
 from typing import NamedTuple
@@ -21,7 +21,7 @@ class Slots(NamedTuple):
 
     profiles: Array
     action_nodes: Array
-    energy_j: Array
+    costs: Array  # in place of `energy_j`: that plus any extra cost, of which fairness has none
     allowed: Array
     demands: Array
     state: Array  # _SLOT; `offset` is the objective before any task is placed
@@ -55,7 +55,7 @@ def make_slots(example: NetworkInstance, layout: Layout, online: bool, count: in
 
 
 def load_slot(slots: Slots, slot: int, instance: NetworkInstance) -> None:
-    for target, source in zip(slots, instance.options, strict=False):
+    for target, source in zip(slots, instance.options._replace(energy_j=instance.costs), strict=False):
         target[slot] = source
     slots.state["miss_penalty"][slot] = instance.miss_penalty
     slots.state["benefit_floor_j"][slot] = instance.benefit_floor_j
@@ -74,7 +74,7 @@ def draw_slot(slots: Slots, slot: int, numbers: Array, key: int, scratch: Networ
     options = Options(
         slots.profiles[slot],
         slots.action_nodes[slot],
-        slots.energy_j[slot],
+        slots.costs[slot],
         slots.allowed[slot],
         slots.demands[slot],
     )
@@ -88,7 +88,7 @@ def draw_slot(slots: Slots, slot: int, numbers: Array, key: int, scratch: Networ
 
 @compiled_in_place
 def benefit_of(slots: Slots, slot: int, task: int, action: int) -> float:
-    return max(slots.profiles[slot, task].base_j - slots.energy_j[slot, task, action], 0.0) if action else 0.0
+    return max(slots.profiles[slot, task].base_j - slots.costs[slot, task, action], 0.0) if action else 0.0
 
 
 @compiled_in_place
@@ -96,6 +96,6 @@ def cost_of(slots: Slots, slot: int, task: int, action: int) -> float:
     state, profile = slots.state[slot], slots.profiles[slot, task]
     penalty = state.miss_penalty if action == 0 and profile.late else 0.0
     if not state.fairness:
-        return slots.energy_j[slot, task, action] + penalty
+        return slots.costs[slot, task, action] + penalty
     so_far = slots.benefits_j[slot, profile.device] + state.benefit_floor_j
     return penalty - profile.weight * math.log1p(benefit_of(slots, slot, task, action) / so_far)

@@ -16,6 +16,7 @@ from fog_env.queueing.observation.central import layout_of
 from fog_env.queueing.presets import PRESETS
 from fog_env.queueing.sampling import blank_scratch
 from fog_env.queueing.slots import Past, draw_slot, load_slot, make_slots
+from fog_env.queueing.system import BACKHAUL, CPU, UPLINK, split_servers
 
 
 def _equipment(instance: QueueInstance) -> str:
@@ -27,13 +28,16 @@ class QueueEnv(OffloadEnv[QueueInstance]):
 
     Actions: 0 drops the task, 1 runs it on its device, 2..J+1 at that node, and then one forward to the cloud
     through each node that has a backhaul. An action is legal if full speed meets the deadline, given the
-    queues. `step` then chooses the CPU frequency or the transmit power that costs the task least.
+    queues, and the task's `extra_cost` does not bar it. `step` then chooses the CPU frequency or the transmit
+    power that costs the task least.
 
     Reward: minus `energy_weight * joules + delay_weight * priority * seconds`, or minus
-    `miss_penalty * priority` for a drop. The episode ends when every task is placed.
+    `miss_penalty * priority` for a drop, and minus any `extra_cost` of the action. The episode ends when
+    every task is placed.
 
     Observation: see `Layout`. Row 0 is the current task. Row `1 + d` is the task that device `d` is expected
-    to send next, which is its latest one again, a usual gap later; it is zero until the device has sent one.
+    to send next, which is its latest one again, one mean gap later. A *gap* is the time between two tasks of
+    a device. The row is zero until the device has sent a task.
     Times are in units of 2 s, and the scale is the cost of 1 J and 5 s. An action's *first* server is the
     device or the node's uplink, and its *second* the node's CPU or backhaul.
 
@@ -42,12 +46,12 @@ class QueueEnv(OffloadEnv[QueueInstance]):
     - actions: `is_drop`, `is_local`, `is_forward`; `first_backlog` and `second_backlog` now; `first_after`
       and `second_after`, those backlogs if the current task takes the action.
     - tasks: `expected` (0 in row 0), `priority`, `deadline`, `due` (the time until it is expected), and of
-      its device the usual `gap`, the gaps' `spread` and the `silence` since its latest task, both in usual
+      its device the mean `gap`, the gaps' `spread` and the `silence` since its latest task, both in mean
       gaps, and `familiarity`, 1 - 1 / the tasks that it has sent.
     - pairs: the `slack` at full speed; `first_time` and `second_time` on the servers; and how much of the
       slack is lost if the current task takes the same action (`pushed`), or the node's other one
-      (`pushed_by_sibling`). An expected task meets today's backlogs at its due time, and its `cost` is at
-      the pace that it would choose for idle servers.
+      (`pushed_by_sibling`). An expected task meets what is left of the backlogs at its due time, and its
+      `cost` is at the speed that it would choose for idle servers.
 
     `allocator="cvxpy"` solves each step's allocation as a convex program instead of by the closed form.
     """
@@ -66,7 +70,7 @@ class QueueEnv(OffloadEnv[QueueInstance]):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        if self._placement:  # copying parts a view from its array
+        if self._placement:  # a copied view no longer shares its array's memory
             self._mask = self._slots.masks[0]
 
     @property
@@ -79,6 +83,25 @@ class QueueEnv(OffloadEnv[QueueInstance]):
         costs = np.empty(self.layout.actions)
         kernel.preview(self.past, costs)
         return costs
+
+    def raw_observation(self) -> dict[str, Any]:
+        """The `current_task` as in the file, its arrival `time_s`, and the seconds of work that are queued.
+
+        `device_backlog_s` has an entry for each device, and `uplink_backlog_s`, `cpu_backlog_s` and
+        `backhaul_backlog_s` one for each node. After the last step there is nothing.
+        """
+        if self._placed == self.task_count:
+            return {}
+        task, past = self.instance.task_entry(self._order[self._placed]), self.past
+        nodes, devices = split_servers(self.instance.system, np.maximum(past.free_s - past.clock["now_s"], 0))
+        return {
+            "current_task": task,
+            "time_s": task["arrival_s"],
+            "device_backlog_s": devices,
+            "uplink_backlog_s": nodes[:, UPLINK],
+            "cpu_backlog_s": nodes[:, CPU],
+            "backhaul_backlog_s": nodes[:, BACKHAUL],
+        }
 
     def _layout_of(self, instance: QueueInstance) -> Layout:
         return layout_of(instance)

@@ -6,23 +6,29 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fog_env.instance import UNPLACED, Allocation, Evaluation
+from fog_env.instance import TOLERANCE, UNPLACED, Allocation, Evaluation
 from fog_env.jit import Array, compiled_in_place
 from fog_env.jit.records import record
 from fog_env.queueing.physics import ROUTE, fill_routes, occupy, serve, slack_s, waits_s
-from fog_env.queueing.system import DROP, LOCAL, NO_SERVER, NODE_SERVERS, System, server_count
+from fog_env.queueing.system import DROP, LOCAL, NO_SERVER, NODE_SERVERS, System, server_count, split_servers
 
-#: A task waits, is `active_s` on its `first` server, queues, and is served by the `second`.
-SCHEDULE = record("first second late", "wait_s active_s queue_s service_s delay_s energy_j cost power_w")
+#: How a task is served. It waits `wait_s` for its `first` server, and holds it for `active_s`. Then it waits
+#: `queue_s` for the `second`, and holds that for `service_s`. `cost` includes `extra_cost`.
+SCHEDULE = record(
+    "first second late barred", "wait_s active_s queue_s service_s delay_s energy_j cost extra_cost power_w"
+)
 _SPEED_KEYS = ("active_s", "cpu_ghz", "power_w")
 
 
 class Queues(Protocol):
+    """What scoring reads of an instance."""
+
     system: System
     order: Array
     origin_s: float
     node_names: tuple[str, ...]
     action_names: tuple[str, ...]
+    has_extra_costs: bool
 
     @property
     def miss_penalty(self) -> float | None: ...
@@ -34,11 +40,16 @@ def _play(system: System, actions: Array, routes: Array, free_s: Array, schedule
         if actions[step] == UNPLACED:
             continue
         fill_routes(system, step, routes)
-        route, row, now_s = routes[actions[step]], schedule[step], system.tasks[step].arrival_s
+        action, row, task = actions[step], schedule[step], system.tasks[step]
+        route, now_s = routes[action], task.arrival_s
         first_wait_s, second_wait_s = waits_s(route, free_s, now_s)
+        row.barred = system.extra_cost[step, action] == math.inf
+        if row.barred:  # whether it is late as well is a separate question
+            route.latest_s = route.budget_s + TOLERANCE * task.deadline_s
         row.late = slack_s(route, first_wait_s, second_wait_s) < 0
         if route.fastest_s == math.inf:  # it reaches no node, and so is lost
-            route, first_wait_s, second_wait_s = routes[DROP], 0.0, 0.0
+            action, route, first_wait_s, second_wait_s = DROP, routes[DROP], 0.0, 0.0
+        row.extra_cost = system.extra_cost[step, DROP] if action == DROP else route.fixed_cost
         service = serve(route, first_wait_s, second_wait_s)
         occupy(route, service, free_s, now_s)
         row.first, row.second = route.first, route.second
@@ -64,16 +75,19 @@ def schedule_of(instance: Queues, placement: Any) -> Array:
 
 
 def evaluate(instance: Queues, placement: list[int], allocation: Allocation | None) -> Evaluation:
-    """A late task runs at full speed. `allocation` is only checked: the model sets each pace itself."""
+    """A late task runs at full speed. `allocation` is only checked: the model sets each speed itself."""
     schedule, tasks = schedule_of(instance, placement), instance.system.tasks
     entries: list[dict[str, float]] = [{} for _ in placement]
     violations = []
-    for index, task, row in zip(instance.order.tolist(), tasks.tolist(), schedule.tolist(), strict=True):
+    rows = (dict(zip(SCHEDULE.names or (), values, strict=True)) for values in schedule.tolist())
+    for index, task, row in zip(instance.order.tolist(), tasks.tolist(), rows, strict=True):
         action = placement[index]
         if action == UNPLACED:
             continue
         entries[index] = entry = _entry(instance, action, task, row)
-        if row[2]:
+        if row["barred"]:
+            violations.append(f"task {index} may not run at {instance.action_names[action]}")
+        elif row["late"]:
             fault = "is out of reach of" if entry["dropped"] else "misses its deadline at"
             violations.append(f"task {index} {fault} {instance.action_names[action]}")
         elif action == DROP and instance.miss_penalty is None:
@@ -88,6 +102,8 @@ def evaluate(instance: Queues, placement: list[int], allocation: Allocation | No
         "energy_j": float(schedule["energy_j"].sum()),
         "dropped_share": float(dropped.sum() / len(tasks)),
     }
+    if instance.has_extra_costs:
+        metrics["extra_cost"] = float(schedule["extra_cost"].sum())
     if len(delays_s):
         metrics |= {"mean_delay_s": float(delays_s.mean()), "p95_delay_s": float(np.quantile(delays_s, 0.95))}
     return Evaluation(
@@ -97,25 +113,24 @@ def evaluate(instance: Queues, placement: list[int], allocation: Allocation | No
         violations=tuple(violations),
         loads=_loads(instance, schedule),
         metrics=metrics,
-        penalty=float(schedule["cost"][dropped].sum()),
+        penalty=float(((instance.miss_penalty or 0.0) * tasks["priority"][dropped]).sum()),
     )
 
 
-def _entry(instance: Queues, action: int, task: tuple, row: tuple) -> dict[str, float]:
+def _entry(instance: Queues, action: int, task: tuple, row: Mapping[str, float]) -> dict[str, float]:
     _, arrival_s, _, _, gcycles, deadline_s, *_ = task
-    first, _, _, wait_s, active_s, queue_s, service_s, delay_s, energy_j, _, power_w = row
     return {
         "arrival_s": instance.origin_s + arrival_s,
-        "wait_s": wait_s,
-        "active_s": active_s,
-        "cpu_ghz": gcycles / active_s if action == LOCAL and active_s > 0 else 0.0,
-        "power_w": power_w,
-        "queue_s": queue_s,
-        "service_s": service_s,
-        "delay_s": delay_s,
+        "wait_s": row["wait_s"],
+        "active_s": row["active_s"],
+        "cpu_ghz": gcycles / row["active_s"] if action == LOCAL and row["active_s"] > 0 else 0.0,
+        "power_w": row["power_w"],
+        "queue_s": row["queue_s"],
+        "service_s": row["service_s"],
+        "delay_s": row["delay_s"],
         "deadline_s": deadline_s,
-        "energy_j": energy_j,
-        "dropped": float(first == NO_SERVER),
+        "energy_j": row["energy_j"],
+        "dropped": float(row["first"] == NO_SERVER),
     }
 
 
@@ -129,7 +144,7 @@ def _loads(instance: Queues, schedule: Array) -> tuple[tuple[str, float], ...]:
     busy_s = np.bincount(schedule["first"], schedule["active_s"], count)
     busy_s += np.bincount(schedule["second"], schedule["service_s"], count)
     span_s = np.max(system.tasks["arrival_s"] + schedule["delay_s"], where=schedule["first"] > 0, initial=0.0)
-    shares = (busy_s[1 : count - len(system.devices)] / (span_s or 1.0)).reshape(-1, len(NODE_SERVERS))
+    shares, _ = split_servers(system, busy_s / (span_s or 1.0))
     return tuple(
         (f"{name} {kind}", share)
         for name, node, own in zip(instance.node_names, system.nodes, shares.tolist(), strict=True)

@@ -1,10 +1,12 @@
 """The `queueing` file format."""
 
+import copy
 import math
 from typing import Any
 
 import numpy as np
 
+from fog_env.extra_costs import EXTRA_COST, EXTRA_DELAY, extras_table, has_extra_costs
 from fog_env.fields import (
     LARGEST,
     NON_NEGATIVE,
@@ -59,7 +61,12 @@ TASK_FIELDS = Record(
         "deadline_s": POSITIVE,
         "snr_db": ListOf(Nullable(DECIBELS), 0, MAX_NODES),
     },
-    {"priority": NON_NEGATIVE, "position_m": _POSITION},
+    {
+        "priority": NON_NEGATIVE,
+        "position_m": _POSITION,
+        "extra_cost": EXTRA_COST,
+        "extra_delay_s": EXTRA_DELAY,
+    },
 )
 
 
@@ -101,11 +108,16 @@ class QueueInstance(Instance):
         arrivals_s = np.array([task["arrival_s"] for task in data["tasks"]])
         self.origin_s = float(arrivals_s.min())
         self.order = frozen(np.argsort(arrivals_s, kind="stable"))
+        self.has_extra_costs = has_extra_costs(data["tasks"])
         self.system = System._make(map(frozen, _as_arrays(data, self.order, self.origin_s)))
 
     @property
     def size(self) -> tuple[int, ...]:
         return *super().size, len(self.system.devices), len(self.node_names)
+
+    def task_entry(self, index: int) -> dict[str, Any]:
+        """A copy of one task, as in the file."""
+        return copy.deepcopy(self._data["tasks"][index])
 
     def _evaluate(self, placement: list[int], allocation: Allocation | None) -> Evaluation:
         return evaluate(self, placement, allocation)
@@ -135,4 +147,6 @@ def _as_arrays(data: dict[str, Any], order: Array, origin_s: float) -> System:
     ]
     system.snr_db[:] = np.array([task["snr_db"] for task in tasks], float)
     system.snr_db[np.isnan(system.snr_db)] = -math.inf
+    system.extra_cost[:] = extras_table(data["tasks"], "extra_cost", len(system.topology))[order]
+    system.extra_delay_s[:] = extras_table(data["tasks"], "extra_delay_s", len(system.topology))[order]
     return system

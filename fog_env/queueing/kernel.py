@@ -8,8 +8,9 @@ from fog_env.queueing.observation.history import record_arrival
 from fog_env.queueing.physics import fill_routes, occupy, serve, serve_at, slack_s, waits_s
 from fog_env.queueing.slots import Past, Slots, past_of, system_of
 
-CLOSED_FORM = -1.0  # in place of a first stage's length
-# The unit of costs is what these cost. One taken from the tasks would tell of later ones.
+CLOSED_FORM = -1.0  # in place of a first stage's duration: let the closed form choose it
+# Observed costs are divided by the cost of this much energy and delay. A scale that was computed from the
+# tasks would reveal something of later ones.
 _SCALE_J, _SCALE_S = 1.0, 5.0
 
 
@@ -41,7 +42,7 @@ def begin(slots: Slots, slot: int, observation: Array) -> None:
 
 @compiled_in_place
 def place(slots: Slots, slot: int, action: int, active_s: float, observation: Array) -> float:
-    """Give the current task a legal action, with a first stage of this length, and return the reward."""
+    """Give the current task a legal action, with a first stage of this duration, and return the reward."""
     clock, free_s = slots.clock[slot, 0], slots.free_s[slot]
     route = slots.routes[slot, clock.device, action]
     first_s, second_s = waits_s(route, free_s, clock.now_s)

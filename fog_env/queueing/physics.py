@@ -1,8 +1,8 @@
 """One task at one action: how long it holds each server, and what that costs.
 
 Every action is a route of two stages. In the first, on the device's processor or a node's uplink, the
-device chooses its speed. The second, on the node's CPU or backhaul, takes a fixed time. A tail with no queue
-follows.
+device chooses its speed. The second, on the node's CPU or backhaul, takes a fixed time. A fixed delay with no
+queue follows, the tail: the download, the cloud's work and any `extra_delay_s`.
 """
 
 import math
@@ -29,10 +29,17 @@ _HZ_PER_GHZ = 1e9
 _NATS_PER_BIT = math.log(2.0)
 _NEPERS_PER_DB = math.log(10.0) / 10
 
-#: `first` and `second` are servers. The first stage takes `fastest_s` at full speed (infinite if the node is
-#: out of reach), `delay_optimal_s` when delay counts, and `energy_optimal_s` when only energy does.
-#: It must be over, and the second server free, `budget_s` after the arrival, or `latest_s` with the
-#: tolerance. `work`, `energy_factor` and `circuit_w` give its energy: see `energy_j`.
+#: All that serving one task by one action depends on, except for the queues.
+#:
+#: - `first` and `second` are the stages' servers. The second stage takes `second_s`, and the tail `tail_s`.
+#: - The first stage takes `fastest_s` at full speed, which is infinite if the node is out of reach.
+#:   `delay_optimal_s` is its cheapest duration if it delays the result, and `energy_optimal_s` if the task
+#:   must wait for the second server anyway. The fields that end in `_j` are the energies at those durations.
+#: - To meet the deadline, the second stage must start within `budget_s` of the arrival. `latest_s` adds the
+#:   model's tolerance to that, and is minus infinity if the action is barred.
+#: - `work`, `energy_factor` and `circuit_w` give the first stage's energy: see `energy_j`.
+#: - The cost is `fixed_cost + per_joule * energy + per_second * delay`. The fixed cost is the task's
+#:   `extra_cost`, plus the miss penalty for a drop.
 ROUTE = record(
     "first second",
     "fastest_s delay_optimal_s energy_optimal_s delay_optimal_j energy_optimal_j second_s "
@@ -41,11 +48,11 @@ ROUTE = record(
 
 
 class Service(NamedTuple):
-    """A task's course. The last three times are counted from its arrival."""
+    """How one task is served. The last three times are counted from its arrival."""
 
     cost: float
     energy_j: float
-    active_s: float  # the first stage's length
+    active_s: float  # the first stage's duration
     first_done_s: float
     second_done_s: float
     delay_s: float
@@ -53,21 +60,28 @@ class Service(NamedTuple):
 
 @compiled_in_place
 def energy_j(route: Any, active_s: float) -> float:
+    """The device's energy if the first stage takes `active_s`: CMOS power, or Shannon's law inverted."""
     if active_s == 0:
         return 0.0
     speed = route.work / active_s
-    if route.second == NO_SERVER:  # the pace is in Hz, and otherwise in nats a second per Hz
+    if route.second == NO_SERVER:  # a processor's speed is in Hz, and an uplink's in nats a second per Hz
         return route.energy_factor * speed * speed
     snr = math.exp(speed) - 1 if speed > 0.5 else math.expm1(speed)  # the first is quicker
     return (route.energy_factor * snr + route.circuit_w) * active_s
 
 
 @compiled_in_place
-def _open(route: Any, settings: Any, task: Any, second_s: float, tail_s: float) -> None:
+def _set_fixed_terms(
+    route: Any, system: System, step: int, action: int, second_s: float, tail_s: float
+) -> None:
+    """Set the fields that do not depend on the first stage."""
+    settings, task, extra_cost = system.settings[0], system.tasks[step], system.extra_cost[step, action]
     route.per_joule, route.per_second = settings.energy_weight, settings.delay_weight * task.priority
-    route.second_s, route.tail_s, route.fixed_cost = second_s, tail_s, 0.0
-    route.budget_s = task.deadline_s - second_s - tail_s
-    route.latest_s = route.budget_s + TOLERANCE * task.deadline_s
+    route.second_s, route.tail_s = second_s, tail_s + system.extra_delay_s[step, action]
+    route.budget_s = task.deadline_s - second_s - route.tail_s
+    route.fixed_cost, route.latest_s = extra_cost, route.budget_s + TOLERANCE * task.deadline_s
+    if extra_cost == math.inf:
+        route.fixed_cost, route.latest_s = 0.0, -math.inf
 
 
 @compiled_in_place
@@ -83,15 +97,17 @@ def _set_durations(route: Any, fastest_s: float, delay_optimal_s: float, energy_
 
 
 @compiled_in_place
-def _fill_on_device(system: System, task: Any, routes: Array) -> None:
+def _fill_on_device(system: System, step: int, routes: Array) -> None:
+    task = system.tasks[step]
     settings, device = system.settings[0], system.devices[task.device]
     route = routes[DROP]
-    _open(route, settings, task, 0.0, 0.0)
-    route.first, route.second, route.fixed_cost = NO_SERVER, NO_SERVER, settings.miss_penalty * task.priority
+    _set_fixed_terms(route, system, step, DROP, 0.0, 0.0)
+    route.first = route.second = NO_SERVER
+    route.fixed_cost += settings.miss_penalty * task.priority
     _set_durations(route, 0.0, 0.0, 0.0)
 
     route = routes[LOCAL]
-    _open(route, settings, task, 0.0, 0.0)
+    _set_fixed_terms(route, system, step, LOCAL, 0.0, 0.0)
     route.first, route.second = device_server(len(system.nodes), task.device), NO_SERVER
     route.work = task.gcycles * _HZ_PER_GHZ
     route.energy_factor = device.energy_coefficient * route.work
@@ -102,10 +118,11 @@ def _fill_on_device(system: System, task: Any, routes: Array) -> None:
 
 
 @compiled_in_place
-def _fill_through_node(system: System, task: Any, index: int, snr_db: float, routes: Array) -> None:
+def _fill_through_node(system: System, step: int, index: int, routes: Array) -> None:
+    task, snr_db = system.tasks[step], system.snr_db[step, index]
     settings, device, node = system.settings[0], system.devices[task.device], system.nodes[index]
     route, download_s = routes[FIRST_NODE + index], task.output_mbit / node.downlink_mbps
-    _open(route, settings, task, task.gcycles / node.cpu_ghz, download_s)
+    _set_fixed_terms(route, system, step, FIRST_NODE + index, task.gcycles / node.cpu_ghz, download_s)
     route.first, route.second = node_server(index, UPLINK), node_server(index, CPU)
     fastest_s, delay_optimal_s, energy_optimal_s = math.inf, 0.0, 0.0
     if snr_db > -math.inf:
@@ -126,7 +143,7 @@ def _fill_through_node(system: System, task: Any, index: int, snr_db: float, rou
         forward = routes[sibling]
         cloud_s = settings.cloud_delay_s + task.gcycles / settings.cloud_cpu_ghz
         carry_s = (task.input_mbit + task.output_mbit) / node.backhaul_mbps
-        _open(forward, settings, task, carry_s, cloud_s + download_s)
+        _set_fixed_terms(forward, system, step, sibling, carry_s, cloud_s + download_s)
         forward.second = node_server(index, BACKHAUL)
         # The two routes have the same durations, unless a deadline shortens one of them.
         if max(energy_optimal_s, fastest_s) > min(route.budget_s, forward.budget_s):
@@ -135,16 +152,15 @@ def _fill_through_node(system: System, task: Any, index: int, snr_db: float, rou
 
 @compiled_in_place
 def fill_routes(system: System, step: int, routes: Array) -> None:
-    """Write each action's route for the task that is served in this turn."""
-    task = system.tasks[step]
-    _fill_on_device(system, task, routes)
+    """Write each action's route for the task that is placed at this step of the episode."""
+    _fill_on_device(system, step, routes)
     for node in range(len(system.nodes)):
-        _fill_through_node(system, task, node, system.snr_db[step, node], routes)
+        _fill_through_node(system, step, node, routes)
 
 
 @compiled_in_place
 def slack_s(route: Any, first_wait_s: float, second_wait_s: float) -> float:
-    """The time to spare at full speed, if the two servers are free so long after the arrival.
+    """The time to spare at full speed, given how long after the arrival each server is free.
 
     The route is legal exactly if this is not negative.
     """
@@ -153,6 +169,7 @@ def slack_s(route: Any, first_wait_s: float, second_wait_s: float) -> float:
 
 @compiled_in_place
 def serve_at(route: Any, first_wait_s: float, second_wait_s: float, active_s: float) -> Service:
+    """Serve the task with a first stage that takes `active_s`."""
     if active_s == route.delay_optimal_s:
         energy = route.delay_optimal_j
     else:
@@ -166,7 +183,10 @@ def serve_at(route: Any, first_wait_s: float, second_wait_s: float, active_s: fl
 
 @compiled_in_place
 def serve(route: Any, first_wait_s: float, second_wait_s: float) -> Service:
-    """The cheapest pace that meets the deadline, or else full speed. Hurrying only to wait gains nothing."""
+    """Serve the task at the cheapest speed that meets its deadline, or at full speed if none does.
+
+    While the second server is still busy, a slower first stage adds no delay, and may save energy.
+    """
     active_s = max(route.delay_optimal_s, min(second_wait_s - first_wait_s, route.energy_optimal_s))
     active_s = max(min(active_s, route.budget_s - first_wait_s), route.fastest_s)
     return serve_at(route, first_wait_s, second_wait_s, active_s)
@@ -180,5 +200,6 @@ def waits_s(route: Any, free_s: Array, now_s: float) -> tuple[float, float]:
 
 @compiled_in_place
 def occupy(route: Any, service: Service, free_s: Array, now_s: float) -> None:
+    """Add a served task to the queues of its route's servers."""
     free_s[route.first], free_s[route.second] = now_s + service.first_done_s, now_s + service.second_done_s
     free_s[NO_SERVER] = 0.0

@@ -1,4 +1,4 @@
-"""The state of episodes as arrays. A *slot* holds one episode."""
+"""The state of episodes as arrays. A *slot* holds one episode: a vector environment has one for each copy."""
 
 from typing import NamedTuple
 
@@ -12,14 +12,15 @@ from fog_env.queueing.physics import ROUTE
 from fog_env.queueing.sampling import Scratch, draw_system
 from fog_env.queueing.system import System, server_count
 
-#: `device` is the current task's, and `gap_s` the mean of the `gaps` seen so far, over all devices.
+#: `device` is the current task's. `gap_s` is the mean time between two tasks of one device, over all devices,
+#: and `gaps` counts the times that it averages. Observed costs are divided by `scale`.
 _CLOCK = record("placed pending device gaps", "now_s gap_s scale")
-#: What a device has sent. `gap_s` is its usual gap, and `spread_s` how far its gaps stray from that.
+#: What a device has sent. `gap_s` is its mean time between tasks, and `spread_s` the mean deviation from it.
 _HISTORY = record("tasks", "last_s gap_s spread_s priority deadline_s")
 
 
 class Slots(NamedTuple):
-    """Each array's first axis is the slot. The first six are the fields of `System`."""
+    """Each array's first axis is the slot. The first eight are the fields of `System`."""
 
     settings: Array
     nodes: Array
@@ -27,9 +28,11 @@ class Slots(NamedTuple):
     tasks: Array
     snr_db: Array
     topology: Array
+    extra_cost: Array
+    extra_delay_s: Array
     order: Array  # [tasks]: file indices
     masks: Array  # [actions]
-    workspaces: Array  # see `expected`
+    workspaces: Array  # see `observation.expected`
     clock: Array
     free_s: Array
     history: Array
@@ -64,8 +67,16 @@ def load_slot(slots: Slots, slot: int, instance: QueueInstance) -> None:
 
 @compiled_in_place
 def system_of(slots: Slots, slot: int) -> System:
-    settings, nodes, devices, tasks, snr_db, topology = slots[:6]
-    return System(settings[slot], nodes[slot], devices[slot], tasks[slot], snr_db[slot], topology[slot])
+    return System(
+        slots.settings[slot],
+        slots.nodes[slot],
+        slots.devices[slot],
+        slots.tasks[slot],
+        slots.snr_db[slot],
+        slots.topology[slot],
+        slots.extra_cost[slot],
+        slots.extra_delay_s[slot],
+    )
 
 
 @compiled_in_place
@@ -78,6 +89,8 @@ def draw_slot(slots: Slots, slot: int, numbers: Array, key: int, scratch: Scratc
     """`load_slot` for a scenario's instance, without building it."""
     system = system_of(slots, slot)
     draw_system(numbers, key, system, scratch)
+    system.extra_cost.fill(0.0)  # the slot may have held an instance with extras
+    system.extra_delay_s.fill(0.0)
     origin_s = system.tasks[0].arrival_s
     for step in range(len(system.tasks)):
         system.tasks[step].arrival_s -= origin_s

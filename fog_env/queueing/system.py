@@ -9,7 +9,7 @@ from fog_env.jit.records import record
 
 DROP, LOCAL, FIRST_NODE = 0, 1, 2  # actions
 NO_NODE = -1
-#: The server of a stage that has no queue. The nodes' three servers come next, and then the devices.
+#: Server 0 stands in where a stage has no queue. Each node's three servers come next, and then the devices.
 NO_SERVER = 0
 UPLINK, CPU, BACKHAUL = 0, 1, 2
 NODE_SERVERS = ("uplink", "CPU", "backhaul")
@@ -31,10 +31,12 @@ class System(NamedTuple):
     tasks: Array  # TASK[tasks]
     snr_db: Array  # [tasks, nodes]: minus infinity when out of reach
     topology: Array  # ACTION[actions]
+    extra_cost: Array  # [tasks, actions]: infinite where the action is barred
+    extra_delay_s: Array  # [tasks, actions]
 
 
 def blank_system(forwards: list[bool], devices: int, tasks: int) -> System:
-    """`forwards` says which nodes have a backhaul."""
+    """A system of this size, filled with zeros. `forwards` says which nodes have a backhaul."""
     nodes, gateways = len(forwards), np.flatnonzero(forwards)
     topology = np.zeros(FIRST_NODE + nodes + len(gateways), ACTION)
     topology["node"] = [NO_NODE, NO_NODE, *range(nodes), *gateways]
@@ -47,6 +49,8 @@ def blank_system(forwards: list[bool], devices: int, tasks: int) -> System:
         np.zeros(tasks, TASK),
         np.zeros((tasks, nodes)),
         topology,
+        np.zeros((tasks, len(topology))),
+        np.zeros((tasks, len(topology))),
     )
 
 
@@ -62,3 +66,9 @@ def device_server(nodes: int, device: int) -> int:
 
 def server_count(system: System) -> int:
     return 1 + len(NODE_SERVERS) * len(system.nodes) + len(system.devices)
+
+
+def split_servers(system: System, values: Array) -> tuple[Array, Array]:
+    """Views of one value per server: the nodes' as [nodes, 3], and the devices'."""
+    first_device = len(values) - len(system.devices)
+    return values[1:first_device].reshape(-1, len(NODE_SERVERS)), values[first_device:]

@@ -19,7 +19,11 @@ def _network(instance, placements):
     misses = (options.profiles["late"] * (placements == 0)).sum(axis=1)
     energy = np.nan_to_num(options.energy_j[tasks, placements], posinf=0.0)
     if not instance.maximise:
-        return valid, energy.sum(axis=1), misses
+        lists = [
+            task.get("extra_cost") or [0] * instance.action_count for task in instance.to_dict()["tasks"]
+        ]
+        extra = np.array(lists, float)[tasks, placements]  # a bar becomes NaN
+        return valid & ~np.isnan(extra).any(axis=1), (energy + extra).sum(axis=1), misses
     weights = instance.network.devices["weight"]
     saved = np.maximum(options.profiles["base_j"] - energy, 0.0) * (placements > 0)
     benefits = saved @ (options.profiles["device"][:, None] == np.arange(len(weights)))

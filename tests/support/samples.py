@@ -81,3 +81,16 @@ def worst_cost(env_id, seed, tasks=3):
     if rng.random() < 0.1:
         data["fog_cpu_ghz"] = 1e-9
     return fog_env.load_instance(data)
+
+
+def with_extras(instance, seed, scale=1.0):
+    """The instance with random extra costs and bars and, in the queue, extra delays. Some tasks have none."""
+    rng, data, actions = np.random.default_rng([seed, 1]), instance.to_dict(), instance.action_count
+    data["tasks"] = [dict(task) for task in data["tasks"]]
+    for task in data["tasks"]:
+        if rng.random() < 0.8:
+            costs = [_pick(rng, 0.0, scale, scale * rng.uniform(0, 3), None) for _ in range(actions)]
+            task["extra_cost"] = [costs[0] or 0.0, *costs[1:]]
+        if data["model"] == "queueing" and rng.random() < 0.8:
+            task["extra_delay_s"] = [0.0, *(_pick(rng, 0.0, rng.uniform(0, 2)) for _ in range(actions - 1))]
+    return fog_env.load_instance(data)

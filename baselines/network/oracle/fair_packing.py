@@ -101,15 +101,15 @@ def _best_uses(
     neighbours merge into a point that dominates them, so the maximum stays a bound. Return it, and the
     benefit.
     """
-    tasks, ways = earned.shape
-    most = max(min(effort, 1_000_000) // (ways * max(tasks, 1)), 8)
+    tasks, routes = earned.shape
+    most = max(min(effort, 1_000_000) // (routes * max(tasks, 1)), 8)
     benefit, prize = np.zeros(1), np.zeros(1)
     origins = [np.zeros(0, np.int64)]
     for task in range(tasks):
-        benefit_after, prize_after = np.empty(len(prize) * ways), np.empty(len(prize) * ways)
+        benefit_after, prize_after = np.empty(len(prize) * routes), np.empty(len(prize) * routes)
         for point in range(len(prize_after)):
-            benefit_after[point] = benefit[point // ways] + benefits[task, point % ways]
-            prize_after[point] = prize[point // ways] + earned[task, point % ways]
+            benefit_after[point] = benefit[point // routes] + benefits[task, point % routes]
+            prize_after[point] = prize[point // routes] + earned[task, point % routes]
         front, count, highest = np.argsort(-benefit_after), 0, -math.inf
         for point in front.copy():
             if prize_after[point] > highest:
@@ -135,7 +135,7 @@ def _best_uses(
             best, at = value, point
     total = 0.0
     for task in range(tasks - 1, -1, -1):
-        at, uses[task] = divmod(origins[task + 1][at], ways)
+        at, uses[task] = divmod(origins[task + 1][at], routes)
         total += benefits[task, uses[task]]
     return best, total
 
@@ -169,8 +169,10 @@ def _price(options: NodeOptions, devices: _Devices, duals: Array, effort: int) -
         for task in range(tasks):
             if items[task] != _NONE:
                 profits[task] = duals[node, items[task]]
-        codes, demands = options.codes[node], options.demands[node]
-        columns.bounds[node] = best_subset(profits, codes, demands, options.shapes, effort, chosen)
+        surcharges, codes, demands = options.surcharges[node], options.codes[node], options.demands[node]
+        columns.bounds[node] = best_subset(
+            profits, surcharges, codes, demands, options.shapes, effort, chosen
+        )
         for task in range(tasks):
             if chosen[task]:
                 columns.choices[node, items[task]] = chosen[task]

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from baselines.network.oracle.fairness import fair_search
-from baselines.network.oracle.pricing import node_options, placement_of
+from baselines.network.oracle.pricing import by_route, node_options, placement_of
 from baselines.network.oracle.sharing import Sharing
 from baselines.network.oracle.task_packing import task_packing
 from baselines.network.rules import best_rule
@@ -28,24 +28,22 @@ def oracle(instance: NetworkInstance, job: Job) -> Answer:
 
 def _least_energy(instance: NetworkInstance, job: Job) -> Answer:
     options, late = node_options(instance), instance.options.profiles["late"] > 0
-    local, energy = (
-        instance.options.energy_j[:, 0],
-        instance.options.energy_j[:, 1 : len(options.codes) + 1].T,
-    )
+    local, route_costs = instance.costs[:, 0], by_route(instance, instance.costs, options.codes)
+    node_costs = np.minimum(route_costs[..., 0], route_costs[..., 1])
 
-    def leaving(penalty: float) -> Array:
+    def unassigned_costs(penalty: float) -> Array:
         return local + np.where(late, penalty, 0.0)
 
     def search(penalty: float) -> Search:
-        return branch_and_price(task_packing(options, energy, leaving(penalty), late), job)
+        return branch_and_price(task_packing(options, node_costs, unassigned_costs(penalty), late), job)
 
     def score(choices: Array) -> tuple[float, int]:
-        left = ~choices.any(axis=0)
-        return float(energy[choices != 0].sum() + local[left].sum()), int(late[left].sum())
+        placement = placement_of(instance, choices)
+        return float(instance.costs[np.arange(len(local)), placement].sum()), int(late[placement == 0].sum())
 
     size = _miss_penalty(instance)
-    useful = options.codes.any(axis=2) & (energy <= leaving(size))
-    most = np.maximum(local, energy.max(axis=0, where=useful, initial=0.0)).sum()
+    useful = (options.codes > 0) & (route_costs <= unassigned_costs(size)[:, None])
+    most = np.maximum(local, route_costs.max(axis=(0, 2), where=useful, initial=0.0)).sum()
     state = run_search(with_big_m_reduction(search, Penalty(size, 0.0, float(most)), score), job)
     return _answer(instance, state, state.bound)
 

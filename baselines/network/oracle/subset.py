@@ -1,8 +1,9 @@
-"""The most profitable set of tasks whose load fits one node, by depth-first search.
+"""The pricing problem of one node: the most profitable set of tasks that fits, by depth-first search.
 
-For any unit vector v, a set that fits has sum (b·v)² <= 1, which is a knapsack. The fractional one finds a
-good v and rules out most tasks. Tables of the whole-number one, along v and a few directions near it, then
-bound each step of the search in constant time.
+A set fits if the top eigenvalue of sum b bᵀ is at most 1, where b is a task's demand. So for any unit vector
+v it has sum (b·v)² <= 1, and that knapsack is a relaxation. Its linear relaxation serves to find a good v,
+and rules out most tasks by their reduced costs. Dynamic programming tables of the knapsack, along v and a few
+directions near it, then give each step of the search a completion bound in constant time.
 """
 
 import math
@@ -30,27 +31,31 @@ from fog_env.network.load import (
     with_task,
 )
 
-WAYS = 2  # a node runs a task, or forwards it
+ROUTES = 2  # a node runs a task, or forwards it
 _CPU_FACTORS = (1.0, 0.82, 1.22, 0.6, 1.6)  # sets differ most in how much of their load is computation
-_GLANCE_STEPS = 100  # most searches end in a first, coarse attempt
+_FIRST_ATTEMPT_STEPS = 100  # most searches end in a first, coarse attempt
 _FEW = 24
-_QUICK_TURNS, _CAREFUL_TURNS = (7, 0.6), (60, 0.88)  # of the direction: how many, and how fast they shrink
+_QUICK_ITERATIONS, _CAREFUL_ITERATIONS = (7, 0.6), (60, 0.88)  # their number, and their steps' decay
 _CAREFUL_EFFORT = 200_000
-_FIRST_MARGIN = 0.01  # of the node's room
+_FIRST_MARGIN = 0.01  # of the node's capacity
 _MOST_CELLS = 1_000_000
-_ROOM = FULL + 1e-12
+_MOST_CUTTING_PLANES = 30
+_CAPACITY = FULL + 1e-12
 
 
 class _Tasks(NamedTuple):
-    profits: Array
-    codes: Array  # [tasks, WAYS]
-    demands: Array  # [tasks, WAYS, 4]
-    shapes: Array
+    profits: Array  # [tasks]: by the cheaper route
+    surcharges: Array  # [tasks, ROUTES]: how much less each route earns
+    codes: Array  # [tasks, ROUTES]
+    demands: Array  # [tasks, ROUTES, 4]
+    shapes: Array  # [tasks]: equal for tasks that differ in nothing but their profits
 
 
 @compiled_in_place
-def _weight(tasks: _Tasks, task: int, way: int, direction: Vector) -> float:
-    return dot(as_vector(tasks.demands[task, way]), direction) ** 2 if tasks.codes[task, way] else math.inf
+def _weight(tasks: _Tasks, task: int, route: int, direction: Vector) -> float:
+    return (
+        dot(as_vector(tasks.demands[task, route]), direction) ** 2 if tasks.codes[task, route] else math.inf
+    )
 
 
 @compiled_in_place
@@ -58,9 +63,56 @@ def _least_weight(tasks: _Tasks, task: int, direction: Vector) -> float:
     return min(_weight(tasks, task, 0, direction), _weight(tasks, task, 1, direction))
 
 
+@compiled_in_place
+def _gain(tasks: _Tasks, task: int, route: int) -> float:
+    return tasks.profits[task] - tasks.surcharges[task, route]
+
+
+@compiled_in_place
+def _best_response(
+    tasks: _Tasks, order: Array, direction: Vector, dual: float
+) -> tuple[float, float, Triangle]:
+    """The gain, weight and load if each task takes its best route, or none, at this dual of the capacity."""
+    gain, weight, load = 0.0, 0.0, EMPTY
+    for task in order:
+        best, most = -1, 0.0
+        for route in range(ROUTES):
+            if tasks.codes[task, route]:
+                surplus = _gain(tasks, task, route) - dual * _weight(tasks, task, route, direction)
+                if surplus > most:
+                    best, most = route, surplus
+        if best >= 0:
+            gain, weight = gain + _gain(tasks, task, best), weight + _weight(tasks, task, best, direction)
+            load = with_task(load, as_vector(tasks.demands[task, best]), 1.0)
+    return gain, weight, load
+
+
+@compiled_in_place
+def _relax_with_surcharges(tasks: _Tasks, order: Array, direction: Vector) -> tuple[float, float, Triangle]:
+    """`_rank`'s result where a task's lighter route may earn less, which is a multiple-choice knapsack.
+
+    Every dual gives a Lagrangian bound. The least is found by cutting planes: the next dual is the one at
+    which the latest responses over and under the capacity are worth the same.
+    """
+    over_gain, over_weight, over_load = _best_response(tasks, order, direction, 0.0)
+    bound, dual, under_gain, under_weight = over_gain, 0.0, 0.0, 0.0
+    if over_weight > _CAPACITY:
+        for _ in range(_MOST_CUTTING_PLANES):
+            dual = max(over_gain - under_gain, 0.0) / (over_weight - under_weight)
+            gain, weight, load = _best_response(tasks, order, direction, dual)
+            bound = gain + dual * (_CAPACITY - weight)
+            if not under_weight < weight < over_weight:
+                break
+            if weight > _CAPACITY:
+                over_gain, over_weight, over_load = gain, weight, load
+            else:
+                under_gain, under_weight = gain, weight
+    return bound, dual, over_load
+
+
 @compiled
 def _rank(tasks: _Tasks, order: Array, direction: Vector) -> tuple[float, float, Triangle]:
-    """Sort by profit over weight. Return the fractional knapsack's value, its price of room, and its load."""
+    """Sort by profit over weight. Return the fractional knapsack's value, its dual, and its load."""
     ratios = np.empty(len(order))
     for rank in range(len(order)):
         ratios[rank] = tasks.profits[order[rank]] / max(_least_weight(tasks, order[rank], direction), 1e-200)
@@ -73,13 +125,16 @@ def _rank(tasks: _Tasks, order: Array, direction: Vector) -> tuple[float, float,
                 position -= gap
             order[position], ratios[position] = task, ratio
         gap = (gap + 1) // 3
-    load, room, value = EMPTY, _ROOM, 0.0
+    for task in order:
+        if tasks.surcharges[task, 0] + tasks.surcharges[task, 1] > 0:
+            return _relax_with_surcharges(tasks, order, direction)
+    load, room, value = EMPTY, _CAPACITY, 0.0
     for rank in range(len(order)):
         task = order[rank]
-        way = int(_weight(tasks, task, 1, direction) < _weight(tasks, task, 0, direction))
-        weight = _weight(tasks, task, way, direction)
+        route = int(_weight(tasks, task, 1, direction) < _weight(tasks, task, 0, direction))
+        weight = _weight(tasks, task, route, direction)
         share = 1.0 if weight <= room else room / weight
-        load = with_task(load, as_vector(tasks.demands[task, way]), share)
+        load = with_task(load, as_vector(tasks.demands[task, route]), share)
         room, value = room - share * weight, value + share * tasks.profits[task]
         if share < 1.0:
             return value, ratios[rank], load
@@ -94,15 +149,15 @@ def _tight_direction(tasks: _Tasks, order: Array, rounds: int, decay: float) -> 
     """
     load = EMPTY
     for task in order:
-        for way in range(WAYS):
-            load = with_task(load, as_vector(tasks.demands[task, way]), 1.0)
+        for route in range(ROUTES):
+            load = with_task(load, as_vector(tasks.demands[task, route]), 1.0)
     best = trial = top_direction(load)
     least, step = math.inf, 0.5
     for _ in range(rounds):
-        value, price, load = _rank(tasks, order, trial)
+        value, dual, load = _rank(tasks, order, trial)
         if value < least:
             best, least = trial, value
-        if price == 0 and top_eigenvalue(load) <= FULL:
+        if dual == 0 and top_eigenvalue(load) <= FULL:
             break
         pull = times(load, trial)
         level, low, high = max(dot(pull, trial), 1e-200), 1 / (1 + step), 1 + step
@@ -125,13 +180,21 @@ def _fill_tables(tables: Array, gains: Array, weights: Array) -> None:
     for direction in range(len(tables)):
         tables[direction, len(gains)].fill(0.0)
         for rank in range(len(gains) - 1, -1, -1):
-            row, later, gain = tables[direction, rank], tables[direction, rank + 1], gains[rank]
-            size = int(min(weights[rank, 0, direction], weights[rank, 1, direction], 2.0) * cells)
+            row, later = tables[direction, rank], tables[direction, rank + 1]
+            light = int(weights[rank, 1, direction] < weights[rank, 0, direction])
+            size, gain = int(min(weights[rank, light, direction], 2.0) * cells), gains[rank, light]
             for cell in range(min(size, cells + 1)):
                 row[cell] = later[cell]
             target, without = row[size:], later[size:]
             for cell in range(len(target)):
                 target[cell] = without[cell] if without[cell] > later[cell] + gain else later[cell] + gain
+            if gains[rank, 1 - light] > gain:  # otherwise the heavier route is dominated
+                size, gain = (
+                    int(min(weights[rank, 1 - light, direction], 2.0) * cells),
+                    gains[rank, 1 - light],
+                )
+                for cell in range(size, cells + 1):
+                    row[cell] = max(row[cell], later[cell - size] + gain)
 
 
 @compiled
@@ -140,66 +203,74 @@ def _search(
     order: Array,
     weights: Array,
     tables: Array,
-    price: float,
+    dual: float,
     best: float,
     effort: int,
     chosen: Array,
 ) -> tuple[float, float, int]:
     """Seek a set that beats `best`. Return the best profit, a bound on what is unsearched, and the steps."""
     count, directions, cells = len(order), len(tables), tables.shape[2] - 1
-    gains, surplus = np.empty(count), np.zeros(count + 1)  # surplus: over what the room costs, from a rank on
+    # `surplus` is the most that the tasks from each rank on can gain, beyond the dual of what they use.
+    gains, surplus = np.empty((count, ROUTES)), np.zeros(count + 1)
     twins, last_alike = np.empty(count, np.int64), np.full(len(tasks.profits), -1)
     for rank in range(count):
-        gains[rank], shape = tasks.profits[order[rank]], tasks.shapes[order[rank]]
+        task, shape = order[rank], tasks.shapes[order[rank]]
+        gains[rank, 0], gains[rank, 1] = _gain(tasks, task, 0), _gain(tasks, task, 1)
         twins[rank], last_alike[shape] = last_alike[shape], rank
     run_ends = np.arange(1, count + 1)  # the rank after a run of equal tasks
     for rank in range(count - 1, -1, -1):
         if rank + 1 < count and twins[rank + 1] == rank:
             run_ends[rank] = run_ends[rank + 1]
-        surplus[rank] = surplus[rank + 1] + max(
-            gains[rank] - price * min(weights[rank, 0, 0], weights[rank, 1, 0]), 0.0
-        )
+        most = 0.0
+        for route in range(ROUTES):
+            if weights[rank, route, 0] < math.inf:
+                most = max(most, gains[rank, route] - dual * weights[rank, route, 0])
+        surplus[rank] = surplus[rank + 1] + most
     _fill_tables(tables, gains, weights)
 
-    # A level of the search is a set; `moves` holds the next way to try adding to it, as 2 * rank + way.
-    loads, rooms = np.zeros((count + 1, TRIANGLE_SIZE)), np.full((count + 2, directions), _ROOM)
+    # A level of the search is a set; `moves` holds the next addition to try, as 2 * rank + route.
+    loads, capacities = np.zeros((count + 1, TRIANGLE_SIZE)), np.full((count + 2, directions), _CAPACITY)
     earned, moves, taken = np.zeros(count + 1), np.zeros(count + 1, np.int64), np.full(count, -1)
     level, unsearched, steps = 0, 0.0, 0
     while level >= 0:
         load, move, descended = as_triangle(loads[level]), moves[level], False
         room = factor_room(load, FULL)
         while move < 2 * count and not descended:
-            rank, way, move = move >> 1, move & 1, move + 1
-            reach = min(
-                tables[0, rank, int(rooms[level, 0] * cells)], surplus[rank] + price * rooms[level, 0]
+            rank, route, move = move >> 1, move & 1, move + 1
+            completion_bound = min(
+                tables[0, rank, int(capacities[level, 0] * cells)],
+                surplus[rank] + dual * capacities[level, 0],
             )
-            if earned[level] + reach <= best:
+            if earned[level] + completion_bound <= best:
                 break
             if steps >= effort:
-                unsearched = max(unsearched, earned[level] + reach)
+                unsearched = max(unsearched, earned[level] + completion_bound)
                 break
-            # Of equal tasks the more profitable comes first, and their ways are taken in one order.
+            # Symmetry breaking: equal tasks are taken by falling profit, and their routes in one order.
             if twins[rank] >= 0 and taken[twins[rank]] < 0:
                 move = 2 * run_ends[rank]
                 continue
-            promising = twins[rank] < 0 or taken[twins[rank]] <= way
+            promising = twins[rank] < 0 or taken[twins[rank]] <= route
             for direction in range(directions):
-                left = rooms[level + 1, direction] = rooms[level, direction] - weights[rank, way, direction]
+                left = capacities[level + 1, direction] = (
+                    capacities[level, direction] - weights[rank, route, direction]
+                )
                 promising = promising and left >= 0
                 promising = (
                     promising
-                    and earned[level] + gains[rank] + tables[direction, rank + 1, int(left * cells)] > best
+                    and earned[level] + gains[rank, route] + tables[direction, rank + 1, int(left * cells)]
+                    > best
                 )
                 if not promising:
                     break
-            demand = as_vector(tasks.demands[order[rank], way])
+            demand = as_vector(tasks.demands[order[rank], route])
             steps += promising or move & 7 == 0
             if promising and usage(room, demand) <= 1.0:
                 heavier = with_task(load, demand, 1.0)
-                moves[level], taken[rank], level, descended = move, way, level + 1, True
+                moves[level], taken[rank], level, descended = move, route, level + 1, True
                 for entry in range(TRIANGLE_SIZE):
                     loads[level, entry] = heavier[entry]
-                moves[level], earned[level] = 2 * rank + 2, earned[level - 1] + gains[rank]
+                moves[level], earned[level] = 2 * rank + 2, earned[level - 1] + gains[rank, route]
         if not descended:
             if earned[level] > best:
                 best = earned[level]
@@ -215,54 +286,61 @@ def _search(
 
 @compiled
 def _weights(
-    tasks: _Tasks, order: Array, direction: Vector, directions: int, price: float, margin: float
+    tasks: _Tasks, order: Array, direction: Vector, directions: int, dual: float, margin: float
 ) -> Array:
-    """[ranks, WAYS, directions]. A way that loses more than `margin` at the price of room is ruled out."""
-    weights = np.empty((len(order), WAYS, directions))
+    """[ranks, ROUTES, directions]. A route whose reduced cost exceeds `margin` gets an infinite weight."""
+    weights = np.empty((len(order), ROUTES, directions))
     for index in range(directions):
         turned = unit((direction[0], direction[1], direction[CPU] * _CPU_FACTORS[index], direction[3]))
         for rank in range(len(order)):
-            for way in range(WAYS):
-                weight = weights[rank, way, index] = _weight(tasks, order[rank], way, turned)
+            for route in range(ROUTES):
+                weight = weights[rank, route, index] = _weight(tasks, order[rank], route, turned)
                 if (
-                    not price * (weights[rank, way, 0] if index else weight) - tasks.profits[order[rank]]
+                    not dual * (weights[rank, route, 0] if index else weight)
+                    - _gain(tasks, order[rank], route)
                     <= margin
                 ):
-                    weights[rank, way, index] = math.inf
+                    weights[rank, route, index] = math.inf
     return weights
 
 
 @compiled
 def best_subset(
-    profits: Array, codes: Array, demands: Array, shapes: Array, effort: int, chosen: Array
+    profits: Array, surcharges: Array, codes: Array, demands: Array, shapes: Array, effort: int, chosen: Array
 ) -> float:
-    """Write the best set's codes into `chosen`, and return a bound on its profit."""
-    tasks, order = _Tasks(profits, codes, demands, shapes), positions_above_zero(profits)
-    rounds, decay = _CAREFUL_TURNS if effort >= _CAREFUL_EFFORT and len(order) >= _FEW else _QUICK_TURNS
-    direction = _tight_direction(tasks, order, rounds, decay)
-    fractional, price, _ = _rank(tasks, order, direction)
+    """Write the best set's codes into `chosen`, and return a bound on its profit.
 
-    aim, margin = 0.0, _FIRST_MARGIN * price
+    The first five arguments are the fields of `_Tasks`. The bound is the set's own profit unless the search
+    needs more than `effort` steps.
+    """
+    tasks, order = _Tasks(profits, surcharges, codes, demands, shapes), positions_above_zero(profits)
+    rounds, decay = (
+        _CAREFUL_ITERATIONS if effort >= _CAREFUL_EFFORT and len(order) >= _FEW else _QUICK_ITERATIONS
+    )
+    direction = _tight_direction(tasks, order, rounds, decay)
+    fractional, dual, _ = _rank(tasks, order, direction)
+
+    target, margin = 0.0, _FIRST_MARGIN * dual
     best, bound = 0.0, fractional
     for attempt in range(64):
         candidates, count = np.empty(len(order), np.int64), 0
-        slack = (fractional - aim) * (1 + 1e-9)
+        slack = (fractional - target) * (1 + 1e-9)
         for rank in range(len(order)):
             task = int(order[rank])
-            if price * _least_weight(tasks, task, direction) - profits[task] <= slack:
+            if dual * _least_weight(tasks, task, direction) - profits[task] <= slack:
                 candidates[count], count = task, count + 1
         directions, cells = (1, 32) if attempt == 0 else (3, 128) if count < _FEW else (5, 512)
         tables = np.empty((directions, count + 1, 1 + min(cells, _MOST_CELLS // (directions * (count + 1)))))
-        weights = _weights(tasks, candidates[:count], direction, directions, price, slack)
-        steps = min(effort, _GLANCE_STEPS + 4 * count) if attempt == 0 else effort
+        weights = _weights(tasks, candidates[:count], direction, directions, dual, slack)
+        steps = min(effort, _FIRST_ATTEMPT_STEPS + 4 * count) if attempt == 0 else effort
         found, unsearched, spent = _search(
-            tasks, candidates[:count], weights, tables, price, aim, steps, chosen
+            tasks, candidates[:count], weights, tables, dual, target, steps, chosen
         )
-        best, bound = found if found > aim else best, min(bound, max(found, unsearched))
+        best, bound = found if found > target else best, min(bound, max(found, unsearched))
         effort -= spent
         if bound <= best or effort <= 0:
             break
-        # Aiming just below the fractional bound rules out most tasks, so aim there first and then lower.
-        aim = max(best, fractional - margin) if len(order) >= _FEW and margin > 0 else best
+        # A target just below the fractional bound rules out most tasks, so it starts there, and falls.
+        target = max(best, fractional - margin) if len(order) >= _FEW and margin > 0 else best
         margin *= 1.6
     return max(best, bound)

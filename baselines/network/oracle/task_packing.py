@@ -14,19 +14,22 @@ def task_packing(
 ) -> Packing:
     """Tasks are the items and nodes the blocks. A task that no node takes stays on its device.
 
-    `node_costs` is [nodes, tasks], for both ways via a node. `local` has the `late` tasks' penalties in it.
+    `node_costs` is [nodes, tasks], by a node's cheaper route. `local` includes the `late` tasks' penalties.
     """
     costs = np.ascontiguousarray(
         np.where(options.codes.any(axis=2) & (node_costs < local), node_costs, np.inf)
     )
-    dearest = np.where(np.isfinite(local), local, np.nan_to_num(costs, posinf=0.0).max(axis=0, initial=0.0))
+    surcharged = np.where(
+        costs < np.inf, costs + options.surcharges[..., 0] + options.surcharges[..., 1], 0.0
+    )
+    costliest = np.where(np.isfinite(local), local, surcharged.max(axis=0, initial=0.0))
     return Packing(
         unassigned_costs=local,
         least_costs=costs,
         price=partial(price_nodes, options, costs),
-        max_cost=float(dearest.sum()),
+        max_cost=float(costliest.sum()),
         item_classes=equivalence_classes(np.vstack([costs, local, late, options.shapes]).T),
-        block_classes=equivalence_classes(options.demands, options.codes, costs),
+        block_classes=equivalence_classes(options.demands, options.codes, options.surcharges, costs),
         penalised=late,
         dual_scale=dual_scale,
         restrict=lambda nodes, tasks: partial(

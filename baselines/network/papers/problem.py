@@ -19,7 +19,7 @@ _HUGE = 1e6
 
 
 class Problem:
-    """Minimise energy and penalties or, if `fair`, minus the fairness objective.
+    """Minimise energy, extra costs and penalties or, if `fair`, minus the fairness objective.
 
     A *choice* is a boolean array [tasks, actions] of the actions that are still open to each task.
     Costs have the tempered `penalty` in place of one that dwarfs the rest.
@@ -36,8 +36,9 @@ class Problem:
         self.sizes = self.demands**2
         #: The actions that could meet the task's limits if it were alone.
         self.eligible = options.allowed & (self.sizes.sum(axis=2) <= FULL)
-        energy_j = np.where(options.allowed, options.energy_j, 0.0)
-        self.costs = np.zeros(energy_j.shape) if fair else energy_j
+        self.costs = (
+            np.zeros(instance.costs.shape) if fair else np.where(options.allowed, instance.costs, 0.0)
+        )
         self.benefits_j = np.where(options.allowed, action_benefits_j(instance), 0.0)
         self.weights = instance.network.devices["weight"]
         if instance.miss_penalty is None:

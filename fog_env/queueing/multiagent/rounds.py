@@ -8,13 +8,15 @@ import numpy as np
 from fog_env.env import whole_action
 from fog_env.fields import NON_NEGATIVE, Nullable
 from fog_env.jit import Array
+from fog_env.layout import LEGAL
 from fog_env.queueing.env import QueueEnv
 from fog_env.queueing.observation.device import device_layout, observe_device
 from fog_env.queueing.physics import ROUTE
 from fog_env.queueing.system import DROP
 
 REPORT_INTERVAL = Nullable(NON_NEGATIVE)
-# An arrival this little before a report is at it: 0.3 is less than 3 * 0.1, and Unix times round far more.
+# An arrival this shortly before a report counts as simultaneous with it. In floating point 0.3 is less than
+# 3 * 0.1, and Unix times round far more.
 _SAME_MOMENT_S = 1e-6
 
 
@@ -50,7 +52,7 @@ class DevicesEnv(QueueEnv):
         #: The central observation, and the `info` that came with it.
         self.central: tuple[Array, dict[str, Any]] = self.layout.blank(), {}
         self._routes = np.zeros(self.layout.actions, ROUTE)
-        self._mask_at = self.device_layout.split(np.arange(self.device_layout.size)).pairs[0, :, 0]
+        self._mask_at = self.device_layout.split(np.arange(self.device_layout.size)).pairs[0, :, LEGAL]
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -59,7 +61,7 @@ class DevicesEnv(QueueEnv):
         self._senders = self._slots.tasks[0]["device"].tolist()
         self._times_s = self._slots.tasks[0]["arrival_s"].tolist()
         self._report = -1.0
-        self._gather()
+        self._gather_arrivals()
         return self.central
 
     def play_round(self, actions: Sequence[Any]) -> list[Outcome]:
@@ -71,16 +73,16 @@ class DevicesEnv(QueueEnv):
             observation, reward, _, _, info = self.step(DROP if illegal else action)
             outcomes.append(Outcome(reward, illegal, bool(info["illegal_action"])))
         self.central = observation, info
-        self._gather()
+        self._gather_arrivals()
         return outcomes
 
-    def _gather(self) -> None:
+    def _gather_arrivals(self) -> None:
         """Find the longest run of next tasks that arrive together and belong to different devices."""
         self.arrivals = []
         if self._placed == self.task_count:
             return
         now_s, senders = self._times_s[self._placed], set()
-        age_s = self._hear_report(now_s)
+        age_s = self._update_report(now_s)
         for step in range(self._placed, self.task_count):
             device = self._senders[step]
             if self._times_s[step] != now_s or device in senders:
@@ -91,7 +93,7 @@ class DevicesEnv(QueueEnv):
             mask = observation[self._mask_at].astype(np.int8)
             self.arrivals.append(Arrival(device, self._order[step], observation, mask))
 
-    def _hear_report(self, now_s: float) -> float:
+    def _update_report(self, now_s: float) -> float:
         """Return the age of the latest report.
 
         If it is new, every task placed so far came before it, so it holds the queues as they stand.

@@ -4,7 +4,20 @@ import math
 from typing import Any
 
 from fog_env.jit import Array, compiled_in_place
-from fog_env.layout import ACTION_FEATURES, BOUND, PAIR_FEATURES, STATUS_FEATURES, TASK_FEATURES, Layout
+from fog_env.layout import (
+    ACTION_FEATURES,
+    BOUND,
+    COST,
+    LEGAL,
+    LOG10_SCALE,
+    NODE,
+    PAIR_FEATURES,
+    PENDING,
+    PENDING_SHARE,
+    STATUS_FEATURES,
+    TASK_FEATURES,
+    Layout,
+)
 from fog_env.queueing.instance import QueueInstance
 from fog_env.queueing.observation.expected import store_queues, store_task, write_expected
 from fog_env.queueing.observation.history import usual_gap_s
@@ -22,8 +35,15 @@ _ACTION = (
 _TASK = (*TASK_FEATURES, "expected", "priority", "deadline", "due", "gap", "spread", "silence", "familiarity")
 _PAIR = (*PAIR_FEATURES, "slack", "first_time", "second_time", "pushed", "pushed_by_sibling")
 _STATUS_SIZE, _ACTION_SIZE, _TASK_SIZE, _PAIR_SIZE = map(len, (_STATUS, _ACTION, _TASK, _PAIR))
-_FIRST_AFTER, _SECOND_AFTER = _ACTION.index("first_after"), _ACTION.index("second_after")
-_FIRST_BACKLOG, _SECOND_BACKLOG = _ACTION.index("first_backlog"), _ACTION.index("second_backlog")
+# The features' positions in their blocks, after those that every model has.
+_PENDING_NEAR, _UNSEEN_SHARE = range(len(STATUS_FEATURES), _STATUS_SIZE)
+_IS_DROP, _IS_LOCAL, _IS_FORWARD, _FIRST_BACKLOG, _SECOND_BACKLOG, _FIRST_AFTER, _SECOND_AFTER = range(
+    len(ACTION_FEATURES), _ACTION_SIZE
+)
+_EXPECTED, _PRIORITY, _DEADLINE, _DUE, _GAP, _SPREAD, _SILENCE, _FAMILIARITY = range(
+    len(TASK_FEATURES), _TASK_SIZE
+)
+_SLACK, _FIRST_TIME, _SECOND_TIME = map(_PAIR.index, ("slack", "first_time", "second_time"))
 
 
 def layout_of(instance: QueueInstance) -> Layout:
@@ -51,8 +71,9 @@ def _write_current(
         route, features, pair = routes[action], actions[action], pairs[action]
         first_s, second_s = waits_s(route, past.free_s, clock.now_s)
         slack = slack_s(route, first_s, second_s)
-        features[0] = (topology[action].node + 1) / max(nodes, 1)
-        features[1], features[2], features[3] = action == DROP, action == LOCAL, action >= FIRST_NODE + nodes
+        features[NODE] = (topology[action].node + 1) / max(nodes, 1)
+        features[_IS_DROP], features[_IS_LOCAL] = action == DROP, action == LOCAL
+        features[_IS_FORWARD] = action >= FIRST_NODE + nodes
         features[_FIRST_BACKLOG] = features[_FIRST_AFTER] = _time(first_s)
         features[_SECOND_BACKLOG] = features[_SECOND_AFTER] = _time(second_s)
         mask[action] = slack >= 0
@@ -61,20 +82,20 @@ def _write_current(
             features[_FIRST_AFTER] = _time(service.first_done_s)
             if action > LOCAL:
                 features[_SECOND_AFTER] = _time(service.second_done_s)
-            pair[0], pair[1], pair[2] = 1.0, min(service.cost / clock.scale, BOUND), _time(slack)
-            pair[3], pair[4] = _time(service.active_s), _time(route.second_s)
+            pair[LEGAL], pair[COST], pair[_SLACK] = 1.0, min(service.cost / clock.scale, BOUND), _time(slack)
+            pair[_FIRST_TIME], pair[_SECOND_TIME] = _time(service.active_s), _time(route.second_s)
 
 
 @compiled_in_place
 def _write_device(clock: Any, own: Any, features: Array) -> float:
-    """Return the time until the device's next task is due."""
+    """Write the features of a device's expected task, and return the time until it is due."""
     gap_s, silence_s = usual_gap_s(clock, own), clock.now_s - own.last_s
     due_s = max(gap_s - silence_s, 0.0)
-    features[0], features[2] = 1.0, 1.0
-    features[3], features[4] = min(own.priority, BOUND), _time(own.deadline_s)
-    features[5], features[6] = _time(due_s), _time(gap_s)
-    features[7], features[8] = min(own.spread_s / gap_s, BOUND), min(silence_s / gap_s, BOUND)
-    features[9] = 1.0 - 1.0 / own.tasks
+    features[PENDING], features[_EXPECTED] = 1.0, 1.0
+    features[_PRIORITY], features[_DEADLINE] = min(own.priority, BOUND), _time(own.deadline_s)
+    features[_DUE], features[_GAP] = _time(due_s), _time(gap_s)
+    features[_SPREAD], features[_SILENCE] = min(own.spread_s / gap_s, BOUND), min(silence_s / gap_s, BOUND)
+    features[_FAMILIARITY] = 1.0 - 1.0 / own.tasks
     return due_s
 
 
@@ -87,7 +108,7 @@ def observe(
     tasks_start, row = _STATUS_SIZE + count * _ACTION_SIZE, count * _PAIR_SIZE
     pairs_start = tasks_start + (devices + 1) * _TASK_SIZE
     _clear(observation[: pairs_start + row] if clock.pending else observation)
-    observation[0] = math.log10(clock.scale)
+    observation[LOG10_SCALE] = math.log10(clock.scale)
     if clock.pending == 0:
         for action in range(count):
             mask[action] = action == DROP
@@ -119,6 +140,7 @@ def observe(
         write_expected(workspace, device, own, _PER_S * due_s, _PER_S * backlog_s, count, observation[start:])
     for feature in range(_TASK_SIZE):
         tasks[0, feature] = tasks[clock.device + 1, feature]
-    tasks[0, 2] = tasks[0, 5] = 0.0  # it is here, not expected
-    observation[1] = clock.pending / (clock.pending + clock.placed)
-    observation[2], observation[3] = min((clock.pending - 1) / (2 * devices), 1.0), unseen / devices
+    tasks[0, _EXPECTED] = tasks[0, _DUE] = 0.0  # row 0 holds a task that has arrived
+    observation[PENDING_SHARE] = clock.pending / (clock.pending + clock.placed)
+    observation[_PENDING_NEAR] = min((clock.pending - 1) / (2 * devices), 1.0)
+    observation[_UNSEEN_SHARE] = unseen / devices

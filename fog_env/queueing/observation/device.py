@@ -3,7 +3,17 @@
 import math
 
 from fog_env.jit import Array, compiled_in_place
-from fog_env.layout import ACTION_FEATURES, BOUND, PAIR_FEATURES, Layout
+from fog_env.layout import (
+    ACTION_FEATURES,
+    BOUND,
+    COST,
+    LEGAL,
+    LOG10_SCALE,
+    NODE,
+    PAIR_FEATURES,
+    PENDING,
+    Layout,
+)
 from fog_env.queueing.observation.central import TIME_UNIT_S
 from fog_env.queueing.physics import fill_routes, serve, slack_s, waits_s
 from fog_env.queueing.slots import Slots, system_of
@@ -19,6 +29,12 @@ _ACTION = (
 _TASK = ("pending", "priority", "deadline")
 _PAIR = (*PAIR_FEATURES, "slack", "first_time", "second_time", "first_after", "second_after")
 _STATUS_SIZE, _ACTION_SIZE, _TASK_SIZE, _PAIR_SIZE = map(len, (_STATUS, _ACTION, _TASK, _PAIR))
+# The features' positions in their blocks, after those that every model has.
+_REPORT_AGE, _PRIORITY, _DEADLINE = _STATUS.index("report_age"), *map(_TASK.index, ("priority", "deadline"))
+_IS_DROP, _IS_LOCAL, _IS_FORWARD, _FIRST_REPORTED, _SECOND_REPORTED, _FIRST_BACKLOG, _SECOND_BACKLOG = range(
+    len(ACTION_FEATURES), _ACTION_SIZE
+)
+_SLACK, _FIRST_TIME, _SECOND_TIME, _FIRST_AFTER, _SECOND_AFTER = range(len(PAIR_FEATURES), _PAIR_SIZE)
 
 
 def device_layout(actions: int) -> Layout:
@@ -34,7 +50,7 @@ def _in_units(seconds: float) -> float:
 def observe_device(
     slots: Slots, step: int, reported_s: Array, age_s: float, routes: Array, observation: Array
 ) -> None:
-    """Write a blank observation for the device of this turn's task, in slot 0.
+    """Fill in a blank observation for the device whose task is placed at this step, in slot 0.
 
     `reported_s` says when each of the nodes' servers would be free, as of `age_s` ago. `routes` is scratch.
     """
@@ -45,21 +61,23 @@ def observe_device(
     own = observation[task_start : task_start + _TASK_SIZE]
     pairs = observation[task_start + _TASK_SIZE :].reshape((count, _PAIR_SIZE))
 
-    observation[0], observation[1] = math.log10(scale), _in_units(age_s)
-    own[0], own[1], own[2] = 1.0, min(task.priority, BOUND), _in_units(task.deadline_s)
+    observation[LOG10_SCALE], observation[_REPORT_AGE] = math.log10(scale), _in_units(age_s)
+    own[PENDING], own[_PRIORITY], own[_DEADLINE] = 1.0, min(task.priority, BOUND), _in_units(task.deadline_s)
     fill_routes(system, step, routes)
     for action in range(count):
-        route, place, pair, remote = routes[action], actions[action], pairs[action], action > LOCAL
+        route, features, pair, remote = routes[action], actions[action], pairs[action], action > LOCAL
         free_s = reported_s if remote else slots.free_s[0]
-        place[0] = (system.topology[action].node + 1) / max(nodes, 1)
-        place[1], place[2], place[3] = action == DROP, action == LOCAL, action >= FIRST_NODE + nodes
+        features[NODE] = (system.topology[action].node + 1) / max(nodes, 1)
+        features[_IS_DROP], features[_IS_LOCAL] = action == DROP, action == LOCAL
+        features[_IS_FORWARD] = action >= FIRST_NODE + nodes
         first_s, second_s = waits_s(route, free_s, task.arrival_s - age_s * remote)
-        place[4], place[5] = _in_units(first_s), _in_units(second_s)
+        features[_FIRST_REPORTED], features[_SECOND_REPORTED] = _in_units(first_s), _in_units(second_s)
         first_s, second_s = waits_s(route, free_s, task.arrival_s)
-        place[6], place[7] = _in_units(first_s), _in_units(second_s)
+        features[_FIRST_BACKLOG], features[_SECOND_BACKLOG] = _in_units(first_s), _in_units(second_s)
         spare_s = slack_s(route, first_s, second_s)
         if spare_s >= 0:
             service = serve(route, first_s, second_s)
-            pair[0], pair[1], pair[2] = 1.0, min(service.cost / scale, BOUND), _in_units(spare_s)
-            pair[3], pair[4] = _in_units(service.active_s), _in_units(route.second_s)
-            pair[5], pair[6] = _in_units(service.first_done_s), _in_units(service.second_done_s * remote)
+            pair[LEGAL], pair[COST], pair[_SLACK] = 1.0, min(service.cost / scale, BOUND), _in_units(spare_s)
+            pair[_FIRST_TIME], pair[_SECOND_TIME] = _in_units(service.active_s), _in_units(route.second_s)
+            pair[_FIRST_AFTER] = _in_units(service.first_done_s)
+            pair[_SECOND_AFTER] = _in_units(service.second_done_s * remote)

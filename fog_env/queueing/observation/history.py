@@ -1,18 +1,22 @@
-"""What the past tells of each device's next task: that it will be like the last, one usual gap later."""
+"""A forecast of each device's next task: it repeats the latest one, after the device's mean gap.
+
+A *gap* is the time between two successive tasks of one device. Its mean is a moving average, in which a long
+pause is clipped.
+"""
 
 from typing import Any
 
 from fog_env.jit import compiled_in_place
 from fog_env.queueing.slots import Past
 
-#: A gap of more usual gaps than this is a pause.
+#: A gap longer than this many mean gaps is a pause.
 PAUSE_GAPS = 1.6
-_MEMORY = 8  # gaps, so that the mean follows a device that changes its pace
+_MEMORY = 8  # the gaps that the moving average spans, so that it follows a change in a device's rate
 
 
 @compiled_in_place
 def record_arrival(past: Past, task: Any) -> None:
-    """Note a task's arrival."""
+    """Advance the clock to a task's arrival, and update its device's statistics."""
     clock, own = past.clock[0], past.history[task.device]
     if own.tasks > 0:
         gap_s = task.arrival_s - own.last_s
@@ -30,7 +34,7 @@ def record_arrival(past: Past, task: Any) -> None:
 
 @compiled_in_place
 def usual_gap_s(clock: Any, own: Any) -> float:
-    """A device's own usual gap; until it has one, the others'; until they have, half its deadline."""
+    """A device's mean gap. Until it has one, that of all devices stands in, or else half its deadline."""
     if own.tasks > 1 and own.gap_s > 0:
         return own.gap_s
     return clock.gap_s if clock.gap_s > 0 else 0.5 * own.deadline_s

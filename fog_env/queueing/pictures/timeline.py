@@ -47,11 +47,12 @@ def draw(instance: QueueInstance, placement: Sequence[int], figure: "Figure | Su
     dropped = Line2D([], [], color=ALARM_COLOUR, marker="x", label="dropped", **marks)
     stages = [Patch(color=colour, label=kind) for kind, colour in SERVER_COLOURS.items()]
     add_legend(servers, [*stages, Line2D([], [], color=WAIT_COLOUR, label="waiting"), deadline, dropped])
+    tail = "cloud, downlink and extra delay" if instance.system.extra_delay_s.any() else "cloud and downlink"
     add_legend(
         delays,
         [
             Patch(color=WAIT_COLOUR, label="waiting"),
-            Patch(color=_TAIL_COLOUR, label="cloud and downlink"),
+            Patch(color=_TAIL_COLOUR, label=tail),
             Line2D([], [], color="black", label="deadline"),
         ],
     )
@@ -94,15 +95,15 @@ def _draw_servers(
             colours[servers[on]],
             0.5 * few,
         )
-        step = np.zeros(len(servers))
+        rank = np.zeros(len(servers))
         for server in np.unique(servers):
-            step[servers == server] = np.arange(np.count_nonzero(servers == server))
-        lane = row - 0.2 - 0.11 * (step % 3)
-        axes.hlines(lane[on], joined_s[on], start_s[on], WAIT_COLOUR, lw=1.3)
+            rank[servers == server] = np.arange(np.count_nonzero(servers == server))
+        line_y = row - 0.2 - 0.11 * (rank % 3)
+        axes.hlines(line_y[on], joined_s[on], start_s[on], WAIT_COLOUR, lw=1.3)
         if few:
             last, due_s = on & (servers == last_servers), arrivals_s + tasks["deadline_s"]
-            axes.hlines(lane[last], (start_s + held_s)[last], due_s[last], "0.6", lw=0.4)
-            axes.scatter(due_s[last], lane[last], 14, "black", marker="|", lw=0.9, zorder=3)
+            axes.hlines(line_y[last], (start_s + held_s)[last], due_s[last], "0.6", lw=0.4)
+            axes.scatter(due_s[last], line_y[last], 14, "black", marker="|", lw=0.9, zorder=3)
             for index in np.flatnonzero(on & (held_s > 0.012 * end_s)):
                 middle = start_s[index] + held_s[index] / 2, row[index] + 0.19
                 axes.text(*middle, numbers[index], ha="center", va="center", color="white", fontsize=5.5)

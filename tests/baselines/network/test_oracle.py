@@ -40,8 +40,9 @@ def test_the_oracle_equals_brute_force(env_id, seed):
     assert_matches(baselines.solve(instance), brute_force(instance), 1e-8)
 
 
+@pytest.mark.parametrize("surcharge", [0.0, 0.15])
 @pytest.mark.parametrize("seed", range(12))
-def test_pricing_equals_enumeration(seed):
+def test_pricing_equals_enumeration(seed, surcharge):
     """Enough tasks to reach every stage of the search, and few enough to a set to list them all."""
     rng, count = np.random.default_rng(seed), 30
     shapes = rng.integers(count // (1 + seed % 3), size=count)
@@ -49,17 +50,21 @@ def test_pricing_equals_enumeration(seed):
     demands[..., 0] = rng.uniform(0.501, 0.6, (count, 2))
     demands = demands[shapes]
     profits = (demands**2).sum(axis=2).min(axis=1) * rng.uniform(0.95, 1.05, count)
+    surcharges = (rng.uniform(0, surcharge, (count, 1)) * np.eye(2)[rng.integers(2, size=count)])[shapes]
+    gains = profits[:, None] - surcharges
     sets = np.array(list(itertools.combinations(range(count), 3)))
     best = np.sort(profits)[-1]
-    for ways in [*itertools.product((0, 1), repeat=2), *itertools.product((0, 1), repeat=3)]:
-        size = len(ways)
-        members = demands[sets[:, -size:], ways]
+    for routes in [*itertools.product((0, 1), repeat=2), *itertools.product((0, 1), repeat=3)]:
+        size = len(routes)
+        members = demands[sets[:, -size:], routes]
         fits = np.linalg.eigvalsh(members.swapaxes(1, 2) @ members)[:, -1] <= 1
-        best = max(best, profits[sets[fits, -size:]].sum(axis=1).max(initial=0))
+        best = max(best, gains[sets[fits, -size:], routes].sum(axis=1).max(initial=0))
     actions, chosen = np.tile(np.int32([1, 2]), (count, 1)), np.zeros(count, np.int32)
-    assert best_subset(profits, actions, demands, shapes, 10**9, chosen) == pytest.approx(best, rel=1e-12)
-    assert profits[chosen > 0].sum() == pytest.approx(best, rel=1e-12)
-    assert best_subset(profits, actions, demands, shapes, 5, chosen) >= best - 1e-12
+    assert best_subset(profits, surcharges, actions, demands, shapes, 10**9, chosen) == pytest.approx(
+        best, rel=1e-12
+    )
+    assert gains[chosen > 0, chosen[chosen > 0] - 1].sum() == pytest.approx(best, rel=1e-12)
+    assert best_subset(profits, surcharges, actions, demands, shapes, 5, chosen) >= best - 1e-12
 
 
 @pytest.mark.parametrize("factor", [1e-9, 1e9])

@@ -1,4 +1,4 @@
-"""The model again, from its file alone, with a numerical search for each pace."""
+"""The model again, from its file alone, with a numerical search for each speed."""
 
 import math
 from functools import cache
@@ -13,11 +13,19 @@ class Route(NamedTuple):
     fastest_s: float
     second_s: float
     tail_s: float
-    energy_j: object  # of the first stage's length
+    energy_j: object  # a function of the first stage's duration
+    extra_cost: float
+
+
+def extra(task, key, action):
+    return task[key][action] if task.get(key) else 0.0
 
 
 def route(data, task, action):
-    """None if the node is out of reach."""
+    """None if the node is out of reach, or the action is barred."""
+    extra_cost, extra_s = extra(task, "extra_cost", action), extra(task, "extra_delay_s", action)
+    if extra_cost is None:
+        return None
     device, nodes = data["devices"][task["device"]], data["nodes"]
     if action == 1:
         cycles = 1e9 * task["gcycles"]
@@ -26,7 +34,13 @@ def route(data, task, action):
             return cycles and device["energy_coefficient"] * cycles**3 / seconds**2
 
         return Route(
-            ("device", task["device"]), None, task["gcycles"] / device["cpu_max_ghz"], 0, 0, computing_j
+            ("device", task["device"]),
+            None,
+            task["gcycles"] / device["cpu_max_ghz"],
+            0,
+            extra_s,
+            computing_j,
+            extra_cost,
         )
     forwarded = action >= 2 + len(nodes)
     gateways = [index for index, node in enumerate(nodes) if node.get("backhaul_mbps")]
@@ -52,7 +66,7 @@ def route(data, task, action):
         second, second_s = ("backhaul", index), (megabits + task["output_mbit"]) / node["backhaul_mbps"]
         tail_s += data["cloud"]["delay_s"] + task["gcycles"] / data["cloud"]["cpu_per_task_ghz"]
     fastest_s = megabits / (node["bandwidth_mhz"] * math.log2(1 + snr))
-    return Route(("uplink", index), second, fastest_s, second_s, tail_s, sending_j)
+    return Route(("uplink", index), second, fastest_s, second_s, tail_s + extra_s, sending_j, extra_cost)
 
 
 def best_pace(data, task, way, first_wait_s, second_wait_s):
@@ -63,7 +77,7 @@ def best_pace(data, task, way, first_wait_s, second_wait_s):
 
     def cost(seconds):
         per_second = data["delay_weight"] * task.get("priority", 1)
-        return data["energy_weight"] * way.energy_j(seconds) + per_second * delay_s(seconds)
+        return data["energy_weight"] * way.energy_j(seconds) + per_second * delay_s(seconds) + way.extra_cost
 
     if delay_s(way.fastest_s) > task["deadline_s"] * (1 + 1e-9):
         return None
@@ -102,7 +116,8 @@ def exhaustive_optimum(data, actions):
                 done_s = max(sent_s, now_s + second_s) + way.second_s
                 extend(turn + 1, free | {way.first: sent_s, way.second: done_s, None: 0}, paid + chosen[0])
         if data["miss_penalty"] is not None:
-            extend(turn + 1, free, paid + data["miss_penalty"] * tasks[turn].get("priority", 1))
+            penalty = data["miss_penalty"] * tasks[turn].get("priority", 1)
+            extend(turn + 1, free, paid + penalty + extra(tasks[turn], "extra_cost", 0))
 
     extend(0, {}, 0.0)
     return best if best < math.inf else None

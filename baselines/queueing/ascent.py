@@ -40,12 +40,12 @@ def _climb(
         for visit in range(len(prizes)):
             tasks[blocks.turns[visit]].slope -= lanes[visit] != SKIPPED
         for task in tasks:
-            slope = 0.0 if task.price >= task.max_cost and task.slope > 0 else task.slope
+            slope = 0.0 if task.price >= task.ceiling and task.slope > 0 else task.slope
             if slope * task.direction != 0:
                 factor = _SPEED_UP if slope * task.direction > 0 else _SLOW_DOWN
                 task.gain = min(max(factor * task.gain, _LEAST_GAIN), _MOST_GAIN)
             task.direction += _MOMENTUM * (slope - task.direction)
-            task.price = min(max(task.price + sizes[number] * task.gain * task.direction, 0.0), task.max_cost)
+            task.price = min(max(task.price + sizes[number] * task.gain * task.direction, 0.0), task.ceiling)
             task.mean += (task.price - task.mean) * min(_AVERAGED / (done + number + 1), 1.0)
             task.slope = 1.0
 

@@ -210,6 +210,11 @@ class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
         return {}
 
     @property
+    def episode_return(self) -> float:
+        """The sum of this episode's rewards so far, before any wrapper."""
+        return self._return
+
+    @property
     def placement(self) -> list[int]:
         """The actions so far, in file order, with -1 for a task that is not placed yet."""
         if not self._placement:

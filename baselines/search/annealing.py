@@ -6,18 +6,18 @@ that has become illegal gives way to the cheapest, and in some moves so does one
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines.search.beam import steps_per_call
-from baselines.search.incumbent import Incumbent
+from baselines.search.incumbent import RELATIVE_GAP, Incumbent
 from baselines.search.kernels import CHEAPEST, take
 from fog_env.custom.dynamics import copy_state
 from fog_env.jit import Array
 
-_HOTTEST, _COLDEST = 0.3, 0.01  # These are temperatures, in units of a task's mean cost.
+_HOTTEST, _COLDEST = 1.0, 0.03  # These are temperatures, in units of a task's mean cost.
 _NEARBY_TASKS = 8
 _EXPENSIVE = 2.0  # This is in the same units.
 _HOPELESS = 4.0  # A move is abandoned once it is this far, in the same units, from being accepted.
@@ -32,22 +32,25 @@ class Trajectory(NamedTuple):
     costs: Array
 
 
-def anneal(best: Incumbent, start: Array, steps: int, rng: np.random.Generator) -> Iterator[int]:
-    """Cool from `start` over about so many steps of the model, and offer the best placements that are met."""
+def anneal(
+    best: Incumbent, start: Array, steps: int, rng: np.random.Generator
+) -> Generator[int, None, Array]:
+    """Cool from `start` over about so many steps of the model, and return the best placement that is met."""
     dynamics = best.dynamics
     current = Trajectory(start.copy(), *dynamics.trajectory(start))
     trial, cheapest = Trajectory._make(map(np.copy, current)), start.copy()
-    mean_cost, done = best.cost / dynamics.tasks, 0
+    mean_cost, least, done = best.cost / dynamics.tasks, current.costs.sum(), 0
     moves = 1 + min(steps // 20, steps_per_call(dynamics)) // (dynamics.tasks + dynamics.actions)
     while done < steps:
         temperature = mean_cost * _HOTTEST * (_COLDEST / _HOTTEST) ** (done / steps)
         arrays = rng.random((moves, _ACCEPTANCE + 1)), np.zeros(1, np.int64), current, trial, cheapest
-        excess = current.costs.sum() - best.cutoff
+        excess = current.costs.sum() - least * (1 - RELATIVE_GAP)
         made, improved = dynamics.run(_make_moves, dynamics.actions, mean_cost, temperature, excess, *arrays)
         if improved:
-            best.offer(cheapest)
+            least = best.offer(cheapest)
         done += made
         yield made
+    return cheapest
 
 
 def _same(one: Array, other: Array) -> bool:
@@ -70,9 +73,9 @@ def _make_moves(
     trial: Trajectory,
     cheapest: Array,
 ) -> tuple[int, bool]:
-    """Return the steps made, and whether `cheapest` now holds a placement that beats the incumbent.
+    """Return the steps made, and whether `cheapest` now holds a better placement.
 
-    `excess` is how much more `current` costs than the incumbent does.
+    `excess` is how much more `current` costs than `cheapest` does.
     `position` counts the moves, so that a call that fails in the user's code can go on from the same move.
     """
     steps, improved = 0, False

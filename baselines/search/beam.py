@@ -59,16 +59,18 @@ def first_layer(dynamics: Dynamics) -> Layer:
 
 
 def children_of(
-    dynamics: Dynamics, states: Array, costs: Array, task: int, cutoff: float
+    dynamics: Dynamics, states: Array, costs: Array, task: int, cutoff: float, allowed: Array | None = None
 ) -> Generator[int, None, Layer]:
-    size, actions, count = len(states) * dynamics.actions, dynamics.actions, 0
+    allowed = np.ones(dynamics.actions, bool) if allowed is None else allowed
+    actions, count = int(allowed.sum()), 0
+    size = len(states) * actions
     children = Layer(
         np.empty((size, states.shape[1])), np.empty(size), np.empty(size), np.empty(size, np.int32)
     )
     stride = 1 + steps_per_call(dynamics) // actions
     for first in range(0, len(states), stride):
         end, free = min(first + stride, len(states)), children.subset(slice(count, None))
-        count += dynamics.run(kernels.expand, task, actions, first, end, states, costs, cutoff, *free)
+        count += dynamics.run(kernels.expand, task, allowed, first, end, states, costs, cutoff, *free)
         yield (end - first) * actions
     return children.subset(slice(count))
 
@@ -103,16 +105,20 @@ def exact_beam(best: Incumbent, width: int, check: DominanceCheck | None) -> Ite
     best.raise_bound(least_cut_off)
 
 
-def guided_beam(dynamics: Dynamics, width: int, plan: Array, dominance: bool) -> Generator[int, None, Array]:
+def guided_beam(
+    dynamics: Dynamics, width: int, dominance: bool, allowed: Array
+) -> Generator[int, None, Array]:
     """A search for a good placement, which it returns. It proves nothing.
 
-    States are ranked by their cost plus the model's `estimate`. Without one, a rollout of `plan` over the
-    next few tasks takes its place.
+    States are ranked by their cost plus the model's `estimate`. Without one, a greedy rollout over the
+    next few tasks takes its place. `allowed[task, action]` says which actions to try: 0 must be one.
     """
     layer, origins = first_layer(dynamics), []
     estimated = "estimate" in dynamics.functions.given
     for task in range(1, dynamics.tasks):
-        layer = yield from children_of(dynamics, layer.states, layer.costs, task - 1, math.inf)
+        layer = yield from children_of(
+            dynamics, layer.states, layer.costs, task - 1, math.inf, allowed[task - 1]
+        )
         ranks, room = layer.bounds, width * _ROLLOUTS_PER_KEPT_STATE
         if estimated:
             dynamics.run(kernels.estimate, task, layer.states, ranks)
@@ -121,7 +127,7 @@ def guided_beam(dynamics: Dynamics, width: int, plan: Array, dominance: bool) ->
             layer.states, layer.costs, _order(layer, ranks, dominance), room, dominance
         )
         if len(kept) > width:
-            values = yield from _rollout_values(dynamics, layer.states[kept], task, plan)
+            values = yield from _rollout_values(dynamics, layer.states[kept], task)
             kept = kept[np.argsort(layer.costs[kept] + values, kind="stable")[:width]]
         layer = layer.subset(kept)
         origins.append(layer.origins)
@@ -136,9 +142,9 @@ def _order(layer: Layer, ranks: Array, dominance: bool) -> Array:
     return np.lexsort((layer.costs + layer.states.clip(-1e300, 1e300).sum(axis=1), ranks))
 
 
-def _rollout_values(dynamics: Dynamics, states: Array, task: int, plan: Array) -> Generator[int, None, Array]:
+def _rollout_values(dynamics: Dynamics, states: Array, task: int) -> Generator[int, None, Array]:
     end, values = min(task + _ROLLOUT_TASKS, dynamics.tasks), np.empty(len(states))
-    steps = int(np.where(plan[task:end] == kernels.CHEAPEST, dynamics.actions + 1, 2).sum())
+    steps, plan = (end - task) * (dynamics.actions + 1), np.full(dynamics.tasks, kernels.CHEAPEST)
     stride, scratch = 1 + steps_per_call(dynamics) // steps, (plan.copy(), np.empty((2, states.shape[1])))
     for first in range(0, len(states), stride):
         part = slice(first, first + stride)

@@ -69,7 +69,7 @@ def _outcomes(dynamics: Dynamics, states: Array, task: int) -> tuple[Array, Arra
     count = dynamics.run(
         kernels.expand,
         task,
-        dynamics.actions,
+        np.ones(dynamics.actions, bool),
         0,
         len(states),
         states,

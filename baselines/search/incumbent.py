@@ -30,11 +30,13 @@ class Incumbent:
     def proved(self) -> bool:
         return self.bound >= self.cutoff
 
-    def offer(self, actions: Sequence[int] | Array) -> None:
+    def offer(self, actions: Sequence[int] | Array) -> float:
+        """Keep a placement if it is the best so far, and return its cost."""
         cost = float(self.dynamics.trajectory(actions)[1].sum())
         if cost < self.cutoff:
             self.cost, self.actions = cost, np.array(actions, np.int64)
             self._job.report(cost=cost)
+        return cost
 
     def raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, min(bound, self.cost))

@@ -14,7 +14,7 @@ def expand(
     data: Any,
     tasks: int,
     task: int,
-    actions: int,
+    allowed: Array,
     first: int,
     end: int,
     states: Array,
@@ -27,11 +27,13 @@ def expand(
 ) -> int:
     """Write the children of states `first` to `end` whose lower bound is below `cutoff`, and count them.
 
-    A child's origin is `parent * actions + action`.
+    Only the `allowed` actions are tried. A child's origin is `parent * actions + action`.
     """
-    count = 0
+    count, actions = 0, len(allowed)
     for parent in range(first, end):
         for action in range(actions):
+            if not allowed[action]:
+                continue
             child = children[count]
             copy_state(states[parent], child)
             cost = bound = costs[parent] + advance(data, tasks, child, task, action)

@@ -1,8 +1,8 @@
 """The oracle of a dynamic program: it proves what it can, and otherwise returns its best placement.
 
 Two searches share the work equally. One tries for a proof, by exact beams of growing width. The other looks
-for better placements, by guided beams of growing width, each followed by simulated annealing. Work is counted
-in steps of the model and not by the clock, so more time never gives a worse answer.
+for better placements, in ever longer rounds of beam search, simulated annealing and recombination. Work is
+counted in steps of the model and not by the clock, so more time never gives a worse answer.
 """
 
 import itertools
@@ -26,6 +26,9 @@ from fog_env.instance import Instance
 _FIRST_EXACT_WIDTH, _FIRST_GUIDED_WIDTH = 16, 2
 _STEPS_OF_PATIENCE = 100_000  # This is for each pair of a task and an action.
 _SLOWDOWN_AS_PYTHON = 100
+_ANNEALING_RUNS = 12
+_ANNEALING_STEPS = 10  # This is for each pair too, and for each state of the round's width.
+_RECOMBINING_WIDTH = 16  # This is a multiple of the round's width.
 
 
 def oracle(instance: Instance, job: Job, patience: float = 1.0) -> Answer:
@@ -43,7 +46,7 @@ def oracle(instance: Instance, job: Job, patience: float = 1.0) -> Answer:
         claims.check_bound_at_random(instance, job.rng)
         # A false bound would prune the placements that refute it, so first look for one without pruning.
         unpruned = Incumbent(dynamics, job, bound=0.0)
-        for _ in itertools.takewhile(lambda _: not job.expired, _round(unpruned, 8, job, dominance=False)):
+        for _ in itertools.takewhile(lambda _: not job.expired, _round(unpruned, 4, job, dominance=False)):
             pass
         claims.check_bound(instance, unpruned.actions)
         starts.append(unpruned.actions)
@@ -120,9 +123,20 @@ def _improving(best: Incumbent, job: Job, patience: float, dominance: bool) -> I
 
 
 def _round(best: Incumbent, width: int, job: Job, dominance: bool) -> Iterator[int]:
-    """A guided beam, and annealing from its placement."""
+    """A guided beam, several runs of annealing, and a beam that recombines their placements.
+
+    Each run gets different parts of the episode right. A beam that tries only the actions that they took has
+    few to choose from at each task, and so is far more thorough for its width.
+    """
     dynamics = best.dynamics
-    plan = np.full(dynamics.tasks, CHEAPEST) if width.bit_length() % 2 else best.actions
-    found = yield from guided_beam(dynamics, width, plan, dominance)
+    tasks = np.arange(dynamics.tasks)
+    allowed = np.ones((dynamics.tasks, dynamics.actions), bool)
+    found = yield from guided_beam(dynamics, width, dominance, allowed)
     best.offer(found)
-    yield from anneal(best, found, 40 * width * dynamics.tasks * dynamics.actions, job.rng)
+    allowed[:, 1:] = False
+    allowed[tasks, found] = allowed[tasks, best.actions] = True
+    for _ in range(_ANNEALING_RUNS):
+        annealed = yield from anneal(best, found, _ANNEALING_STEPS * width * allowed.size, job.rng)
+        allowed[tasks, annealed] = True
+    wider = min(_RECOMBINING_WIDTH * width, widest_beam(dynamics))
+    best.offer((yield from guided_beam(dynamics, wider, dominance, allowed)))

@@ -83,7 +83,7 @@ _CHECKED: dict[str, tuple[Callable[..., Any], tuple[Any, ...]]] = {
     "bound": (_bound, (0,)),
     "final": (_final, ()),
 }
-_njit = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+_njit = partial(numba.njit, nogil=True, error_model="numpy", forceinline=True, no_cfunc_wrapper=True)
 
 
 class UserFunctions(Functions):

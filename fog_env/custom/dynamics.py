@@ -16,7 +16,7 @@ import numpy as np
 from fog_env.custom.code import rebound
 from fog_env.custom.model import Model
 from fog_env.instance import UNPLACED
-from fog_env.jit import Array, compiled_in_place
+from fog_env.jit import Array, compiled_inline
 
 #: Kernels import this name, and `Functions` replaces it.
 model: Any = None
@@ -29,7 +29,7 @@ _DEFAULTS: dict[str, Callable[..., Any]] = {
 
 
 class Functions:
-    """A built-in model's compiled functions, which allocate nothing. They are those of `Model`.
+    """A built-in model's functions, each under `compiled_inline`. They are those of `Model`.
 
     There is one more, `estimate(data, state, task)`: a guess at the cost of this task and all later ones, by
     which the search then ranks states. It need not be a bound.
@@ -46,13 +46,13 @@ class Functions:
     def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
         """Call a kernel for this model. A kernel allocates nothing."""
         if kernel not in self._kernels:
-            defaults = {name: compiled_in_place(function) for name, function in _DEFAULTS.items()}
+            defaults = {name: compiled_inline(function) for name, function in _DEFAULTS.items()}
             self._kernels[kernel] = bind(kernel, defaults | self._functions, self._compile)
         return self._kernels[kernel](*arguments)
 
     def _compile(self, kernel: FunctionType) -> Callable[..., Any]:
         kernel.__qualname__ += f"_{self.name}"  # Each model's copy has its own files in the cache.
-        return compiled_in_place(kernel, calls=[function.__module__ for function in self._functions.values()])
+        return compiled_inline(kernel, calls=[function.__module__ for function in self._functions.values()])
 
 
 def bind(

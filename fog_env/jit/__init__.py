@@ -73,12 +73,17 @@ def compiled(function: Function) -> Function:
     return _compile(function)
 
 
-def compiled_in_place(function: Function, calls: Sequence[str] = ()) -> Function:
-    """Compile a kernel that allocates nothing, which spares it numba's reference counting.
+def compiled_in_place(function: Function) -> Function:
+    """Compile a kernel that allocates nothing, which spares it numba's reference counting."""
+    return _compile(function, _nrt=False)
+
+
+def compiled_inline(function: Function, calls: Sequence[str] = ()) -> Function:
+    """`compiled_in_place`, and inlined in its callers: passing a tuple of many arrays to a call is slow.
 
     `calls` names any modules that it calls into, although its own module does not import them.
     """
-    return _compile(function, calls, _nrt=False)
+    return _compile(function, calls, _nrt=False, forceinline=True)
 
 
 def compiled_unordered(function: Function) -> Function:

@@ -26,7 +26,8 @@ from fog_env.jit import Array, compiled_in_place
 MAX_WAIT_SLOTS = 128  # a subproblem looks no further ahead than this, however late the deadline
 _SLOTS_PER_SERVICE = 2.0
 _MAX_SLOTS_PER_TASK, _MAX_PRICES = 8, 1_000_000
-_FIRST_STEP, _LAST_STEP = 0.1, 0.005  # in typical costs per typical service time
+_FIRST_STEP, _LAST_STEP = 0.2, 0.01  # in typical costs per typical service time
+_MAX_GAIN = 8.0  # a price has no upper limit, so with unlimited gains it can diverge
 _ROUNDING = 1e-10  # of the terms of the bound, which may be far larger than their sum
 
 
@@ -97,7 +98,7 @@ def optimise_prices(
     for iteration, step_size in enumerate(step_sizes):
         usage[:] = 0.0
         subproblem(prices, usage)
-        take_step(multipliers, usage.ravel() - 1.0, step_size, iteration)
+        take_step(multipliers, usage.ravel() - 1.0, step_size, _MAX_GAIN, iteration)
         field = "value" if iteration + 1 < iterations else "average"
         np.cumsum(multipliers[field].reshape(usage.shape), axis=1, out=prices.cumulative[:, 1:])
         yield

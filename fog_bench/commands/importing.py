@@ -16,9 +16,9 @@ and the device's cpu_ghz, joules_per_gcycle and weight. A trace has arrival_s.""
 _NODES = """One node per row. Any of: name, uplink_mbps, downlink_mbps, cpu_ghz, security, apps,
 backhaul_per_task_mbps, backhaul_shared_mbps, uplink_j_per_mbit, downlink_j_per_mbit. A row named cloud is the
 direct link to the cloud."""
-_COLUMN = """Read a column from other headers, as in input_kb=Size or 'cycles=Size*Density*1e3'. May be
-repeated."""
-_ENV = "FogOffload-v0 (the default), FogOffloadFair-v0 or, for a trace, FogOffloadQueue-v0."
+_COLUMN = """Read a column from other headers, as in input_kb=Size, cycles=Size*Density*1e3 or
+deadline_s=Due-Arrival, or by position, as in time_s=#1. May be repeated."""
+_ENV = "FogOffload-v0 (the default), FogOffloadFair-v0 or, for a trace, FogOffloadQueue-v0 and the like."
 
 
 def import_(
@@ -56,6 +56,9 @@ def import_(
     ignore: Annotated[
         list[str] | None, Option(metavar="HEADER", help="Leave this column unread. May be repeated.")
     ] = None,
+    skip_incomplete: Annotated[
+        bool, Option("--skip-incomplete", help="Leave out the rows that lack a value, and count them.")
+    ] = False,
     max_sites: Annotated[
         int | None,
         Option(
@@ -68,7 +71,7 @@ def import_(
         Option(
             "--range",
             metavar="METRES",
-            help="How far a site reaches. Default 200; in a trace, as its signal does.",
+            help="How far every site reaches. Default: its range_m, else 200 or, in a trace, its signal.",
         ),
     ] = None,
     seed: Annotated[int, Option(metavar="N", min=0, help="For the values that the tables do not give.")] = 0,
@@ -89,8 +92,8 @@ def import_(
 ) -> None:
     """Build instances from tables of --tasks and --nodes, or of --sites with --users or --tracks.
 
-    A table is CSV, .xlsx or Parquet. A header may name another unit, as in input_mb, output_kb, mcycles,
-    deadline_ms or uplink_gbps. Whatever the tables do not give is drawn from the generator, and listed.
+    A table is text, .xlsx, Parquet or SUMO's floating car data. A header may name another unit, as in
+    input_mb or deadline_ms. Whatever the tables do not give is drawn from the generator, and listed.
     """
     from fog_bench.importing import import_tasks, import_windows
     from fog_bench.importing.table import WARNING
@@ -102,10 +105,11 @@ def import_(
             raise BadParameter(f"{output} is an input, and would be overwritten", param_hint="--output")
     stored = options._read_toml(config) if config else {}
     given: dict[str, Any] = {
-        "columns": [*_take(stored, config, "columns", "column"), *(columns or ())],
-        "ignore": [*_take(stored, config, "ignore"), *(ignore or ())],
+        "columns": [*_pop_values(stored, config, "columns", "column"), *(columns or ())],
+        "ignore": [*_pop_values(stored, config, "ignore"), *(ignore or ())],
         "fixed": [*stored, *(options.parse_setting(setting)[0] for setting in settings or ())],
         "scenario": _scenario(env, preset, settings or [], stored, config),
+        "skip_incomplete": skip_incomplete,
         "nodes": nodes,
         "sites": sites,
         "users": users,
@@ -133,7 +137,7 @@ def import_(
     print(f"Wrote {written}")
 
 
-def _take(stored: dict[str, Any], config: Path | None, *keys: str) -> list[str]:
+def _pop_values(stored: dict[str, Any], config: Path | None, *keys: str) -> list[str]:
     """Remove a flag's values from the TOML file's content: one, a list, or a table of NAME = PRODUCT."""
     from fog_env.fields import ListOf, Text
 
@@ -141,19 +145,21 @@ def _take(stored: dict[str, Any], config: Path | None, *keys: str) -> list[str]:
     for key in keys:
         value = stored.pop(key, [])
         if isinstance(value, dict):
-            value = _spelt(value)
+            value = _as_settings(value)
         taken += ListOf(Text(1000), 0, 1000).check(
             [value] if isinstance(value, str) else value, f"{config}: {key}"
         )
     return taken
 
 
-def _spelt(table: dict[str, Any]) -> list[str]:
-    """As NAME=VALUE. TOML reads `nodes.cpu_ghz` as a table in a table."""
+def _as_settings(table: dict[str, Any]) -> list[str]:
+    """A TOML table's entries as NAME=VALUE. TOML reads `nodes.cpu_ghz` as a table in a table."""
     return [
         f"{name}{ending}"
         for name, value in table.items()
-        for ending in ([f".{inner}" for inner in _spelt(value)] if isinstance(value, dict) else [f"={value}"])
+        for ending in (
+            [f".{inner}" for inner in _as_settings(value)] if isinstance(value, dict) else [f"={value}"]
+        )
     ]
 
 
@@ -163,10 +169,11 @@ def _scenario(
     """`resolve_scenario`, for a TOML file from which the keys of import have been taken."""
     from fog_env import InstanceError
 
-    parameters = {name: value for name, value in stored.items() if name not in ("env", "preset")}
-    env, preset = env or str(stored.get("env", "")), preset or str(stored.get("preset", ""))
+    parameters = dict(stored)
+    env = options.flag_or_stored("env", env, parameters, config)
+    preset = options.flag_or_stored("preset", preset, parameters, config)
     try:
-        return options.resolve_scenario(env, preset, [*_spelt(parameters), *settings])[1]
+        return options.resolve_scenario(env, preset, [*_as_settings(parameters), *settings])[1]
     except InstanceError as error:
         from_file = parameters.keys() - {options.parse_setting(setting)[0] for setting in settings}
         named = str(error).partition(":")[0].partition("[")[0] in from_file

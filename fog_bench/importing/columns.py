@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 from fog_bench.importing import units
-from fog_bench.importing.units import Units, header_name, spellings, squashed
+from fog_bench.importing.units import Units, compact_name, header_name, spellings
 from fog_env.fields import NON_NEGATIVE, Field, Integer, Number, Record
 from fog_env.network.instance import BACKHAULS, DEVICE_FIELDS, LINKS, NODE_FIELDS, TASK_FIELDS
 
@@ -29,11 +29,11 @@ class Column:
     units: Units = field(default_factory=lambda: units.NO_UNIT)
     kind: Literal["number", "time", "text", "label", "labels"] = "number"
     may_be_empty: bool = False
-    #: The field's other stems and units. They are read where no header has one of the column's own.
+    #: Other usual stems and units. They are read where no header has one of the column's own names.
     synonyms: str = ""
     other_units: Units = field(default_factory=dict)
-    #: Stems that say less, and are read where there is no synonym either.
-    last_resorts: str = ""
+    #: Stems that may mean something else too, and so are read only where there is no synonym either.
+    vague_stems: str = ""
     #: Further headers, each with its unit.
     whole_names: Mapping[str, str] = field(default_factory=dict)
     #: A header, without spacing, that fits but may as well mean something else. Only `--column` reads it.
@@ -51,15 +51,15 @@ class Column:
 
     @cached_property
     def all_stems(self) -> list[str]:
-        return [*self.stems, *self.synonyms.split(), *self.last_resorts.split()]
+        return [*self.stems, *self.synonyms.split(), *self.vague_stems.split()]
 
     @cached_property
     def _names(self) -> dict[str, Match]:
         names = {name: Match(1, unit) for name, unit in self.whole_names.items()}
-        for rank, stems in ((2, self.last_resorts.split()), (1, [*self.stems, *self.synonyms.split()])):
+        for rank, stems in ((2, self.vague_stems.split()), (1, [*self.stems, *self.synonyms.split()])):
             for stem, unit in itertools.product(stems, self.all_units):
                 for name in (f"{stem}_{unit}", f"{stem}_in_{unit}")[: 1 + bool(unit)]:
-                    names[squashed(name.strip("_"))] = Match(rank, unit)
+                    names[compact_name(name.strip("_"))] = Match(rank, unit)
         return names
 
     def match(self, header: str) -> Match | None:
@@ -126,9 +126,12 @@ DEADLINE = column_of(
 )
 SIZES = (INPUT, OUTPUT, WORK, DEADLINE)
 DEVICE = Column("device", _ID, ("device", "device_id"), kind="label")
-#: In a trace or a track.
-MOVER = replace(
-    DEVICE, synonyms="device_name user user_id ue ue_id client client_id vehicle vehicle_id src_name"
+#: Separate runs in one table. It is read only with `--column`, since a header may number parts of one run.
+RUN = Column("run", _ID, ("run",), kind="label", doubtful="run")
+TRACE_DEVICE = replace(
+    DEVICE,
+    synonyms="device_name user user_id ue ue_id client client_id vehicle vehicle_id src_name",
+    vague_stems="person_id",
 )
 ARRIVAL = Column(
     "arrival_s",
@@ -138,9 +141,11 @@ ARRIVAL = Column(
     "time",
     synonyms="arrival_timestamp arrived_at generation_time release_time submit_time submission_time "
     "timestamp datetime",
-    last_resorts="time ts epoch unix_time epoch_time created_at",
+    vague_stems="time ts epoch unix_time epoch_time created_at",
 )
-TIME = replace(ARRIVAL, key="time_s", stems=("time",), synonyms="timestamp datetime t")
+TIME = replace(
+    ARRIVAL, key="time_s", stems=("time",), synonyms="timestamp datetime t", whole_names={"timesteptime": "s"}
+)
 
 TASK_COLUMNS = (
     *SIZES,
@@ -180,7 +185,7 @@ UPLINK, DOWNLINK = (
         f"{way}link",
         units=units.MBPS,
         synonyms=f"{way}link_bandwidth {way}link_bw {way}link_rate {way}_bw {way}load {way}load_bandwidth",
-        last_resorts="bandwidth bw link_rate link_speed link_bandwidth data_rate network_bandwidth",
+        vague_stems="bandwidth bw link_rate link_speed link_bandwidth data_rate network_bandwidth",
     )
     for way in ("up", "down")
 )
@@ -198,6 +203,14 @@ NODE_COLUMNS = (
 )
 LINK_COLUMNS = tuple(Column(key, NON_NEGATIVE, (key,)) for key in LINKS)
 SITE_ID = Column("site_id", _ID, ("site_id", "id"), kind="label", may_be_empty=True)
+RANGE = Column(
+    "range_m",
+    NON_NEGATIVE,
+    ("range", "radius"),
+    units.METRES,
+    may_be_empty=True,
+    synonyms="coverage_radius coverage_range cell_radius communication_range transmission_range",
+)
 IN_DEGREES = (
     Column("latitude", Number(-90, 90), ("latitude", "lat"), units.DEGREES),
     Column("longitude", Number(-180, 360), ("longitude", "lon", "lng", "long"), units.DEGREES),
@@ -209,6 +222,7 @@ IN_METRES = tuple(
         (axis,),
         units.METRES,
         synonyms=f"{other} pos_{axis} {axis}_pos position_{axis} loc_{axis} location_{axis} {axis}_coord",
+        vague_stems=f"vehicle_{axis} person_{axis}",  # These are SUMO's.
     )
     for axis, other in (("x", "easting"), ("y", "northing"))
 )

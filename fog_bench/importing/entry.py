@@ -1,9 +1,13 @@
 """The import functions. Their further `options` are the fields of `Request`."""
 
 import re
-import tempfile
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from filelock import FileLock, Timeout
 
 from fog_bench.importing.filling import Builder, Imported
 from fog_bench.importing.network import network_builder
@@ -27,7 +31,7 @@ class ImportedWindows(NamedTuple):
 def import_tasks(tasks: PathLike | None, nodes: PathLike | None = None, **options: Any) -> Imported:
     """Read one task per row, and one node per row. What is absent is drawn from `scenario` with `seed`.
 
-    With a scenario of FogOffloadQueue-v0 the tasks are a trace, and `sites` and `tracks` may place them.
+    With a scenario of a queueing model the tasks are a trace, and `sites` and `tracks` may place them.
     """
     builder = _builder(Request(tasks=tasks, nodes=nodes, window=None, **options))
     instance, notes = builder.build(range(len(builder.tasks)), 0)
@@ -38,7 +42,8 @@ def import_positions(sites: PathLike, users: PathLike, **options: Any) -> Import
     """Make each site a fog node, and each user a device with one task drawn from `scenario` with `seed`.
 
     A link's energy per Mbit rises with the square of the distance, from the lower end of the scenario's
-    `fog_j_per_mbit` at the site to the upper end at `range_m` (200), past which there is no link.
+    `fog_j_per_mbit` at the site to the upper end at its range, past which there is no link.
+    That is `range_m` or, without it, the site's own column of that name, or else 200 m.
     `max_sites` and `max_users` keep the most compact neighbourhood of that size.
     """
     return import_tasks(None, sites=sites, users=users, **options)
@@ -50,29 +55,68 @@ def import_windows(tasks: PathLike | None, window: int, folder: PathLike, **opti
     if target.is_file() or target.suffix.lower() == ".json":
         raise InstanceError(f"{target}: windows go to a folder, and this names a file")
     builder = _builder(Request(tasks=tasks, window=Integer(1).check(window, "window"), **options))
-    count = len(builder.tasks)
-    starts = range(0, count, window)
-    digits = max(4, len(str(len(starts) - 1)))
-    names = [f"window-{number:0{digits}d}.json" for number in range(len(starts))]
+    windows = [run[start : start + window] for run in builder.runs for start in range(0, len(run), window)]
+    digits = max(4, len(str(len(windows) - 1)))
+    names = [f"window-{number:0{digits}d}.json" for number in range(len(windows))]
     notes = list(builder.notes)
-    # Nothing in the folder changes until every window is written.
-    nearest = next(path for path in (target.resolve(), *target.resolve().parents) if path.is_dir())
-    with writing_to(target), tempfile.TemporaryDirectory(prefix=".importing-", dir=nearest) as scratch:
-        for number, start in enumerate(progress(starts, "writing", "windows")):
-            instance, drawn = builder.build(range(start, min(start + window, count)), number)
-            instance.save(Path(scratch, names[number]))
+    with _scratch_in(target) as (new, old):
+        for number, rows in enumerate(progress(windows, "writing", "windows")):
+            instance, drawn = builder.build(rows, number)
+            instance.save(new / names[number])
             notes += [f"in the first window, {note}" for note in drawn if number == 0]
-        target.mkdir(parents=True, exist_ok=True)
-        earlier = {path.name for path in target.iterdir() if _WINDOW_FILE.fullmatch(path.name)}
-        for name in names:
-            Path(scratch, name).replace(target / name)
-        for name in earlier - set(names):
-            (target / name).unlink()
+        earlier = sorted(path.name for path in target.iterdir() if _WINDOW_FILE.fullmatch(path.name))
+        # All the old windows leave before a new one enters, so not even a killed import mixes the two.
+        _move_all(
+            [(target / name, old / name) for name in earlier[::-1]]
+            + [(new / name, target / name) for name in names]
+        )
     if earlier:
         notes.append(f"{target}: replaced the {len(earlier)} windows that it held")
-    if count % window:
-        notes.append(f"the last window has the remaining {count % window} tasks")
+    if len(builder.runs) > 1:
+        notes.append(
+            f"each of the {len(builder.runs)} runs starts a new window, and its last has what remains"
+        )
+    elif len(windows[-1]) < window:
+        notes.append(f"the last window has the remaining {len(windows[-1])} tasks")
     return ImportedWindows([target / name for name in names], notes + builder.closing_notes())
+
+
+@contextmanager
+def _scratch_in(target: Path) -> Iterator[tuple[Path, Path]]:
+    """Hidden folders for the new windows and the old. Those that a killed import left are removed first."""
+    scratch, existed = target / ".importing", target.exists()
+    with writing_to(target):
+        scratch.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(scratch / "lock")
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            raise InstanceError(f"{target}: another import is writing to this folder") from None
+        try:
+            for leftover in (scratch / "new", scratch / "old", *target.glob(".importing-*")):
+                shutil.rmtree(leftover, ignore_errors=True)
+            (scratch / "old").mkdir()
+            yield scratch / "new", scratch / "old"
+        finally:
+            lock.release()
+            shutil.rmtree(scratch, ignore_errors=True)
+            if not existed:
+                with suppress(OSError):  # It is empty only if the import failed.
+                    target.rmdir()
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Rename each file or, after an error or an interrupt, move back those that were renamed."""
+    begun = []
+    try:
+        for source, destination in moves:
+            begun.append((source, destination))
+            source.replace(destination)
+    except BaseException:
+        for source, destination in reversed(begun):
+            if not source.exists():
+                destination.replace(source)
+        raise
 
 
 def _builder(request: Request) -> Builder:

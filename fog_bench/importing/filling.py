@@ -1,13 +1,17 @@
 """What the models' importers share: an instance is drawn from a generator, and the tables overwrite it."""
 
+import itertools
 import re
 import statistics
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, NamedTuple
 
-from fog_bench.importing.columns import ARRIVAL, DENSITY, DEVICE, Column
-from fog_bench.importing.matching import Headed
+import numpy as np
+
+from fog_bench.importing.columns import ARRIVAL, DENSITY, DEVICE, RUN, Column
+from fog_bench.importing.matching import RawTable
+from fog_bench.importing.mixtures import require_one_clock
 from fog_bench.importing.request import Request
 from fog_bench.importing.table import Table, read_table
 from fog_env.fields import InstanceError
@@ -15,9 +19,9 @@ from fog_env.instance import MAX_NODES, Instance
 from fog_env.network.generator import MBIT_PER_MB
 from fog_env.registry import env_class
 
-MOST_NODES = MAX_NODES - 1  # room for the direct link to the cloud
+MAX_FOG_NODES = MAX_NODES - 1  # room for the direct link to the cloud
 #: Up to so many devices are drawn once for all windows. With more, each window draws its own.
-MOST_LASTING_DEVICES = 1_000
+MAX_SHARED_DEVICES = 1_000
 _FAR_OUTSIDE = 10 * (1 - 1e-9)
 
 Data = dict[str, Any]
@@ -30,22 +34,32 @@ class Imported(NamedTuple):
 
 
 class Builder(ABC):
-    """Makes an instance of any run of a table's rows. All of them have the same nodes."""
+    """Makes an instance of any range of a table's rows. All of them have the same nodes."""
 
-    #: The environments whose presets count as the generator's own choice, and not the user's.
-    ENV_IDS: ClassVar[Sequence[str]]
     #: Whether a drawn output is in proportion to a given input of any size.
     OUTPUT_FOLLOWS_INPUT: ClassVar[bool] = False
 
     def __init__(self, request: Request, tasks: Table, scenario: Any) -> None:
         self.request, self.scenario = request, scenario
-        #: About the whole table.
+        #: Notes about the whole table.
         self.notes = list(tasks.notes)
-        if times := tasks.values.get(ARRIVAL.key):
-            order = sorted(range(len(tasks)), key=times.__getitem__)
-            if any(place != index for place, index in enumerate(order)):
-                tasks = tasks.select(order)
-                self.notes.append(f"{tasks.path}: put the rows in order of {tasks.headers[ARRIVAL.key]}")
+        require_one_clock(tasks, ARRIVAL.key)
+        numbers: dict[Any, int] = {}
+        runs = [numbers.setdefault(run, len(numbers)) for run in tasks.values.get(RUN.key, [0] * len(tasks))]
+        order = sorted(range(len(tasks)), key=tasks.values.get(ARRIVAL.key, runs).__getitem__)
+        order.sort(key=runs.__getitem__)
+        if any(place != index for place, index in enumerate(order)):
+            tasks = tasks.select(order)
+            keys = " and ".join(tasks.headers[key] for key in (RUN.key, ARRIVAL.key) if key in tasks.headers)
+            self.notes.append(f"{tasks.path}: put the rows in order of {keys}")
+        #: The rows of each run. No instance has tasks of two.
+        self.runs = list(
+            itertools.starmap(range, itertools.pairwise([0, *np.bincount(runs).cumsum().tolist()]))
+        )
+        if len(self.runs) > 1 and not request.window:
+            raise InstanceError(
+                f"{tasks.path}: its {len(self.runs)} runs are separate instances; add --window N"
+            )
         if tasks.values.keys() >= {DENSITY.key, "input_mbit"}:
             pairs = zip(tasks.values[DENSITY.key], tasks.values["input_mbit"], strict=True)
             tasks = tasks.with_values(gcycles=[float(f"{density * size:.15g}") for density, size in pairs])
@@ -56,14 +70,18 @@ class Builder(ABC):
             f"what the tables do not give is filled from the generator, with seed {request.seed}"
         )
         self._usual_input_mbit = 0.0
-        self._follow_scale()
+        self._rescale_generator()
 
     @abstractmethod
     def build(self, rows: range, window: int) -> Imported:
         """The instance of these rows, and notes on what was drawn for it."""
 
+    @abstractmethod
+    def _env_ids(self) -> Iterable[str]:
+        """The environments that the generator belongs to."""
+
     def closing_notes(self) -> list[str]:
-        """About all that has been built."""
+        """Notes about all the instances that have been built."""
         return []
 
     def fill_tasks(self, data: Data, tasks: Table, columns: Iterable[Column]) -> list[str]:
@@ -78,7 +96,7 @@ class Builder(ABC):
             given = given | {"gcycles": [density * task["input_mbit"] for density, task in pairs]}
         return overwrite("task", data["tasks"], columns, given)
 
-    def _follow_scale(self) -> None:
+    def _rescale_generator(self) -> None:
         """Move the generator's ranges to sizes that lie far outside them."""
         scenario, given = self.scenario, self.tasks.values
         inputs = [MBIT_PER_MB * bound for bound in scenario.input_mb]
@@ -95,14 +113,14 @@ class Builder(ABC):
         factors = {"deadline_s": max(scales.values(), default=1.0)} if "deadline_s" not in given else {}
         if "input_mbit" in given:
             follows = self.OUTPUT_FOLLOWS_INPUT or scales["input_mbit"] != 1
-            if follows and "output_mbit" not in given and self._is_free("output_mb"):
+            if follows and "output_mbit" not in given and self._is_default("output_mb"):
                 self._usual_input_mbit = statistics.mean(inputs)
                 self.notes.append("each drawn output is in proportion to its task's input")
-        elif "gcycles" in given and self._is_free("input_mb"):
+        elif "gcycles" in given and self._is_default("input_mb"):
             factors["input_mb"] = scales["gcycles"]
             factors |= {} if "output_mbit" in given else {"output_mb": scales["gcycles"]}
         for name, factor in factors.items():
-            if factor != 1 and self._is_free(name):
+            if factor != 1 and self._is_default(name):
                 self.scenario = self.scenario.replace(
                     **{name: [factor * end for end in getattr(scenario, name)]}
                 )
@@ -111,12 +129,12 @@ class Builder(ABC):
                     f"{factor:.3g}; --set {name}=LOW,HIGH chooses another range"
                 )
         if "input_mbit" in given:
-            self.scenario = self.scenario.replace(
-                input_mb=1.0
-            )  # so that work is drawn even if its range is 0
+            # Work is drawn in proportion to the drawn input, which therefore must not be 0.
+            self.scenario = self.scenario.replace(input_mb=1.0)
 
-    def _is_free(self, name: str) -> bool:
-        presets = (preset for env_id in self.ENV_IDS for preset in env_class(env_id).presets.values())
+    def _is_default(self, name: str) -> bool:
+        """Whether a parameter has the value of a built-in preset, and so is not the user's own choice."""
+        presets = (preset for env_id in self._env_ids() for preset in env_class(env_id).presets.values())
         own = getattr(self.scenario, name)
         return name not in self.request.fixed and any(getattr(preset, name) == own for preset in presets)
 
@@ -165,12 +183,12 @@ def _per_device(tasks: Table, key: str, data: Data) -> list[float]:
     return [values.get(index, device[key]) for index, device in enumerate(data["devices"])]
 
 
-def read_nodes(headed: Headed, request: Request) -> Table:
-    nodes = read_table(headed, request, MOST_NODES)
+def read_nodes(raw: RawTable, request: Request) -> Table:
+    nodes = read_table(raw, request, MAX_FOG_NODES)
     if not nodes.values:
         raise InstanceError(
-            f"{headed.where}: expected columns such as name or cpu_ghz, but there are only "
-            f"{headed.sheet.listing}; name one with --column, as in --column cpu_ghz=HEADER"
+            f"{raw.where}: expected columns such as name or cpu_ghz, but there are only "
+            f"{raw.sheet.listing}; name one with --column, as in --column cpu_ghz=HEADER"
         )
     return nodes
 

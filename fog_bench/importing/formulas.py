@@ -1,4 +1,4 @@
-"""`NAME=Header*Header*number`: a column as a product of a table's own columns."""
+"""`NAME=Header*Header*number`: a column as a product of a table's own columns, or of differences of two."""
 
 import re
 from collections.abc import Sequence
@@ -51,9 +51,26 @@ class Formula:
         return self.text.partition("=")[2].strip()
 
 
-def places_of(wanted: str, header: Sequence[str]) -> list[int]:
-    """Where a header is: as it is written or, failing that, in any case and spacing."""
+def places_of(wanted: str, header: Sequence[str], loosely: bool = True) -> list[int]:
+    """The indices of a column: by its header as written, as #1 for the first, or in any case and spacing."""
     exact = [place for place, name in enumerate(header) if name and name == " ".join(wanted.split())]
-    if exact or not spellings(wanted)[0]:
+    if not exact and re.fullmatch(r"#[0-9]+", wanted):
+        return [int(wanted[1:]) - 1] * (0 < int(wanted[1:]) <= len(header))
+    if exact or not (loosely and spellings(wanted)[0]):
         return exact
     return [place for place, name in enumerate(header) if set(spellings(name)) & set(spellings(wanted))]
+
+
+def operands(factor: str, header: Sequence[str]) -> list[list[int]]:
+    """The `places_of` a factor's one column or, if no header has that very name, of the two in `A-B`."""
+    if not places_of(factor, header, loosely=False):
+        for pair in differences(factor):
+            if all(found := [places_of(name, header) for name in pair]):
+                return found
+    return [places_of(factor, header)]
+
+
+def differences(factor: str) -> list[tuple[str, str]]:
+    """Each way to read `A-B` or `(A-B)`. There may be several, since a header may have a hyphen too."""
+    text = re.sub(r"^\((.*)\)$", r"\1", factor)
+    return [(text[: at.start()].strip(' "'), text[at.end() :].strip(' "')) for at in re.finditer("-", text)]

@@ -1,26 +1,31 @@
 """Which of a table's columns gives what: by the user's formulas first, and then by name."""
 
-import dataclasses
-import shlex
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import partial
 
-from fog_bench.importing.columns import Column
-from fog_bench.importing.formulas import Formula, places_of
+from fog_bench.importing.columns import RUN, Column
+from fog_bench.importing.formulas import Formula, differences, operands, places_of
+from fog_bench.importing.header import SURE
+from fog_bench.importing.numerals import Cell, Seconds
 from fog_bench.importing.request import Request
 from fog_bench.importing.sheet import Sheet, read_sheet
-from fog_bench.importing.suspects import advice, complaint, may_be, unit_choices
-from fog_bench.importing.units import confuses_bits_and_bytes, spellings, squashed
+from fog_bench.importing.suspects import advice, complaint, ignore_flag, may_be, stated_unit, unit_choices
+from fog_bench.importing.typed_files import RECALCULATE, UNCALCULATED
+from fog_bench.importing.units import SECONDS, compact_name, confuses_bits_and_bytes, spellings
 from fog_env.fields import InstanceError, suggestion
+
+_BY_POSITION = re.compile(r"#\d")
 
 
 @dataclass(frozen=True)
 class Source:
-    """A column's values are the product of the cells at `places` and of `number`, in `unit`."""
+    """A column's values are the product of `factors` and `number`, in `unit`."""
 
-    places: tuple[int, ...]
+    #: Each is the index of one of the table's columns, or those of two that are subtracted.
+    factors: tuple[tuple[int, ...], ...]
     unit: str
     #: The header or the product, as it was written.
     label: str
@@ -29,24 +34,41 @@ class Source:
 
 
 @dataclass
-class Headed:
-    """A table of which the header has been read."""
+class RawTable:
+    """A table whose header has been read, but not yet its cells. A place is a column's index in it."""
 
     role: str
     sheet: Sheet
     columns: Sequence[Column]
     mapped: dict[Column, Source] = field(default_factory=dict)
     ignored: set[int] = field(default_factory=set)
+    #: The places that `read_table` has read.
+    read: set[int] = field(default_factory=set)
 
     @property
     def where(self) -> str:
-        return f"{self.sheet.path}: row {self.sheet.header_row}"
+        return f"{self.sheet.path}" + f": row {self.sheet.header_row}" * bool(self.sheet.header_row)
+
+    def unread(self, taken: Collection[int] = ()) -> dict[int, list[Cell]]:
+        """The first cells of each named column that is neither ignored nor `taken`."""
+        return {
+            place: [cells[place] for _, cells in self.sheet.sample]
+            for place, header in enumerate(self.sheet.header)
+            if header and place not in self.ignored and place not in taken
+        }
 
     def has(self, column: Column) -> bool:
         return column in self.mapped or bool(self._named(column))
 
     def sources(self, skip: Collection[Column] = ()) -> dict[Column, Source]:
         """Where each column comes from. Stops if one is absent while an unread header may well be it."""
+        if UNCALCULATED in self.sheet.header:
+            raise InstanceError(f"{self.where}: {RECALCULATE}")
+        if not (self.sheet.header_row or self.mapped):
+            raise InstanceError(
+                f"{self.where}: expected a header, but there is no header; name the columns by position, "
+                f"with --column NAME=#N. They are {self.sheet.listing}"
+            )
         columns = [column for column in self.columns if column not in skip]
         found: dict[Column, Source] = {}
         for column in sorted(columns, key=lambda column: column not in self.mapped):
@@ -57,13 +79,14 @@ class Headed:
         keys = {key for column in found for key in (column.key, column.alternative)}
         absent = [column for column in columns if column.key not in keys]
         # One factor of a product may be another column too, as a size is in `cycles=Size*Density`.
-        settled = self.ignored | {source.places[0] for source in found.values() if len(source.places) == 1}
+        taken = {
+            place for source in found.values() if len(source.factors) == 1 for place in source.factors[0]
+        }
         complaints = []
-        for place, header in enumerate(self.sheet.header):
-            if header and place not in settled:
-                cells = [row[place] for _, row in self.sheet.sample]
-                if meant := [column for column in absent if may_be(column, self.role, header, cells)]:
-                    complaints.append(complaint(header, meant))
+        for place, cells in self.unread(taken).items() if self.sheet.header_row else ():
+            header = self.sheet.header[place]
+            if meant := [column for column in absent if may_be(column, self.role, header, cells)]:
+                complaints.append(complaint(header, meant))
         if complaints:
             raise InstanceError(f"{self.where}, " + ". Also ".join(complaints))
         return found
@@ -72,11 +95,12 @@ class Headed:
         """The unit at each place whose header names the column best."""
         unread = set(self.ignored)
         if column.kind == "time":  # `deadline_ms=time` says that `time` is no arrival
-            unread.update(*(source.places for source in self.mapped.values()))
-        headers = (pair for pair in enumerate(self.sheet.header) if spellings(pair[1])[0] != column.doubtful)
-        matches = {
-            place: match for place, name in headers if place not in unread and (match := column.match(name))
-        }
+            unread.update(places[0] for source in self.mapped.values() for places in source.factors)
+        matches = {}
+        for place, (name, cell) in enumerate(zip(self.sheet.header, self.sheet.sample[0][1], strict=False)):
+            match = column.match(name) or (column.match(f"{name}_s") if isinstance(cell, Seconds) else None)
+            if match and place not in unread and spellings(name)[0] != column.doubtful:
+                matches[place] = match
         best = min((match.rank for match in matches.values()), default=0)
         return {place: match.unit for place, match in matches.items() if match.rank == best}
 
@@ -86,7 +110,7 @@ class Headed:
             return None
         header, *others = (self.sheet.header[place] for place in named)
         if others:
-            remedy = f"drop one with --ignore {shlex.quote(others[0])} or --ignore {shlex.quote(header)}"
+            remedy = f"drop one with {ignore_flag(others[0])} or {ignore_flag(header)}"
             raise InstanceError(
                 f"{self.where}, column {others[0]}: {header} gives {column.key} already; "
                 + (remedy if header != others[0] else "rename one")
@@ -97,20 +121,21 @@ class Headed:
                 f"read it with {advice(column, header)}"
             )
         ((place, unit),) = named.items()
-        return Source((place,), unit, header)
+        return Source(((place,),), unit, header)
 
 
-def open_tables(request: Request, columns: Mapping[str, Sequence[Column]]) -> dict[str, list[Headed]]:
+def open_tables(request: Request, columns: Mapping[str, Sequence[Column]]) -> dict[str, list[RawTable]]:
     """The request's files by their role, each with the `--column` and `--ignore` that are for it."""
     formulas = [Formula.parse(text) for text in request.formulas]
     headers = [*request.ignore, *(header for formula in formulas for header in formula.headers)]
-    asked = {name for header in headers for name in spellings(header)}
-    tables: dict[str, list[Headed]] = {}
+    headers += [name for header in headers for pair in differences(header) for name in pair]
+    asked = {name for header in headers if not _BY_POSITION.search(header) for name in spellings(header)}
+    tables: dict[str, list[RawTable]] = {}
     for role, own in columns.items():
-        stems = {squashed(stem) for column in own for stem in column.all_stems}
-        knows = partial(_knows, own, asked, stems)
+        stems = {compact_name(stem) for column in own for stem in column.all_stems}
+        score = partial(_header_score, own, asked, stems)
         tables[role] = [
-            Headed(role, read_sheet(path, knows, request.encoding), own) for path in request.paths(role)
+            RawTable(role, read_sheet(path, score, request.encoding), own) for path in request.paths(role)
         ]
     everything = [table for group in tables.values() for table in group]
     for formula in formulas:
@@ -126,17 +151,17 @@ def open_tables(request: Request, columns: Mapping[str, Sequence[Column]]) -> di
     return tables
 
 
-def _knows(columns: Sequence[Column], asked: set[str], stems: set[str], cell: str) -> int:
+def _header_score(columns: Sequence[Column], asked: set[str], stems: set[str], cell: str) -> int:
     """A stem with no unit counts for less, since it may be a title, as `Data` is."""
     names = spellings(cell)
     if not names[0]:
         return 0
     if not asked.isdisjoint(names) or (names[0][0].isalpha() and any(c.match(cell) for c in columns)):
-        return 2
+        return SURE
     return int(not stems.isdisjoint(names))
 
 
-def _apply(formula: Formula, tables: list[Headed]) -> None:
+def _apply(formula: Formula, tables: list[RawTable]) -> None:
     """Give a formula to every table that has its name and its headers. A later one replaces an earlier."""
     flag = f"--column {formula.text}"
     tables = [table for table in tables if formula.role in ("", table.role)]
@@ -150,53 +175,61 @@ def _apply(formula: Formula, tables: list[Headed]) -> None:
     ]
     if not named:
         raise InstanceError(f"{flag}: {_unknown_name(formula.name, tables)}")
-    fitting = [
-        (table, column, match)
-        for table, column, match in named
-        if all(places_of(header, table.sheet.header) for header in formula.headers)
-    ]
+    by_position = _BY_POSITION.search(formula.product)
+    if by_position:  # Any table has a column #1, but one without a header is the one that is meant.
+        named = [entry for entry in named if not entry[0].sheet.header_row] or named
+    absent = {
+        id(table): [name for name in formula.headers if not all(operands(name, table.sheet.header))]
+        for table, _, _ in named
+    }
+    fitting = [entry for entry in named if not absent[id(entry[0])]]
     if not fitting:
-        homes = list({id(table): table for table, _, _ in named}.values())
-        absent = (
-            name for table in homes for name in formula.headers if not places_of(name, table.sheet.header)
-        )
-        raise _no_such_header(flag, next(absent), homes)
+        raise _no_such_header(flag, absent[id(named[0][0])][0], [table for table, _, _ in named])
     best = min(match.rank for _, _, match in fitting)
     fitting = [entry for entry in fitting if entry[2].rank == best]
-    if not formula.headers and len(roles := dict.fromkeys(table.role for table, _, _ in fitting)) > 1:
+    roles = dict.fromkeys(table.role for table, _, _ in fitting)
+    if len(roles) > 1 and (by_position or not formula.headers):
         choices = " or ".join(f"{role}.{formula.name}" for role in roles)
         raise InstanceError(f"{flag}: fits several tables; write {choices}")
     for table, column, match in fitting:
-        table.mapped[column] = dataclasses.replace(_source(formula, table, column), unit=match.unit)
+        factors = tuple(_factor(formula, name, table.sheet) for name in formula.headers)
+        single = len(factors) == 1 and (column.kind == "time" or len(factors[0]) == formula.number == 1)
+        if column.kind != "number" and not (single or (column is RUN and factors)):
+            raise InstanceError(f"{flag}: {column.key} takes one header, and no product of them")
+        if column.kind == "time" and formula.number <= 0:
+            raise InstanceError(f"{flag}: expected a factor above 0")
+        table.mapped[column] = Source(factors, match.unit, formula.product, formula.number, formula)
 
 
-def _source(formula: Formula, table: Headed, column: Column) -> Source:
-    flag = f"--column {formula.text}"
-    places = [places_of(header, table.sheet.header) for header in formula.headers]
-    for header, found in zip(formula.headers, places, strict=True):
-        if len(found) > 1:
-            raise InstanceError(f"{flag}: {table.sheet.path} has {len(found)} columns named {header}")
-    if column.kind != "number" and (len(places) != 1 or (formula.number != 1 and column.kind != "time")):
-        raise InstanceError(f"{flag}: {column.key} takes one header, and no product of them")
-    if column.kind == "time" and formula.number <= 0:
-        raise InstanceError(f"{flag}: expected a factor above 0")
-    return Source(tuple(found[0] for found in places), "", formula.product, formula.number, formula)
+def _factor(formula: Formula, name: str, sheet: Sheet) -> tuple[int, ...]:
+    flag, found = f"--column {formula.text}", operands(name, sheet.header)
+    for places in found:
+        if len(places) > 1:
+            raise InstanceError(
+                f"{flag}: {sheet.path} has {len(places)} columns named {sheet.header[places[0]]}"
+            )
+    if len(found) > 1 and "*" in formula.product and not name.startswith("("):
+        raise InstanceError(f"{flag}: a difference within a product needs brackets, as in ({name})*2")
+    stated = {SECONDS.get(unit, unit) for (place,) in found if (unit := stated_unit(sheet.header[place])[0])}
+    if len(stated) > 1:
+        raise InstanceError(f"{flag}: the two columns of {name} have different units")
+    return tuple(place for (place,) in found)
 
 
-def _unknown_name(name: str, tables: list[Headed]) -> str:
+def _unknown_name(name: str, tables: list[RawTable]) -> str:
     columns = [column for table in tables for column in table.columns]
     stem = spellings(name)[0].removesuffix("unit")
     for column in columns:
-        stems = [known for known in column.all_stems if known and squashed(known) == stem]
+        stems = [known for known in column.all_stems if known and compact_name(known) == stem]
         if stems and len(column.units) > 1:
             return f"the name needs a unit: write {stems[0]}_UNIT, where UNIT is {unit_choices(column)}"
     keys = ", ".join(dict.fromkeys(column.key for column in columns))
     return f"{name} is no column of these tables; they have {keys}, in these units or others"
 
 
-def _no_such_header(flag: str, name: str, tables: list[Headed]) -> InstanceError:
-    paths = " or ".join(str(table.sheet.path) for table in tables)
+def _no_such_header(flag: str, name: str, tables: list[RawTable]) -> InstanceError:
+    paths = " or ".join(dict.fromkeys(str(table.sheet.path) for table in tables))
     hint = suggestion(name, (header for table in tables for header in table.sheet.header if header))
     if flag.startswith("--column") and set(name) & set("/+^("):
-        hint += ". Only a product is possible: for /1000 write *1e-3"
+        hint += ". Only a product or a difference is possible: for /1000 write *1e-3"
     return InstanceError(f"{flag}: no column {name!r} in {paths}; {hint}")

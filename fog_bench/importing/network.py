@@ -1,6 +1,7 @@
 """Instances of the `network` model, from tasks and nodes or from users and sites."""
 
 from collections import Counter
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +11,9 @@ from scipy.spatial.distance import cdist
 
 from fog_bench.importing import columns, filling, positions
 from fog_bench.importing.columns import ARRIVAL, DENSITY, DEVICE_COLUMNS, NODE_COLUMNS, TASK_COLUMNS
-from fog_bench.importing.filling import MOST_NODES, Builder, Data, Imported
+from fog_bench.importing.filling import MAX_FOG_NODES, Builder, Data, Imported
 from fog_bench.importing.matching import open_tables
-from fog_bench.importing.request import MOST_ROWS, Request
+from fog_bench.importing.request import MAX_ROWS, Request
 from fog_bench.importing.table import Table, read_table
 from fog_env.fields import InstanceError
 from fog_env.instance import MAX_TASKS
@@ -39,17 +40,17 @@ def network_builder(request: Request, scenario: NetworkScenario) -> Builder:
 
 def _from_tasks(request: Request, scenario: NetworkScenario) -> Builder:
     wanted = {
-        "tasks": (*_OF_A_TASK, columns.DEVICE, ARRIVAL),
+        "tasks": (*_OF_A_TASK, columns.DEVICE, ARRIVAL, columns.RUN),
         "nodes": (*NODE_COLUMNS, *columns.LINK_COLUMNS),
     }
     opened = open_tables(request, wanted)
-    (headed,) = opened["tasks"]
-    timed = request.window or ARRIVAL in headed.mapped  # a batch has no times: they only order the rows
-    tasks = read_table(headed, request, *request.row_limit, skip=() if timed else (ARRIVAL,))
+    (raw,) = opened["tasks"]
+    timed = request.window or ARRIVAL in raw.mapped  # a batch has no times: they only order the rows
+    tasks = read_table(raw, request, *request.row_limit, skip=() if timed else (ARRIVAL,))
     if not tasks.values.keys() & {column.key for column in (*columns.SIZES, DENSITY)}:
         raise InstanceError(
             f"{tasks.path}: expected a column with the tasks' input, output, gcycles or deadline, but there "
-            f"are only {headed.sheet.listing}; name one with --column, as in --column input_kb=HEADER"
+            f"are only {raw.sheet.listing}; name one with --column, as in --column input_kb=HEADER"
         )
     if not request.nodes:
         return _Network(request, tasks, None, scenario)
@@ -58,14 +59,14 @@ def _from_tasks(request: Request, scenario: NetworkScenario) -> Builder:
 
 
 def _from_positions(request: Request, scenario: NetworkScenario) -> Builder:
-    wanted = {"sites": (columns.SITE_ID, *NODE_COLUMNS), "users": _OF_A_TASK}
+    wanted = {"sites": (columns.SITE_ID, columns.RANGE, *NODE_COLUMNS), "users": _OF_A_TASK}
     opened = open_tables(request, {role: (*columns.POSITION_COLUMNS, *own) for role, own in wanted.items()})
     frame = positions.common_frame([*opened["sites"], *opened["users"]])
-    most_users = MOST_ROWS if request.window else positions.MOST_POSITIONS
+    max_users = MAX_ROWS if request.window else positions.MAX_POSITIONS
     all_sites = positions.read_sites(opened["sites"][0], frame, request)
-    all_users = positions.read_positions(opened["users"][0], frame, request, most_users)
+    all_users = positions.read_positions(opened["users"][0], frame, request, max_users)
     positions.require_metres(frame, all_sites, positions.points(all_users))
-    site_count = positions.count_kept(all_sites, request.max_sites, MOST_NODES, "sites")
+    site_count = positions.count_kept(all_sites, request.max_sites, MAX_FOG_NODES, "sites")
     user_count = positions.count_kept(all_users, request.max_users, request.row_limit[0], "users")
     sites, users = positions.neighbourhood((all_sites, site_count), (all_users, user_count))
     sized = scenario.replace(
@@ -81,8 +82,6 @@ def _from_positions(request: Request, scenario: NetworkScenario) -> Builder:
 
 class _Network(Builder):
     """The generator's own nodes."""
-
-    ENV_IDS = tuple(ENV_IDS.values())
 
     def __init__(
         self, request: Request, tasks: Table, nodes: Table | None, scenario: NetworkScenario
@@ -100,6 +99,9 @@ class _Network(Builder):
                     where, other = self.nodes.where(index, BACKHAULS[1]), self.nodes.headers[BACKHAULS[0]]
                     raise InstanceError(f"{where}: expected this or {other}, not both")
 
+    def _env_ids(self) -> Iterable[str]:
+        return ENV_IDS.values()
+
     def build(self, rows: range, window: int) -> Imported:
         tasks = self.tasks.select(rows)
         present, owners = filling.renumbered(self.owners[rows.start : rows.stop])
@@ -109,12 +111,12 @@ class _Network(Builder):
                 "nodes": [dict(node) for node in self._equipment["nodes"]],
                 "cloud": self._equipment["cloud"],
             }
-            if 0 < len(self.labels) <= filling.MOST_LASTING_DEVICES:
+            if 0 < len(self.labels) <= filling.MAX_SHARED_DEVICES:
                 data["devices"] = [dict(self._equipment["devices"][device]) for device in present]
         for task, owner in zip(data["tasks"], owners, strict=False):
             task["device"] = owner
-        dealt = f"one of {self.scenario.devices}, in turn" if self.scenario.devices else "its own"
-        notes = [] if owners else [f"filled each task's device: {dealt}"]
+        assigned = f"one of {self.scenario.devices}, in turn" if self.scenario.devices else "its own"
+        notes = [] if owners else [f"filled each task's device: {assigned}"]
         notes += self.fill_tasks(data, tasks, TASK_COLUMNS) + filling.fill_devices(
             data, tasks, DEVICE_COLUMNS
         )
@@ -134,7 +136,7 @@ class _Network(Builder):
 
     @cached_property
     def _equipment(self) -> Data:
-        return self._draw(1, min(len(self.labels), filling.MOST_LASTING_DEVICES) or 1, 0)
+        return self._draw(1, min(len(self.labels), filling.MAX_SHARED_DEVICES) or 1, 0)
 
     def _match_apps(self) -> None:
         """Names that differ only in case become one: the lower case if it occurs, else the commonest."""
@@ -187,13 +189,16 @@ class _Sites(_Network):
 
     def __init__(self, request: Request, users: Table, sites: Table, scenario: NetworkScenario) -> None:
         super().__init__(request, users, sites, scenario)
-        self._range_m = request.range_m or _RANGE_M
+        self._range_m = positions.ranges_m(sites, _RANGE_M)
+        self._range_text = " to ".join(
+            f"{end:g}" for end in sorted({self._range_m.min(), self._range_m.max()})
+        )
         self._reached: list[int] = []
-        nearest_m = KDTree(positions.points(sites)).query(positions.points(users))[0].min()
-        if nearest_m > self._range_m:
+        nearest_m = KDTree(positions.points(users)).query(positions.points(sites))[0]
+        if (nearest_m > self._range_m).all():
             raise InstanceError(
-                f"{users.path}: no user is within {self._range_m:g} m of a site, and the nearest is "
-                f"{nearest_m:.0f} m away; check the positions, or raise --range"
+                f"{users.path}: no user is within {self._range_text} m of a site, and the nearest is "
+                f"{nearest_m.min():.0f} m away; check the positions, or raise --range"
             )
 
     def _connect(self, data: Data, tasks: Table) -> list[str]:
@@ -211,7 +216,7 @@ class _Sites(_Network):
     def closing_notes(self) -> list[str]:
         (near, far), unreached = self.scenario.fog_j_per_mbit, self._reached.count(0)
         return [
-            f"links cost from {near:g} J/Mbit at a site to {far:g} at {self._range_m:g} m: a user reaches "
+            f"links cost from {near:g} J/Mbit at a site to {far:g} at {self._range_text} m: a user reaches "
             f"{np.mean(self._reached):.1f} sites on average, and {unreached} users reach none",
             *positions.reach_warning(unreached, len(self._reached), "users", "raise --range or --max-sites"),
         ]

@@ -8,6 +8,14 @@ from decimal import Decimal
 #: Text or, from a file that has types, a finite number.
 Cell = str | int | float
 
+
+class Seconds(float):
+    """A duration that the file types as one, so that its unit is known. As text, it is a time of day."""
+
+    def __str__(self) -> str:
+        return f"{self // 3600:.0f}:{self % 3600 // 60:02.0f}:{self % 60:09.6f}"
+
+
 MARKS = {".": ",", ",": "."}  # each decimal mark, and what then separates thousands
 _EXPONENT = r"(?:[eE][+-]?\d{1,3})?"
 _FORMS = {

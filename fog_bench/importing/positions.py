@@ -6,26 +6,27 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from fog_bench.importing.columns import IN_DEGREES, IN_METRES, POSITION_COLUMNS, SITE_ID, Column
-from fog_bench.importing.matching import Headed
+from fog_bench.importing.columns import IN_DEGREES, IN_METRES, POSITION_COLUMNS, RANGE, SITE_ID, Column
+from fog_bench.importing.matching import RawTable
 from fog_bench.importing.request import Request
+from fog_bench.importing.suspects import column_flag
 from fog_bench.importing.table import WARNING, Table, read_table
 from fog_env.fields import InstanceError
 from fog_env.jit import Array
 
-MOST_POSITIONS = 200_000
+MAX_POSITIONS = 200_000
 _EARTH_RADIUS_M = 6_371_008.8
-_MOST_NEIGHBOURS = 50  # enough to judge a neighbourhood's density by
-_MOST_SAMPLES = 2_000
+_MAX_NEIGHBOURS = 50  # enough to judge a neighbourhood's density by
+_MAX_SAMPLES = 2_000
 # Surveyed coordinates of one mast differ by a few metres. Those of a made-up map are exact.
 _MAST_M = {IN_DEGREES: 5.0, IN_METRES: 1e-3}
-#: The share from which on a fault of some rows is worth a warning.
-MANY = 0.2
+#: A fault that this share of the rows have is worth a warning.
+WARNING_SHARE = 0.2
 
 Frame = tuple[Column, ...]
 
 
-def common_frame(tables: Sequence[Headed]) -> Frame:
+def common_frame(tables: Sequence[RawTable]) -> Frame:
     """The columns of position that all the tables have: degrees if possible, and otherwise metres."""
     frames = sorted(
         (IN_DEGREES, IN_METRES), key=lambda frame: not any(c in t.mapped for t in tables for c in frame)
@@ -36,14 +37,16 @@ def common_frame(tables: Sequence[Headed]) -> Frame:
         in_degrees, in_metres = (having[frame][0].sheet.path for frame in (IN_DEGREES, IN_METRES))
         if in_degrees != in_metres:
             raise InstanceError(
-                f"{in_metres} has positions in metres, and {in_degrees} in degrees: use one kind"
+                f"{in_metres} has positions in metres, and {in_degrees} in degrees: use one kind. "
+                "If x and y hold degrees, add --column longitude=x --column latitude=y"
             )
     return frame
 
 
-def read_positions(headed: Headed, frame: Frame, request: Request, most_rows: int = MOST_POSITIONS) -> Table:
+def read_positions(raw: RawTable, frame: Frame, request: Request, max_rows: int = MAX_POSITIONS) -> Table:
     unused = [column for column in POSITION_COLUMNS if column not in frame]
-    return read_table(headed, request, most_rows, required=frame, skip=unused)
+    unused += [RANGE] if request.range_m else []  # The flag wins over a site's own range.
+    return read_table(raw, request, max_rows, required=frame, skip=unused)
 
 
 def points(table: Table) -> Array:
@@ -63,48 +66,59 @@ def require_metres(frame: Frame, sites: Table, others: Array) -> None:
         if 0 < span <= 1:
             raise InstanceError(
                 f"{sites.path}: as metres, all positions lie within {span:.2g} m; if they are degrees, use "
-                f"--column 'longitude={x}' --column 'latitude={y}', and if kilometres, "
-                f"--column 'x_km={x}' --column 'y_km={y}'"
+                f"{column_flag('longitude', x)} {column_flag('latitude', y)}, and if kilometres, "
+                f"{column_flag('x_km', x)} {column_flag('y_km', y)}"
             )
 
 
-def flattened(spots: Array, sites: Array, frame: Frame) -> Array:
+def flattened(coords: Array, sites: Array, frame: Frame) -> Array:
     """Metres east and north: as they were given or, from degrees, from the middle of the sites."""
     if frame == IN_METRES:
-        return spots[:, :2]
+        return coords[:, :2]
     x, y, z = middle = sites.mean(axis=0)
     longitude, latitude = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
     east = [-np.sin(longitude), np.cos(longitude), 0]
     north = [-np.sin(latitude) * np.cos(longitude), -np.sin(latitude) * np.sin(longitude), np.cos(latitude)]
-    return ((spots - middle) @ np.c_[east, north]).round(2)  # rounded to be the same on every machine
+    return ((coords - middle) @ np.c_[east, north]).round(2)  # rounded to be the same on every machine
 
 
-def read_sites(headed: Headed, frame: Frame, request: Request) -> Table:
-    """One row for each mast. Rows at one spot stay apart only if they give different capacities."""
-    table = read_positions(headed, frame, request)
-    labels = {SITE_ID.key, "name", *(column.key for column in frame)}
+def read_sites(raw: RawTable, frame: Frame, request: Request) -> Table:
+    """One row for each mast. Rows at one point stay apart only if they give different capacities."""
+    table = read_positions(raw, frame, request)
+    labels = {SITE_ID.key, RANGE.key, "name", *(column.key for column in frame)}
     capacities = [cells for key, cells in table.values.items() if key not in labels]
     kinds: dict[str, list[int]] = {}
     for index in range(len(table)):
         kinds.setdefault(repr([cells[index] for cells in capacities]), []).append(index)
-    spots = points(table)
-    kept = sorted(rows[first] for rows in kinds.values() for first in _masts(spots[rows], _MAST_M[frame]))
-    if len(kept) < len(table):
+    coords = points(table)
+    # Each mast's rows. It reaches as far as its farthest cell.
+    masts = sorted(
+        [rows[i] for i in mast] for rows in kinds.values() for mast in _masts(coords[rows], _MAST_M[frame])
+    )
+    if len(masts) < len(table):
         table.notes.append(
-            f"{table.path}: its {len(table)} rows are {len(kept)} sites, since cells on one mast are one site"
+            f"{table.path}: its {len(table)} rows are {len(masts)} sites: cells on one mast are one site"
         )
-    return table.select(kept)
+    given_m = table.values.get(RANGE.key, [request.range_m] * len(table))
+    return table.select([mast[0] for mast in masts]).with_values(
+        range_m=[max(given_m[row] or 0.0 for row in mast) for mast in masts]
+    )
 
 
-def _masts(spots: Array, radius_m: float) -> list[int]:
-    if len(spots) == 1:
-        return [0]
-    tree, taken, firsts = KDTree(spots), np.zeros(len(spots), bool), []
-    for index, spot in enumerate(spots):
+def _masts(coords: Array, radius_m: float) -> list[list[int]]:
+    if len(coords) == 1:
+        return [[0]]
+    tree, taken, masts = KDTree(coords), np.zeros(len(coords), bool), []
+    for index, point in enumerate(coords):
         if not taken[index]:
-            taken[tree.query_ball_point(spot, radius_m)] = True
-            firsts.append(index)
-    return firsts
+            masts.append([row for row in sorted(tree.query_ball_point(point, radius_m)) if not taken[row]])
+            taken[masts[-1]] = True
+    return masts
+
+
+def ranges_m(sites: Table, default_m: float) -> Array:
+    """How far each site reaches. `default_m` applies where neither the table nor a flag gives a range."""
+    return np.array([range_m or default_m for range_m in sites.values[RANGE.key]])
 
 
 def named(sites: Table) -> Table:
@@ -126,27 +140,27 @@ def count_kept(table: Table, wanted: int | None, limit: int, what: str) -> int:
 
 
 def neighbourhood(*wanted: tuple[Table, int]) -> list[Table]:
-    """So many rows of each table, in file order, nearest to the site that has them in the smallest circle.
+    """The wanted number of each table's rows, around the site that has as many in the smallest circle.
 
     The first table is the sites. A random sample of a city would leave most users out of range.
     """
-    spots = [points(table) for table, _ in wanted]
+    coords = [points(table) for table, _ in wanted]
     radii = [
-        KDTree(own).query(spots[0], [min(count, _MOST_NEIGHBOURS)])[0]
-        for own, (_, count) in zip(spots, wanted, strict=True)
+        KDTree(own).query(coords[0], [min(count, _MAX_NEIGHBOURS)])[0]
+        for own, (_, count) in zip(coords, wanted, strict=True)
     ]
-    centre = spots[0][np.max(radii, axis=0).round(3).argmin()]
+    centre = coords[0][np.max(radii, axis=0).round(3).argmin()]
     return [
         table.select(sorted(np.linalg.norm(own - centre, axis=1).round(3).argsort(kind="stable")[:count]))
-        for own, (table, count) in zip(spots, wanted, strict=True)
+        for own, (table, count) in zip(coords, wanted, strict=True)
     ]
 
 
-def along(sites: Table, spots: Array, count: int) -> Table:
-    """So many sites, in file order: each in turn is the one that brings the spots nearest to a site."""
+def sites_along(sites: Table, coords: Array, count: int) -> Table:
+    """Choose `count` sites greedily, for the least squared distance from `coords` to their nearest site."""
     if count == len(sites):
         return sites
-    sample, own = spots[:: -(-len(spots) // _MOST_SAMPLES)], points(sites)
+    sample, own = coords[:: -(-len(coords) // _MAX_SAMPLES)], points(sites)
     nearest = np.linalg.norm(own - sample.mean(axis=0), axis=1).round(3).argsort(kind="stable")[:count]
     candidates = np.union1d(nearest, KDTree(own).query(sample)[1])
     squares, least = cdist(own[candidates], sample).round(3) ** 2, np.full(len(sample), np.inf)
@@ -160,6 +174,6 @@ def along(sites: Table, spots: Array, count: int) -> Table:
 
 
 def reach_warning(unreached: int, total: int, what: str, remedy: str) -> list[str]:
-    if unreached < MANY * total:
+    if unreached < WARNING_SHARE * total:
         return []
     return [f"{WARNING}{unreached} of {total} {what} reach no site; check the positions, or {remedy}"]

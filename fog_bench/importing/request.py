@@ -11,7 +11,7 @@ from fog_env.files import PathLike
 from fog_env.instance import MAX_TASKS
 from fog_env.scenario import STREAM_LENGTH, Scenario
 
-MOST_ROWS = 5_000_000
+MAX_ROWS = 5_000_000
 _RULES: dict[str, Field] = {
     "window": Integer(1, MAX_TASKS),
     "max_sites": Integer(1),
@@ -45,6 +45,8 @@ class Request:
     #: As `{"input_kb": "Size"}` or `["input_kb=Size"]`.
     columns: Mapping[str, str | float] | Sequence[str] = ()
     ignore: Sequence[str] = ()
+    #: Whether to leave out the rows that lack a value. Otherwise they stop the import.
+    skip_incomplete: bool = False
     encoding: str | None = None
     decimal: str | None = None
     dates: str | None = None
@@ -66,7 +68,7 @@ class Request:
     @property
     def row_limit(self) -> tuple[int, str]:
         """How many tasks a table may have, and the advice for one with more."""
-        return (MOST_ROWS, "") if self.window else (MAX_TASKS, "; cut it into instances with --window N")
+        return (MAX_ROWS, "") if self.window else (MAX_TASKS, "; cut it into instances with --window N")
 
     def paths(self, role: str) -> list[PathLike]:
         given = getattr(self, role)

@@ -1,16 +1,17 @@
 """Stops an import that would draw a value while an unread column may well hold it."""
 
 import difflib
+import itertools
 import re
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
 from fog_bench.importing import units
-from fog_bench.importing.columns import Column
+from fog_bench.importing.columns import DEVICE, RUN, TRACE_DEVICE, Column
 from fog_bench.importing.numerals import Cell
-from fog_bench.importing.units import confuses_bits_and_bytes, header_name, header_words, squashed
+from fog_bench.importing.units import compact_name, confuses_bits_and_bytes, header_name, header_words
+from fog_bench.shell import quote_command
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,11 @@ _CPU = "cpu mips processor processing compute computing clock flops gflops tflop
 _NOT_SPEED = "cores core count num util utilisation utilization usage load power cost price energy time delay"
 _NOT_RATE = "j energy cost price latency delay backhaul util utilisation utilization usage"
 _RUN_TIMES = "duration runtime exec execution burst service processing compute computation cpu"
-_MOVERS = "id name node track trip taxi cab car bus agent person"
+_NOT_TIME = "elevation ele altitude alt height z speed heading angle distance accuracy duration delay latency"
+_DEVICES = (
+    "device dev user uid ue client vehicle veh car taxi cab bus agent person driver uav drone sensor imei"
+)
+_IDENTIFIERS = "id no num number name index idx key code hash mobile iot edge end source"
 _CLUES = {
     "input_mbit": _Clues(
         "input size data payload upload volume length len tokens",
@@ -60,7 +65,12 @@ _CLUES = {
     "site cpu_ghz": _Clues(_CPU, _NOT_SPEED),
     "uplink_mbps": _Clues("uplink bandwidth bw throughput bitrate", f"{_NOT_RATE} down downlink", True),
     "downlink_mbps": _Clues("downlink bandwidth bw throughput bitrate", f"{_NOT_RATE} up uplink", True),
-    "time_s": _Clues("time timestamp timestep date clock step slot tick frame utc", "", by_unit=True),
+    "time_s": _Clues(
+        "t ts time timestamp timestep date clock step slot tick frame utc", _NOT_TIME, by_unit=True
+    ),
+    "range_m": _Clues("range radius coverage reach", "frequency freq ip"),
+    "security": _Clues("security"),
+    "power_max_w": _Clues("txpower transmitpower transmissionpower maxpower"),
     "bandwidth_mhz": _Clues("bandwidth bw", _NOT_RATE),
     **dict.fromkeys(
         ("backhaul_mbps", "backhaul_per_task_mbps", "backhaul_shared_mbps"),
@@ -78,7 +88,7 @@ _KINDS = (
     units.INSTRUCTIONS,
     units.SECONDS,
 )
-_UNITS = {squashed(unit): unit for kind in _KINDS for unit in kind}
+_UNITS = {compact_name(unit): unit for kind in _KINDS for unit in kind}
 # With one of these a header's unit is not the whole of its scale, as in `cycles (10^6)`.
 _SCALES = re.compile(r".*\d.*|[kmg]|per|kilo|mega|giga|(thousand|million|billion)s?|log|sec|second|s")
 
@@ -88,7 +98,7 @@ def stated_unit(header: str) -> tuple[str, bool]:
     words = header_words(header)
     for length in (4, 3, 2, 1):
         for start in range(len(words) - length, -1, -1):
-            unit = _UNITS.get(squashed("_".join(words[start : start + length])), "")
+            unit = _UNITS.get(compact_name("_".join(words[start : start + length])), "")
             # `min` starts a header in another sense.
             if unit and (unit not in units.SECONDS or start + length == len(words)):
                 others = words[:start] + words[start + length :]
@@ -97,7 +107,7 @@ def stated_unit(header: str) -> tuple[str, bool]:
     return "", False
 
 
-def _has(header: str, words: str) -> bool:
+def has_word(header: str, words: str) -> bool:
     """A long word counts inside another too, since a header may have no spacing."""
     own = header_words(header)
     return any(word in own or (len(word) > 5 and word in "".join(own)) for word in words.split())
@@ -107,8 +117,12 @@ def may_be(column: Column, role: str, header: str, cells: Sequence[Cell]) -> boo
     """Whether a header that does not name the column, with these first cells, may well be meant as it."""
     clues = _CLUES.get(column.key) or _CLUES.get(f"{_OWNERS.get(role, 'device')} {column.key}")
     words = set(header_words(header))
-    if (role, column.key) == ("tracks", "device") and words.intersection(_MOVERS.split()):
-        return len(set(cells)) < len(cells)  # or it numbers the rows
+    if column is RUN:
+        return False  # Runs are found by their clocks.
+    if column.key == DEVICE.key and _names_devices(column is TRACE_DEVICE, role, words, cells):
+        return True
+    if column.key == "priority" and has_word(header, "priority prio importance urgency"):
+        return True
     if clues and words.intersection(_NO_AMOUNT.split()):
         return False
     if difflib.get_close_matches(header_name(header), column.own_names, n=1, cutoff=0.85):
@@ -118,16 +132,42 @@ def may_be(column: Column, role: str, header: str, cells: Sequence[Cell]) -> boo
     if words.intersection(clues.never.split()):
         return False
     unit, _ = stated_unit(header)
-    if unit in column.all_units:
-        return clues.by_unit or _has(header, clues.words)
+    if column.kind == "time" and not unit and _looks_like_times(cells):
+        return True
+    if unit and unit in column.all_units:
+        return clues.by_unit or has_word(header, clues.words)
     if column.key == "gcycles" and unit in units.SECONDS:
-        return _has(header, _RUN_TIMES) and not _has(header, _CLUES["deadline_s"].words)
-    return (not unit or unit in units.MIPS) and _has(header, clues.words)
+        return has_word(header, _RUN_TIMES) and not has_word(header, _CLUES["deadline_s"].words)
+    return (not unit or unit in units.MIPS) and has_word(header, clues.words)
 
 
-def column_flag(name: str, header: str, factor: str = "") -> str:
-    quoted = f'"{header}"' if re.search(r"\*|^[\d.+-]", header) else header
-    return "--column " + shlex.quote(f"{name}={quoted}{factor}")
+def _names_devices(trace: bool, role: str, words: set[str], cells: Sequence[Cell]) -> bool:
+    """A column in which no value repeats may merely number the rows, unless its name leaves no doubt."""
+    distinct, stems = len(set(cells)), {re.sub("(?<=..)id$", "", word) for word in words}
+    nouns = {*_DEVICES.split(), *("src", "source", "sender") * trace}
+    named = bool(stems & nouns) and stems <= {*nouns, *_IDENTIFIERS.split()}
+    if role == "tracks":
+        return 1 < distinct < len(cells) and (named or bool(words & {"id", "name", "node", "track", "trip"}))
+    return named and (distinct < len(cells) or (trace and role == "tasks" and "uid" not in words))
+
+
+def _looks_like_times(cells: Sequence[Cell]) -> bool:
+    """Whether the cells are timestamps, or numbers that mostly ascend."""
+    try:
+        numbers = [float(str(cell).replace(",", ".")) for cell in cells if cell != ""]
+    except ValueError:
+        return bool(re.search(r"\d:\d\d|\d[-./]\d+[-./]\d", str(cells[0])))
+    return 3 * sum(a < b for a, b in itertools.pairwise(numbers)) >= 2 * max(1, len(numbers) - 1)
+
+
+def column_flag(name: str, *headers: str, factor: str = "") -> str:
+    """The `--column` that reads the product of some headers, quoted for the user's shell."""
+    quoted = (f'"{header}"' if re.search(r"\*|^[\d.+-]", header) else header for header in headers)
+    return quote_command(["--column", f"{name}={'*'.join(quoted)}{factor}"])
+
+
+def ignore_flag(*headers: str) -> str:
+    return quote_command(word for header in headers for word in ("--ignore", header))
 
 
 def advice(column: Column, header: str) -> str:
@@ -140,7 +180,7 @@ def advice(column: Column, header: str) -> str:
     if certain and unit in column.all_units:
         return column_flag(f"{stem}_{unit}".strip("_"), header)
     if certain and unit in units.SECONDS and column.key == "gcycles":
-        flag = column_flag("gcycles", header, f"*{units.SECONDS[unit]:f}*GHZ")
+        flag = column_flag("gcycles", header, factor=f"*{units.SECONDS[unit]:f}*GHZ")
         return f"{flag} (GHZ is the speed that it was timed at)"
     flag = column_flag(f"{stem}_UNIT", header)
     return f"{flag} (UNIT is {unit_choices(column)}; for another, add a factor such as *0.01)"
@@ -149,15 +189,17 @@ def advice(column: Column, header: str) -> str:
 def unit_choices(column: Column) -> str:
     by_factor: dict[Decimal, str] = {}
     for unit, factor in column.units.items():
-        by_factor.setdefault(factor, unit)
-    *first, last = [*filter(None, list(by_factor.values())[:7]), *list(column.other_units)[:1]]
+        by_factor[factor] = by_factor.get(factor) or unit
+    *first, last = [*list(by_factor.values())[:7], *list(column.other_units)[:1]]
     return f"{', '.join(first)} or {last}"
 
 
 def complaint(header: str, columns: Sequence[Column]) -> str:
     keys = " or ".join(column.key for column in columns)
     flags = ", or ".join(advice(column, header) for column in columns)
+    if "deadline_s" in keys:
+        flags += " (a deadline counts from the arrival, so for a time on the clock add -ARRIVAL_HEADER)"
     return (
         f"column {header}: may be {keys}, but its name or unit leaves that in doubt; "
-        f"read it with {flags}, or, if it is not, pass over it with --ignore {shlex.quote(header)}"
+        f"read it with {flags}, or, if it is not, pass over it with {ignore_flag(header)}"
     )

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import re
+import sys
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -13,20 +14,22 @@ from typing import Any, Self
 from fog_bench.importing import times, units
 from fog_bench.importing.columns import Column
 from fog_bench.importing.formulas import places_of
-from fog_bench.importing.matching import Headed, Source
-from fog_bench.importing.numerals import Cell, Numerals
+from fog_bench.importing.matching import RawTable, Source
+from fog_bench.importing.numerals import Cell, Numerals, Seconds
 from fog_bench.importing.progress import progress
 from fog_bench.importing.request import Request
 from fog_bench.importing.sheet import Sheet
 from fog_bench.importing.suspects import column_flag, stated_unit, unit_choices
+from fog_bench.importing.typed_files import RECALCULATE, UNCALCULATED
 from fog_env.fields import InstanceError, Label, Text
 from fog_env.files import PathLike
 
 #: Starts a note that the command prints on standard error.
 WARNING = "Warning: "
 _NO_NUMBER = {"", "-", "na", "n/a", "none", "null"}
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 _TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}
-_EMPTY = "the cell is empty; fill it, or delete the row or the column"
+_MAX_UNREAD = 20
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,8 @@ class Table:
     headers: dict[str, str]
     #: What was converted, assumed or ignored.
     notes: list[str]
+    #: By header: the unread columns whose values repeat, and so may tell runs or devices apart.
+    unread: dict[str, list[Any]] = dataclasses.field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -50,43 +55,59 @@ class Table:
 
     def select(self, indices: Sequence[int]) -> Self:
         values = {key: [cells[index] for index in indices] for key, cells in self.values.items()}
-        return dataclasses.replace(self, rows=[self.rows[index] for index in indices], values=values)
+        return dataclasses.replace(
+            self, rows=[self.rows[index] for index in indices], values=values, unread={}
+        )
 
     def with_values(self, **values: list[Any]) -> Self:
         return dataclasses.replace(self, values=self.values | values)
 
 
 def read_table(
-    headed: Headed,
+    raw: RawTable,
     request: Request,
-    most_rows: int,
+    max_rows: int,
     beyond: str = "",
     required: Sequence[Column] = (),
     skip: Collection[Column] = (),
 ) -> Table:
-    """Read every column but `skip`. `beyond` is the advice for a table of more than `most_rows`."""
-    sheet, sources = headed.sheet, headed.sources(skip)
+    """Read every column but `skip`. `beyond` is the advice for a table of more than `max_rows`."""
+    sheet, sources = raw.sheet, raw.sources(skip)
     for column in required:
         if column not in sources:
-            raise InstanceError(f"{headed.where}: {_missing(column, sheet)}")
+            raise InstanceError(f"{raw.where}: {_missing(column, sheet)}")
     dated = {
-        column: _date_place(headed, source) for column, source in sources.items() if column.kind == "time"
+        column: _clock_places(raw, source) for column, source in sources.items() if column.kind == "time"
     }
-    places = {place for source in sources.values() for place in source.places}
-    places.update(*dated.values())
-    rows, cells = _collect(sheet, places, most_rows, beyond)
+    used = {
+        column: [place for places in dated.get(column, source.factors) for place in places]
+        for column, source in sources.items()
+    }
+    places = raw.read = {place for own in used.values() for place in own}
+    grouping = [place for place, cells in raw.unread(places).items() if 2 * len(set(cells)) <= len(cells) + 1]
+    rows, cells = _collect(sheet, places, grouping[:_MAX_UNREAD], max_rows, beyond)
+    headers = {column.key: source.label for column, source in sources.items()}
+    table = Table(sheet.path, rows, {}, headers, list(sheet.notes))
+    _drop_incomplete(table, raw, used, cells, request.skip_incomplete)
+    table.unread.update((sheet.header[place], cells[place]) for place in grouping[:_MAX_UNREAD])
     numeric = {
         place
-        for column, source in sources.items()
-        for place in source.places
+        for column in sources
+        for place in used[column]
         if column.kind == "number" or (column.kind == "time" and not times.is_timestamp(cells[place][0]))
     }
     distinct = itertools.chain.from_iterable(set(cells[place]) for place in numeric)
     numerals = Numerals(distinct, sheet.separator, request.decimal)
-    headers = {column.key: source.label for column, source in sources.items()}
-    table = Table(sheet.path, rows, {}, headers, list(sheet.notes))
     for column, source in sources.items():
-        factors = [cells[place] for place in (*dated.get(column, ()), *source.places)]
+        where = partial(table.where, key=column.key)
+        factors = [
+            _subtract(cells[first], cells[rest[0]], numerals, request.dates, where) if rest else cells[first]
+            for first, *rest in dated.get(column, source.factors)
+        ]
+        if column.key.endswith("_s") and any(isinstance(factor[0], Seconds) for factor in factors):
+            if source.number != 1 and column.all_units[source.unit] != 1:
+                raise InstanceError(f"{where(0)}: a duration is in seconds, so name it {column.key}")
+            source = dataclasses.replace(source, unit="s")
         if column.kind == "time":
             table.values[column.key] = _read_times(table, column, source, factors, numerals, request.dates)
         else:
@@ -107,29 +128,103 @@ def _missing(column: Column, sheet: Sheet) -> str:
     )
 
 
-def _date_place(headed: Headed, source: Source) -> list[int]:
-    """Where the dates are, if a column of times has none of its own."""
-    if not times.is_time_of_day(headed.sheet.sample[0][1][source.places[0]]):
-        return []
-    return [place for place in places_of("date", headed.sheet.header) if place not in headed.ignored][:1]
+def _clock_places(raw: RawTable, source: Source) -> tuple[tuple[int, ...], ...]:
+    """A column of times, after that of the dates if it has none of its own."""
+    (place, *subtracted), first = source.factors[0], raw.sheet.sample[0][1]
+    if subtracted:
+        return source.factors
+    if not raw.sheet.header_row:  # The date is then in the column before the time of day.
+        for date in (place - 1, place):
+            if (
+                0 <= date < len(first) - 1
+                and times.is_date(first[date])
+                and times.is_time_of_day(first[date + 1])
+            ):
+                return (date,), (date + 1,)
+    dates = [date for date in places_of("date", raw.sheet.header) if date not in raw.ignored]
+    return ((dates[0],), (place,)) if dates and times.is_time_of_day(first[place]) else source.factors
 
 
 def _collect(
-    sheet: Sheet, places: set[int], most_rows: int, beyond: str
+    sheet: Sheet, places: set[int], grouping: list[int], max_rows: int, beyond: str
 ) -> tuple[list[int], dict[int, list[Cell]]]:
     rows: list[int] = []
-    columns: dict[int, list[Cell]] = {place: [] for place in places}
+    columns: dict[int, list[Cell]] = {place: [] for place in (*places, *grouping)}
     for row, cells in progress(sheet.rows, f"reading {Path(sheet.path).name}", "rows"):
-        if len(rows) == most_rows:
-            raise InstanceError(f"{sheet.path}: more than the limit of {most_rows} rows{beyond}")
+        if len(rows) == max_rows:
+            raise InstanceError(f"{sheet.path}: more than the limit of {max_rows} rows{beyond}")
         rows.append(row)
-        for place, column in columns.items():
-            column.append(cells[place])
+        for place in places:
+            columns[place].append(cells[place])
+        for place in grouping:  # These repeat, so one copy of each value saves memory.
+            columns[place].append(sys.intern(str(cells[place])))
     if len(rows) > 1 and str(cells[0]).casefold().rstrip(":") in _TOTALS:
         raise InstanceError(
             f"{sheet.path}: row {row}: {cells[0]!r} looks like a summary of the rows; delete it"
         )
     return rows, columns
+
+
+def _drop_incomplete(
+    table: Table, raw: RawTable, used: dict[Column, list[int]], cells: dict[int, list[Cell]], allowed: bool
+) -> None:
+    """Remove the rows that lack a value from the table and its `cells`, or stop if that is not `allowed`."""
+    lacking: dict[int, list[tuple[Column, Cell]]] = {}
+    for column, places in used.items():
+        for place in places:
+            if UNCALCULATED in cells[place]:
+                raise InstanceError(
+                    f"{table.where(cells[place].index(UNCALCULATED), column.key)}: {RECALCULATE}"
+                )
+            missing = {cell for cell in set(cells[place]) if _is_missing(cell, column)}
+            for index in (index for index, cell in enumerate(cells[place]) if cell in missing):
+                lacking.setdefault(index, []).append((column, cells[place][index]))
+    if not lacking:
+        return
+    # A simulator writes a row of tracks with only a time for a step that has no device in it.
+    others = sum(len(places) for column, places in used.items() if column.kind != "time")
+    steps = {index for index, found in lacking.items() if raw.role == "tracks" and len(found) == others}
+    faulty = lacking.keys() - steps
+    if len(lacking) == len(table) or (faulty and not allowed):
+        column, cell = lacking[index := min(faulty or steps)][0]
+        fault = f"expected a {'number' if column.kind == 'number' else 'value'}, got {cell!r}"
+        remedy = (
+            "--ignore the column" if len(lacking) == len(table) else "leave them out with --skip-incomplete"
+        )
+        raise InstanceError(
+            f"{table.where(index, column.key)}: {fault if cell else 'the cell is empty'}. "
+            f"{len(faulty or steps)} of {len(table)} rows lack a value: fill them, or {remedy}"
+        )
+    for indices, what in ((steps, "time steps with no device"), (faulty, "incomplete rows")):
+        if indices:
+            first = table.rows[min(indices)]
+            table.notes.append(f"{table.path}: left out {len(indices)} {what}, the first being row {first}")
+    for values in (table.rows, *cells.values()):
+        values[:] = [value for index, value in enumerate(values) if index not in lacking]
+
+
+def _is_missing(cell: Cell, column: Column) -> bool:
+    blanks = (
+        () if column.may_be_empty else {*_NO_NUMBER, "nan"} if column.kind in ("number", "time") else {""}
+    )
+    return isinstance(cell, str) and (cell.casefold() in blanks or bool(_SPREADSHEET_ERROR.fullmatch(cell)))
+
+
+def _subtract(
+    ends: list[Cell], starts: list[Cell], numerals: Numerals, order: str | None, where: times.Where
+) -> list[Cell]:
+    """The differences of two columns. Those of timestamps are durations."""
+    count = len(ends)
+    if times.is_timestamp(ends[0]):
+        found = times.read_timestamps(
+            list(map(str, ends + starts)), order, lambda index: where(index % count)
+        )
+        return [Seconds((found[index] - found[count + index]) / times.NANOSECONDS) for index in range(count)]
+    kind = Seconds if isinstance(ends[0], Seconds) else float
+    return [
+        kind(_number(end, numerals, where(index)) - _number(start, numerals, where(index)))
+        for index, (end, start) in enumerate(zip(ends, starts, strict=True))
+    ]
 
 
 def _conversion(sheet: Sheet, column: Column, source: Source) -> Iterable[str]:
@@ -140,7 +235,7 @@ def _conversion(sheet: Sheet, column: Column, source: Source) -> Iterable[str]:
         own, certain = stated_unit(source.label)
         if (
             certain
-            and len(source.places) == source.number == 1
+            and len(source.factors) == source.number == 1
             and column.all_units.get(own, factor) != factor
         ):
             yield f"{WARNING}{sheet.path}: {source.label} says {own}, and --column reads it as {source.unit}"
@@ -172,15 +267,13 @@ def _read_cells(
     blanks = _NO_NUMBER if column.kind == "number" else {""}
     if column.may_be_empty and any(str(cell).casefold() in blanks for cell in cells):
         return None
-    if "" in cells:
-        raise InstanceError(f"{where}: {_EMPTY}")
     if column.kind == "number":
         # Decimal arithmetic, so that 4100 ms is the very float that 4.1 s is.
         number = factor
         for cell in cells:
             number *= _number(cell, numerals, where)
         return column.rule.check(float(number), where if factor == 1 else f"{where}, as {column.key}")
-    text = str(cells[0])
+    text = " ".join(map(str, cells))
     if column.kind == "text":
         return column.rule.check(text, where)
     if column.kind == "labels":
@@ -194,7 +287,7 @@ def _number(cell: Cell, numerals: Numerals, where: str) -> Decimal:
     try:
         return numerals.read(cell)
     except ValueError as error:
-        raise InstanceError(f"{where}: {_EMPTY if cell == '' else error}") from None
+        raise InstanceError(f"{where}: {error}") from None
 
 
 def read_label(cell: str) -> str | int:
@@ -212,7 +305,7 @@ def _read_times(
     order: str | None,
 ) -> list[int]:
     where = partial(table.where, key=column.key)
-    if times.is_timestamp(parts[-1][0]):
+    if len(parts) > 1 or times.is_timestamp(parts[0][0]):
         # A workbook's date has a midnight after it.
         dates = [[re.sub(" 00:00:00$", "", str(cell)) for cell in part] for part in parts[:-1]]
         cells = [" ".join(map(str, row)) for row in zip(*dates, parts[-1], strict=True)]

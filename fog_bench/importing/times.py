@@ -25,6 +25,7 @@ _CLOCK = re.compile(
     re.ASCII,
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[t _]?(\d\d)(\d\d)(\d\d)(?=[.z+-]|$)", re.ASCII)
+_DOTTED = re.compile(r"(\d+[-./]\d+[-./]\d+)[-. _t](\d\d?)[-._](\d\d)[-._](\d\d)", re.ASCII)
 _EXPECTED = "expected seconds, an epoch time, or a timestamp such as 2024-02-01 18:17:03.98"
 
 #: The start of a message about the cell at an index.
@@ -42,6 +43,10 @@ def is_timestamp(cell: object) -> bool:
 
 def is_time_of_day(cell: object) -> bool:
     return bool(_CLOCK.fullmatch(str(cell).lower()))
+
+
+def is_date(cell: object) -> bool:
+    return bool(_readings(str(cell).lower().removesuffix(" 00:00:00")))
 
 
 def read_timestamps(cells: Sequence[str], order: str | None, where: Where) -> list[int]:
@@ -71,6 +76,8 @@ def _split(cell: str) -> tuple[str, int, bool]:
     text = cell.lower()
     if compact := _COMPACT.match(text):
         text = compact.expand(r"\1-\2-\3 \4:\5:\6") + text[compact.end() :]
+    elif dotted := _DOTTED.match(text):
+        text = dotted.expand(r"\1 \2:\3:\4") + text[dotted.end() :]
     clock = _CLOCK.search(text)
     if not clock:
         if ":" in text or not text:

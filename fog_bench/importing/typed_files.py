@@ -3,35 +3,91 @@
 import importlib
 import io
 import math
+import posixpath
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 from decimal import Decimal
-from typing import Any
+from typing import IO, Any
 
-from fog_bench.importing.numerals import Cell
+from fog_bench.importing.numerals import Cell, Seconds
+from fog_bench.importing.xml_files import elements
 from fog_env.fields import InstanceError
 from fog_env.files import MAX_FILE_BYTES, PathLike
 
-_MOST_UNPACKED = 4 * MAX_FILE_BYTES
+#: Stands for a formula that no spreadsheet has calculated. It is refused only in a column that is read.
+UNCALCULATED = "#UNCALCULATED!"
+RECALCULATE = (
+    "a formula has no calculated value; open the workbook in a spreadsheet, recalculate, and save it"
+)
+_MAX_UNPACKED = 4 * MAX_FILE_BYTES
 
 
 def workbook_sheets(path: PathLike, content: bytes) -> dict[str, Iterator[list[Cell]]]:
     """The rows of each visible sheet, by its title. A formula gives the value that was saved with it."""
     openpyxl = _library("openpyxl", path)
     with _reading(path, "an .xlsx workbook"), warnings.catch_warnings(action="ignore"):
-        _require_small(path, sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()))
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        _require_small(path, sum(part.file_size for part in archive.infolist()))
+        for name in archive.namelist():
+            if name.endswith((".xml", ".rels")):  # This refuses entities before openpyxl expands them.
+                next(elements(path, archive.open(name)))
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    return {sheet.title: _sheet_rows(path, sheet) for sheet in book if sheet.sheet_state == "visible"}
+        # As it streams, openpyxl shows neither merged cells nor formulas, so the XML is read for those.
+        parts, stale = _sheet_parts(path, archive)
+    visible = (sheet for sheet in book if sheet.sheet_state == "visible")
+    return {
+        sheet.title: _sheet_rows(path, sheet, archive.open(parts[sheet.title]), stale) for sheet in visible
+    }
 
 
-def _sheet_rows(path: PathLike, sheet: Any) -> Iterator[list[Cell]]:
+def _sheet_parts(path: PathLike, archive: zipfile.ZipFile) -> tuple[dict[str, str], bool]:
+    """Each sheet's file in the archive, and whether the workbook's writer left its formulas uncalculated."""
+    links = elements(path, archive.open("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): posixpath.join("xl", link.get("Target", "")).lstrip("/") for *_, link in links}
+    parts, stale = {}, False
+    for _, tag, attributes in elements(path, archive.open("xl/workbook.xml")):
+        stale |= attributes.get("fullCalcOnLoad") in ("1", "true")
+        if tag == "sheet":
+            parts[attributes["name"]] = next(
+                targets[link] for key, link in attributes.items() if ":id" in key
+            )
+    return parts, stale
+
+
+def _sheet_rows(path: PathLike, sheet: Any, part: IO[bytes], stale: bool) -> Iterator[list[Cell]]:
+    from openpyxl.utils import coordinate_to_tuple, range_boundaries
+
     with _reading(path, "an .xlsx workbook"):
-        sheet.reset_dimensions()  # some writers state them wrongly, which would cut rows off
-        for row in sheet.iter_rows(values_only=True):
-            yield list(map(_cell, row))
+        formulas, merges, cell = defaultdict(list), defaultdict(list), {}  # Both are by row.
+        for _, tag, attributes in elements(path, part):
+            if tag == "c":
+                cell = attributes
+            elif tag == "f" and (stale or cell.get("t") != "str"):  # A calculated text may be empty.
+                row, column = coordinate_to_tuple(cell["r"])
+                formulas[row].append(column - 1)
+            elif tag == "mergeCell":
+                left, top, right, bottom = range_boundaries(attributes["ref"])
+                merges[top].append((left - 1, right, bottom))
+        sheet.reset_dimensions()  # Some writers state them wrongly, which would cut rows off.
+        merged: list[tuple[int, list[Cell], int]] = []  # The first column, the values, and the last row.
+        for row, values in enumerate(sheet.iter_rows(values_only=True), 1):
+            cells = list(map(_cell, values))
+            for place in formulas.pop(row, ()):
+                if cells[place] == "" or (stale and not values[place]):
+                    cells[place] = UNCALCULATED
+            for left, right, bottom in merges.pop(row, ()):
+                value = cells[left] if left < len(cells) else ""
+                # Text that is merged across columns is a title, and counts once.
+                merged.append((left, [value] * (1 if isinstance(value, str) else right - left), bottom))
+            merged = [entry for entry in merged if entry[2] >= row]
+            for left, copies, _ in merged if cells.count("") < len(cells) else ():
+                cells += [""] * (left - len(cells))
+                cells[left : left + len(copies)] = copies
+            yield cells
 
 
 def parquet_rows(path: PathLike, content: bytes) -> Iterator[list[Cell]]:
@@ -43,16 +99,19 @@ def parquet_rows(path: PathLike, content: bytes) -> Iterator[list[Cell]]:
         _require_small(path, sum(group.total_byte_size for group in groups))
         yield file.schema_arrow.names
         for batch in file.iter_batches(10_000, use_threads=False):
-            columns = [map(_cell, _plain(arrow, column).to_pylist()) for column in batch.columns]
+            columns = [map(_cell, _values(arrow, column)) for column in batch.columns]
             yield from map(list, zip(*columns, strict=True))
 
 
-def _plain(arrow: Any, column: Any) -> Any:
+def _values(arrow: Any, column: Any) -> Any:
     if arrow.types.is_timestamp(column.type):  # in UTC, and as text, which keeps the nanoseconds
-        return column.cast(arrow.timestamp(column.type.unit)).cast("string")
+        return column.cast(arrow.timestamp(column.type.unit)).cast("string").to_pylist()
+    if arrow.types.is_duration(column.type):
+        per_second = 1000 ** ("s", "ms", "us", "ns").index(column.type.unit)
+        return [n if n is None else Seconds(n / per_second) for n in column.cast("int64").to_pylist()]
     if arrow.types.is_float32(column.type):  # or 0.1 would become 0.10000000149
-        return column.cast("string").cast("float64")
-    return column
+        return column.cast("string").cast("float64").to_pylist()
+    return column.to_pylist()
 
 
 def _cell(value: Any) -> Cell:
@@ -60,11 +119,10 @@ def _cell(value: Any) -> Cell:
         value = float(value)
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
-    if type(value) is int or (type(value) is float and math.isfinite(value)):
+    if type(value) is int or (isinstance(value, float) and math.isfinite(value)):
         return value
     if isinstance(value, timedelta):
-        hours, rest = divmod(value, timedelta(hours=1))
-        return f"{hours}:{str(rest).partition(':')[2]}"
+        return Seconds(value.total_seconds())
     return str(value)
 
 
@@ -78,8 +136,8 @@ def _library(name: str, path: PathLike) -> Any:
 
 
 def _require_small(path: PathLike, unpacked: int) -> None:
-    if unpacked > _MOST_UNPACKED:
-        raise InstanceError(f"{path}: unpacks to more than the limit of {_MOST_UNPACKED >> 20} MiB")
+    if unpacked > _MAX_UNPACKED:
+        raise InstanceError(f"{path}: unpacks to more than the limit of {_MAX_UNPACKED >> 20} MiB")
 
 
 @contextmanager

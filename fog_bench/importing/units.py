@@ -65,6 +65,7 @@ GCYCLES_PER_MBIT = {
     for work, cycles in (*reversed(GCYCLES.items()), *INSTRUCTIONS.items())
     for size in ("bit", "byte", "kbit", "mbit", "kb", "mb", "kbyte", "mbyte")
 }
+WATTS = _units(w=("1", "watts"), mw=("1e-3", ""))
 DEGREES = NO_UNIT | _units(deg=("1", "degrees"))
 METRES = NO_UNIT | _units(m=("1", "metres meters"), km=("1e3", ""))
 
@@ -80,14 +81,14 @@ def header_words(header: str) -> list[str]:
     return header_name(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", "_", header)).split("_")
 
 
-def squashed(name: str) -> str:
+def compact_name(name: str) -> str:
     """A name without its spacing. A last letter stays apart, since `deadlines` is not `deadline_s`."""
     return re.sub("_(?![smh]$)", "", name)
 
 
 def spellings(header: str) -> tuple[str, str]:
     """What a header is looked up by."""
-    return squashed(header_name(header)), squashed("_".join(header_words(header)))
+    return compact_name(header_name(header)), compact_name("_".join(header_words(header)))
 
 
 def confuses_bits_and_bytes(header: str) -> bool:

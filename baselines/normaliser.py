@@ -1,5 +1,7 @@
 """Rewards measured against the optimum."""
 
+import math
+import warnings
 from collections.abc import Mapping
 from typing import Any, SupportsFloat
 
@@ -8,11 +10,18 @@ import gymnasium as gym
 from baselines.gap import denominator, gap
 from baselines.policies import following, transitions
 from baselines.pool import Reference, reference
+from baselines.solution import SolverError
 from fog_env.env import OffloadEnv
 from fog_env.instance import Instance
 from fog_env.jit import Array
 
 _REMEMBERED = 10_000
+_LOOSEST_PROOF = 1e-3  # No exact solver's own tolerance is this wide.
+_CHANGED_REWARD = (
+    "a wrapper inside NormalisedReward changes the reward, so the optimum is that of another problem, and "
+    "`proved` is false. To keep a true gap, give the tasks an `extra_cost` in a preset function, "
+    "or write a Model"
+)
 
 
 class NormalisedReward(gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordConstructorArgs):
@@ -21,6 +30,8 @@ class NormalisedReward(gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordCons
     A step earns what it gains over the fallback's same step, divided by the most that an episode can
     gain. Where the fallback is already optimal, both return 1. The last `info` adds `optimum`, `gap` and
     `proved`; where the optimum is not proved within `time_limit`, the solver's bound stands in for it.
+    For a user's `Model`, `split` and `graph`, the best known cost does, and a gap may then be negative. If a
+    wrapper inside this one changes the reward, it warns, and `proved` is false.
 
     `solver` names any exact solver. With `pool` (see `solved_pool`) episodes are drawn from it, and
     nothing is solved during training.
@@ -59,7 +70,7 @@ class NormalisedReward(gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordCons
             solved = solved or reference(instance, self._solver, self._time_limit)
             self._known[instance] = solved, self._fallback_rewards(instance)
         self._reference, fallback = self._known[instance]
-        self._baseline = iter(fallback)
+        self._baseline, self._wrapped_return = iter(fallback), 0.0
         optimum = self._reference.optimum
         gain = (optimum if instance.maximise else -optimum) - sum(fallback)
         self._unit = denominator(gain, optimum)
@@ -69,11 +80,27 @@ class NormalisedReward(gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordCons
     def step(self, action: Any) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
         share = (float(reward) - next(self._baseline)) / self._unit
+        self._wrapped_return += float(reward)
         if terminated:
             share += self._last_bonus
-            info["optimum"], info["proved"] = self._reference.optimum, self._reference.proved
-            info["gap"] = gap(self._core.instance, info["objective"], self._reference.optimum)
+            info |= self._against_reference(info["objective"])
         return observation, share, terminated, truncated, info
+
+    def _against_reference(self, objective: float) -> dict[str, Any]:
+        optimum, proved = self._reference.optimum, self._reference.proved
+        episode_gap = gap(self._core.instance, objective, optimum)
+        # The tolerance admits a wrapper that only rounds the rewards to single precision.
+        if not math.isclose(self._wrapped_return, self._core.episode_return, rel_tol=1e-6, abs_tol=1e-12):
+            warnings.warn(_CHANGED_REWARD, stacklevel=3)
+            proved = False
+        if proved and episode_gap < -_LOOSEST_PROOF:
+            claims = " or ".join(self._core.instance.claims)
+            raise SolverError(
+                f"the placement {self._core.placement} has the objective {objective:.9g}, which beats the "
+                f"proved optimum of {optimum:.9g}: "
+                + (f"the model's claim of {claims} is false" if claims else f"{self._solver} is wrong")
+            )
+        return {"optimum": optimum, "proved": proved, "gap": episode_gap}
 
     def action_masks(self) -> Array:
         return self._core.action_masks()

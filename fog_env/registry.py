@@ -84,7 +84,7 @@ def _register_model(env_id: str, model: type[Model]) -> None:
     if (
         isinstance(known, type)
         and issubclass(known, ModelEnv)
-        and known.instance_class.source_digest == env.instance_class.source_digest
+        and known.presets["default"].source_digest == env.presets["default"].source_digest
     ):
         env, known.model_class = known, model  # The code has not changed, so what is compiled stays.
     arguments = {"env_id": env_id, "model_class": model}

@@ -24,6 +24,7 @@ class ModelScenario(Scenario):
 
     _model_class: ClassVar[type[Model]]
     _instance_class: ClassVar[type[ModelInstance]]
+    _digest: ClassVar[str]
 
     @property
     def source_name(self) -> str:
@@ -31,7 +32,7 @@ class ModelScenario(Scenario):
 
     @property
     def source_digest(self) -> str:
-        return self._instance_class.source_digest
+        return self._digest
 
     def draw(self, key: int) -> ModelInstance:
         try:
@@ -53,7 +54,7 @@ def environment_class(env_id: str, model: type[Model]) -> type[ModelEnv]:
         "methods": methods,
         "monotone": monotone,
         "claims": ("bound",) * ("bound" in methods) + ("monotone",) * monotone,
-        "source_digest": source_digest(model),
+        "source_digest": " ".join([*methods, *map(source_digest, methods.values()), str(monotone)]),
         "_compiled": {},
     }
     instance_class = type(f"{model.__name__}Instance", (ModelInstance,), instance_members)
@@ -97,7 +98,7 @@ def _default_scenario(model: type[Model], instance_class: type) -> Scenario:
             raise ModelError(f"{model.__name__}.{name}: a parameter needs a default")
         defaults[name] = getattr(model, name)
         fields.append((name, Any, inferred_parameter(defaults[name], annotation)))
-    members = {"_model_class": model, "_instance_class": instance_class}
+    members = {"_model_class": model, "_instance_class": instance_class, "_digest": source_digest(model)}
     kind = dataclasses.make_dataclass(
         f"{model.__name__}Scenario",
         fields,

@@ -70,9 +70,7 @@ class ModelEnv(OffloadEnv[ModelInstance]):
         return {"state": self._previews[self._placed % 2, -1].copy(), "action_costs": self._costs.copy()}
 
     def _admit(self, source: InstanceSource) -> ModelInstance:
-        instance = super()._admit(source)
-        instance.require_code(self.instance_class.source_digest)
-        return instance
+        return super()._admit(source).require_code(self.instance_class.source_digest)
 
     def _layout_of(self, instance: ModelInstance) -> Layout:
         return _layout(*instance.size[1:])

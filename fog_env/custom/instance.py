@@ -6,16 +6,15 @@ import math
 from collections import namedtuple
 from collections.abc import Callable, Mapping
 from functools import cache, cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
 from fog_env.custom.compiling import UserFunctions, require_deterministic
 from fog_env.custom.dynamics import Dynamics
 from fog_env.custom.mistakes import ModelError, explaining
-from fog_env.custom.registrations import resolve
 from fog_env.fields import InstanceError, Integer, mismatch
-from fog_env.files.loading import MODELS, load_instance
+from fog_env.files.loading import load_instance
 from fog_env.instance import (
     FORMAT,
     MAX_TASKS,
@@ -75,6 +74,7 @@ class ModelInstance(Instance):
 
     methods: ClassVar[Mapping[str, Callable[..., Any]]]
     monotone: ClassVar[bool]
+    #: A hash of the methods and claims, which with the data determine the optimum.
     source_digest: ClassVar[str]
     #: The methods, compiled for each set of types that the data has had.
     _compiled: ClassVar[dict[Any, UserFunctions]]
@@ -159,16 +159,21 @@ class ModelInstance(Instance):
             violations=tuple(f"action {placement[task]} is illegal for task {task}" for task in illegal),
         )
 
-    def require_code(self, digest: str) -> None:
+    def require_code(self, digest: str) -> Self:
         if self.source_digest != digest:
             raise ModelError(
-                f"this instance is from another version of {self.env_id}'s code: "
-                "draw it again, or pass its to_dict()"
+                f"this instance is from another version of {self.env_id}'s code. After an edit, register the "
+                "model again, and draw the instance again or load its to_dict()"
             )
+        return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        self.require_code(resolve(MODELS[self.env_id]).instance_class.source_digest)
-        return load_instance, (self._data,)
+        return _unpickled, (self._data, self.source_digest)
+
+
+def _unpickled(data: dict[str, Any], digest: str) -> ModelInstance:
+    """A worker must play by the same code as the process that caches its results."""
+    return cast(ModelInstance, load_instance(data)).require_code(digest)
 
 
 @cache

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+import fog_bench
 import fog_env
 from fog_env.formulas import compute_energy_j, rate_mbps, transmit_energy_j
 
@@ -59,7 +60,5 @@ class Battery(fog_env.Model):
 fog_env.register("Battery-v0", Battery)
 
 if __name__ == "__main__":
-    import fog_bench
-
     results = fog_bench.compare(["oracle", "greedy", "random"], env="Battery-v0", instances=20)
     print(results.summary[["method", "mean_gap"]])

@@ -74,3 +74,4 @@ register(
     model="queueing",
     vector_env="fog_env.queueing.vector:QueueVectorEnv",
 )
+register("FogOffloadGraph-v0", "fog_env.graph.env:GraphEnv", model="graph")

@@ -1,0 +1,102 @@
+"""A lower bound on the cost of placing a graph's remaining tasks. It is the larger of two.
+
+The *path bound* is the longest path left, plus each task's least energy. One task may have to choose between
+the two, which adds to it.
+
+The *load bound* is a Lagrangian relaxation. The makespan is at least any *server's* (the radio's or a
+processor's) free time, plus its further load, plus the least tail of a task that ends there. So it is at
+least any weighted mean of those, in which each task may take the place where its energy and weighted load are
+least. Any weights are valid. The best for the whole graph come from a linear program.
+"""
+
+import math
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from fog_env.graph.physics import MAKESPAN, RADIO, first_state, holds_radio, times_at
+from fog_env.graph.system import DEVICE, Graph
+from fog_env.jit import Array, compiled_in_place
+
+
+class Problem(NamedTuple):
+    graph: Graph
+    #: [servers]: the radio's and then each place's. They sum to at most the weight of the makespan.
+    weights: Array
+    #: [tasks, servers]: the least time from leaving the server to the makespan, of this task or a later one.
+    tails_s: Array
+    scratch: Array
+
+
+def problem_of(graph: Graph) -> Problem:
+    tails_s = graph.options["tail_s"]
+    after_upload_s = (graph.options["run_s"] + tails_s)[:, DEVICE + 1 :].min(axis=1, initial=math.inf)
+    tails_s = np.minimum.accumulate(np.column_stack([after_upload_s, tails_s])[::-1])[::-1].copy()
+    return Problem(graph, _best_weights(graph), tails_s, np.zeros(len(graph.s_per_mbit)))
+
+
+@compiled_in_place
+def lower_bound(problem: Problem, state: Array, first: int) -> float:
+    graph, weights = problem.graph, problem.weights
+    settings, makespan_s = graph.settings[0], state[MAKESPAN]
+    path_bound = load_bound = settings.delay_weight * makespan_s
+    for server in range(len(weights)):
+        # A server that gets no further task has no tail, but the makespan is then at least what it is now.
+        load_bound += weights[server] * min(
+            state[RADIO + server] + problem.tails_s[first, server] - makespan_s, 0
+        )
+    conflict = 0.0
+    for task in range(first, len(graph.tasks)):
+        least = least_with_path = least_with_load = math.inf
+        radio_weight = weights[0] * holds_radio(graph, task)
+        for place in range(len(graph.s_per_mbit)):
+            times, option = times_at(graph, state, task, place), graph.options[task, place]
+            cost, rise_s = settings.energy_weight * times.energy_j, times.ran_s + option.tail_s - makespan_s
+            load = radio_weight * times.upload_s + weights[1 + place] * option.run_s
+            least, least_with_load = min(least, cost), min(least_with_load, cost + load)
+            least_with_path = min(least_with_path, cost + settings.delay_weight * max(rise_s, 0.0))
+        path_bound, load_bound = path_bound + least, load_bound + least_with_load
+        conflict = max(conflict, least_with_path - least)
+    return max(path_bound + conflict, load_bound)
+
+
+@compiled_in_place
+def _fill_demands(graph: Graph, state: Array, radio_s: Array, energies_j: Array) -> None:
+    for task in range(len(graph.tasks)):
+        for place in range(len(graph.s_per_mbit)):
+            times = times_at(graph, state, task, place)
+            radio_s[task, place] = times.upload_s * holds_radio(graph, task)
+            energies_j[task, place] = times.energy_j
+
+
+def _best_weights(graph: Graph) -> Array:
+    """Maximise the sum of the tasks' values, each at most its energy and weighted load at every place."""
+    settings, (tasks, places) = graph.settings[0], graph.options.shape
+    weights = np.zeros(1 + places)
+    if not settings["delay_weight"]:
+        return weights
+    radio_s, energies_j = np.empty((2, tasks, places))
+    _fill_demands(graph, first_state(graph), radio_s, energies_j)
+    # The columns are the servers' weights and then the tasks' values. Times are in units of order 1.
+    task, place = np.indices((tasks, places))
+    columns = np.stack([0 * place, 1 + place, 1 + places + task], axis=-1).ravel()
+    entries = np.stack([-radio_s, -graph.options["run_s"], np.full(task.shape, settings["unit_s"])], axis=-1)
+    limits = energies_j.ravel() * settings["energy_weight"] / settings["delay_weight"] / settings["unit_s"]
+    servers = np.arange(2 + settings["nodes"])  # The cloud has no queue, and so no weight.
+    upper = np.concatenate([np.arange(1 + places) < len(servers), np.full(tasks, math.inf)])
+
+    highs = highspy.Highs()
+    highs.silent()
+    highs.setOptionValue("presolve", "off")
+    highs.addVars(len(upper), np.zeros(len(upper)), upper)
+    highs.changeColsCost(tasks, 1 + places + np.arange(tasks), -np.ones(tasks))
+    highs.addRow(1.0, 1.0, len(servers), servers, np.ones(len(servers)))
+    starts, lower = np.arange(0, len(columns), 3), np.full(len(limits), -math.inf)
+    highs.addRows(
+        len(limits), lower, limits, len(columns), starts, columns, entries.ravel() / settings["unit_s"]
+    )
+    highs.run()
+    if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+        weights[servers] = np.maximum(highs.getSolution().col_value[: len(servers)], 0.0)
+    return settings["delay_weight"] * weights / max(weights.sum(), 1.0)

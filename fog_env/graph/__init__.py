@@ -1,0 +1,1 @@
+"""The `graph` model: one device's dependent tasks."""

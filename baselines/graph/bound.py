@@ -17,7 +17,7 @@ import numpy as np
 
 from fog_env.graph.physics import MAKESPAN, RADIO, first_state, holds_radio, times_at
 from fog_env.graph.system import DEVICE, Graph
-from fog_env.jit import Array, compiled_in_place
+from fog_env.jit import Array, compiled_in_place, compiled_inline
 
 
 class Problem(NamedTuple):
@@ -36,7 +36,7 @@ def problem_of(graph: Graph) -> Problem:
     return Problem(graph, _best_weights(graph), tails_s, np.zeros(len(graph.s_per_mbit)))
 
 
-@compiled_in_place
+@compiled_inline
 def lower_bound(problem: Problem, state: Array, first: int) -> float:
     graph, weights = problem.graph, problem.weights
     settings, makespan_s = graph.settings[0], state[MAKESPAN]

@@ -28,13 +28,13 @@ from fog_env.graph.physics import (
     place_task,
     row_of,
 )
-from fog_env.jit import Array, compiled_in_place
+from fog_env.jit import Array, compiled_inline
 
 _LOOK_AHEAD_TASKS = 64
 _MOST_STORED_ENTRIES = 20_000_000  # The search stores a state for each task, several times over.
 
 
-@compiled_in_place
+@compiled_inline
 def _step(problem: Problem, state: Array, task: int, action: int) -> float:
     graph = problem.graph
     energy_j = place_task(graph, state, task, action).energy_j
@@ -43,7 +43,7 @@ def _step(problem: Problem, state: Array, task: int, action: int) -> float:
     return graph.settings[0].energy_weight * energy_j
 
 
-@compiled_in_place
+@compiled_inline
 def _arrive(problem: Problem, state: Array, task: int) -> None:
     graph = problem.graph
     end = min(task + _LOOK_AHEAD_TASKS, len(graph.tasks))
@@ -54,7 +54,7 @@ def _arrive(problem: Problem, state: Array, task: int) -> None:
             state[FREE + place] = _least_of_rows(problem, state, task, READY + place)
 
 
-@compiled_in_place
+@compiled_inline
 def _least_of_rows(problem: Problem, state: Array, first: int, entry: int) -> float:
     least = math.inf
     for task in range(first, len(problem.graph.tasks)):
@@ -62,7 +62,7 @@ def _least_of_rows(problem: Problem, state: Array, first: int, entry: int) -> fl
     return least
 
 
-@compiled_in_place
+@compiled_inline
 def _final(problem: Problem, state: Array) -> float:
     return problem.graph.settings[0].delay_weight * state[MAKESPAN]
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.search import kernels
-from baselines.search.dominance import UNSEEN, select
+from baselines.search.dominance import UNSEEN, Selection, select, varying_entries
 from baselines.search.incumbent import Incumbent
 from fog_env.custom.dynamics import Dynamics
 from fog_env.jit import Array
@@ -24,6 +24,7 @@ from fog_env.jit import Array
 DominanceCheck = Callable[[int, Array, Array], None]
 _MEMORY_BYTES = 400_000_000
 _MOST_CHILDREN = 2_000_000
+_ENTRIES_PER_CALL = 5_000_000  # Each step copies a state.
 _ROLLOUT_TASKS = 8
 _ROLLOUTS_PER_KEPT_STATE = 4
 _CHECKED_PAIRS = 64
@@ -43,7 +44,9 @@ class Layer(NamedTuple):
 
 def steps_per_call(dynamics: Dynamics) -> int:
     """A kernel returns after about this many steps, so that the time limit is kept."""
-    return 100_000 if dynamics.functions.compiled else 2_000
+    return min(
+        100_000 if dynamics.functions.compiled else 2_000, 1 + _ENTRIES_PER_CALL // (1 + len(dynamics.state))
+    )
 
 
 def widest_beam(dynamics: Dynamics) -> int:
@@ -87,13 +90,7 @@ def exact_beam(best: Incumbent, width: int, check: DominanceCheck | None) -> Ite
         if task + 1 == dynamics.tasks:
             best.offer(_actions_of(dynamics, layer, origins))
             break
-        kept, dominators = yield from select(
-            layer.states,
-            layer.costs,
-            _order(layer, layer.bounds, dynamics.monotone),
-            width,
-            dynamics.monotone,
-        )
+        kept, dominators = yield from _best_of(layer, layer.bounds, width, dynamics.monotone)
         if check is not None and len(dominated := np.flatnonzero(dominators >= 0)):
             sample = dominated[:: 1 + len(dominated) // _CHECKED_PAIRS]
             check(task + 1, layer.states[dominators[sample]], layer.states[sample])
@@ -123,9 +120,7 @@ def guided_beam(
         if estimated:
             dynamics.run(kernels.estimate, task, layer.states, ranks)
             ranks, room = ranks + layer.costs, width
-        kept, _ = yield from select(
-            layer.states, layer.costs, _order(layer, ranks, dominance), room, dominance
-        )
+        kept, _ = yield from _best_of(layer, ranks, room, dominance)
         if len(kept) > width:
             values = yield from _rollout_values(dynamics, layer.states[kept], task)
             kept = kept[np.argsort(layer.costs[kept] + values, kind="stable")[:width]]
@@ -135,11 +130,11 @@ def guided_beam(
     return _actions_of(dynamics, layer, origins)
 
 
-def _order(layer: Layer, ranks: Array, dominance: bool) -> Array:
-    """Among equal ranks, a state comes before those that it dominates."""
-    if not dominance:
-        return np.argsort(ranks)
-    return np.lexsort((layer.costs + layer.states.clip(-1e300, 1e300).sum(axis=1), ranks))
+def _best_of(layer: Layer, ranks: Array, width: int, dominance: bool) -> Generator[int, None, Selection]:
+    """Keep the states of least rank. Among equal ranks, a state comes before those that it dominates."""
+    states, sums = varying_entries(layer.states)
+    order = np.lexsort((layer.costs + sums, ranks)) if dominance else np.argsort(ranks)
+    return select(states, layer.costs, order, width, dominance)
 
 
 def _rollout_values(dynamics: Dynamics, states: Array, task: int) -> Generator[int, None, Array]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fog_env.jit import Array, compiled_in_place
+from fog_env.jit import Array, compiled, compiled_in_place
 from fog_env.jit.random import mix
 
 KEPT, UNSEEN = -1, -2
@@ -33,7 +33,8 @@ def select(
     room = min(width, len(order))
     kept, dominators = np.empty(room, np.int64), np.full(len(states), UNSEEN)
     table = np.full(2 ** (2 * room).bit_length(), -1, np.int64)
-    columns, thresholds = _thresholds(states) if monotone else (np.empty(0, np.int64), np.empty(0))
+    many = monotone and room > _BLOCK  # With a few states, signatures cost more than they save.
+    columns, thresholds = _thresholds(states) if many else (np.empty(0, np.int64), np.empty(0))
     signatures = np.empty(room, np.uint64)
     seen = count = 0
     while seen < len(order):
@@ -57,6 +58,23 @@ def select(
             break
         seen = end
     return Selection(kept[:count], dominators)
+
+
+@compiled
+def varying_entries(states: Array) -> tuple[Array, Array]:
+    """The states without the entries in which they all agree, and a finite sum of what is left of each."""
+    varies, columns, count = np.zeros(states.shape[1], np.int64), np.empty(states.shape[1], np.int64), 0
+    for index in range(len(states)):
+        for entry in range(len(varies)):
+            varies[entry] |= states[index, entry] != states[0, entry]
+    for entry in range(len(varies)):
+        columns[count], count = entry, count + varies[entry]
+    compact, sums = np.empty((len(states), count)), np.zeros(len(states))
+    for index in range(len(states)):
+        for entry in range(count):
+            compact[index, entry] = states[index, columns[entry]]
+            sums[index] += min(max(compact[index, entry], -1e300), 1e300)
+    return compact, sums
 
 
 def _thresholds(states: Array) -> tuple[Array, Array]:

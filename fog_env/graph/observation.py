@@ -106,7 +106,7 @@ def _earliest_start_s(graph: Graph, state: Array, task: int) -> float:
 
 @compiled_in_place
 def _longest_paths(graph: Graph, state: Array, task: int, paths_s: Array) -> float:
-    """For each place, the least makespan that the task's descendants allow. The least of these is returned."""
+    """For each place, the least makespan that the task's descendants allow. Return the least of these."""
     own, row, shortest_s = graph.tasks[task], row_of(graph, task), math.inf
     for place, option in enumerate(graph.options[task]):
         ran_s = state[row + READY + place] + option.run_s

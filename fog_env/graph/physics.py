@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fog_env.graph.system import DEVICE, Graph
-from fog_env.jit import Array, compiled, compiled_in_place
+from fog_env.jit import Array, compiled, compiled_inline
 
 MAKESPAN, RADIO, FREE = range(3)
 PARENTS_SENT, UPLOAD_MBIT, RECEIVE_S, READY = range(4)
@@ -27,7 +27,7 @@ class Times(NamedTuple):
     energy_j: float
 
 
-@compiled_in_place
+@compiled_inline
 def row_of(graph: Graph, task: int) -> int:
     """Where a task's row begins in a state."""
     places = len(graph.s_per_mbit)
@@ -42,12 +42,12 @@ def first_state(graph: Graph) -> Array:
     return state
 
 
-@compiled_in_place
+@compiled_inline
 def holds_radio(graph: Graph, task: int) -> bool:
     return graph.tasks[task].parents > 0 or not graph.settings[0].entry_uploads_overlap
 
 
-@compiled_in_place
+@compiled_inline
 def times_at(graph: Graph, state: Array, task: int, place: int) -> Times:
     """The task's times, and the device's energy, if it were placed now."""
     settings, option, row = graph.settings[0], graph.options[task, place], row_of(graph, task)
@@ -65,7 +65,7 @@ def times_at(graph: Graph, state: Array, task: int, place: int) -> Times:
     return Times(upload_s, sent_s, start_s, ran_s, ran_s + option.download_s, energy_j)
 
 
-@compiled_in_place
+@compiled_inline
 def arrival_s(graph: Graph, task: int, place: int, ran_s: float, mbit: float, target: int) -> float:
     """The time before which a child cannot start at `target`, if its parent `task` ran at `place`."""
     transfer_s = mbit * graph.s_per_mbit[place, target]
@@ -74,7 +74,7 @@ def arrival_s(graph: Graph, task: int, place: int, ran_s: float, mbit: float, ta
     )
 
 
-@compiled_in_place
+@compiled_inline
 def place_task(graph: Graph, state: Array, task: int, place: int) -> Times:
     """Place a task: occupy its servers, and tell its children."""
     times, own = times_at(graph, state, task, place), graph.tasks[task]
@@ -94,7 +94,7 @@ def place_task(graph: Graph, state: Array, task: int, place: int) -> Times:
     return times
 
 
-@compiled_in_place
+@compiled_inline
 def look_ahead(graph: Graph, state: Array, first: int, end: int, ran_s: Array) -> float:
     """Raise the rows of the unplaced tasks `first` to `end` to their earliest possible times.
 

@@ -15,13 +15,12 @@ import numba
 import numpy as np
 
 from fog_env.custom.code import is_library, rebound
-from fog_env.custom.dynamics import Dynamics, Functions, bind, copy_state, model
-from fog_env.custom.mistakes import ModelError, explaining, not_deterministic
+from fog_env.custom.dynamics import Functions, bind, model
+from fog_env.custom.mistakes import ModelError, explaining
 from fog_env.custom.model import Model
 from fog_env.jit import Array
 
 _METHODS = ("step", "arrive", "features", "bound", "final")
-_SPOT_CHECK_EPISODES = 4
 
 
 def methods_of(model_class: type[Model]) -> dict[str, Callable[..., Any]]:
@@ -91,14 +90,13 @@ class UserFunctions(Functions):
 
     def __init__(self, name: str, methods: Mapping[str, Callable[..., Any]], example: Any) -> None:
         super().__init__(name, methods)
-        #: The user's own methods, and the defaults of the others.
-        self.methods = {name: methods.get(name, getattr(Model, name)) for name in _METHODS}
+        methods = {name: methods.get(name, getattr(Model, name)) for name in _METHODS}
         self._as_python = {
             name: bind(_CHECKED[name][0], {name: explaining(name, method)}, lambda function: function)
-            for name, method in self.methods.items()
+            for name, method in methods.items()
         }
         self._python_kernels: dict[Callable[..., Any], Callable[..., Any]] = {}
-        self.compiled = not numba.config.DISABLE_JIT and self._compile_methods(example)  # type: ignore[attr-defined]
+        self.compiled = not numba.config.DISABLE_JIT and self._compile_methods(methods, example)  # type: ignore[attr-defined]
 
     def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
         if not self.compiled:
@@ -118,8 +116,8 @@ class UserFunctions(Functions):
             self._python_kernels[kernel] = bind(kernel, functions, lambda function: function)
         return self._python_kernels[kernel](*arguments)
 
-    def _compile_methods(self, example: Any) -> bool:
-        for name, method in self.methods.items():
+    def _compile_methods(self, methods: Mapping[str, Callable[..., Any]], example: Any) -> bool:
+        for name, method in methods.items():
             checked, further = _CHECKED[name]
             signature = tuple(map(numba.typeof, (example, np.zeros(1), *further)))
             # Code that allocates no array is several times faster without numba's reference counting.
@@ -149,53 +147,3 @@ def _summary(error: Exception) -> str:
     return (reasons[0][:200] if reasons else repr(error)) + (
         f" ({where[1]}, line {where[2]})" if where else ""
     )
-
-
-def require_deterministic(dynamics: Dynamics) -> None:
-    """A spot check: along a few random episodes, every call is made twice on the same state."""
-    assert isinstance(dynamics.functions, UserFunctions)
-    rng = np.random.default_rng(0)
-    for _ in range(_SPOT_CHECK_EPISODES):
-        states = np.tile(dynamics.state, (4, 1))
-        first_actions = rng.integers(dynamics.actions, size=dynamics.tasks)
-        task, action = dynamics.run(
-            _find_two_outcomes, np.array(dynamics.state), dynamics.actions, first_actions, states
-        )
-        if task >= 0:
-            position = [] if task == dynamics.tasks else [task] if action < 0 else [task, action]
-            name = ("final", "arrive", "step")[len(position)]
-            raise not_deterministic(dynamics.functions.methods[name], dynamics.data, states[0], *position)
-
-
-def _differ(one: Array, other: Array) -> bool:
-    for entry in range(len(one)):
-        if one[entry] != other[entry] and not (math.isnan(one[entry]) and math.isnan(other[entry])):
-            return True
-    return False
-
-
-def _find_two_outcomes(
-    data: Any, tasks: int, first: Array, actions: int, first_actions: Array, states: Array
-) -> tuple[int, int]:
-    """The task and action of a call with two outcomes, whose state is left in `states[0]`; or -1."""
-    state, one, other, after = states[0], states[1], states[2], states[3]
-    copy_state(first, state)
-    for task in range(tasks):
-        copy_state(state, after)
-        copy_state(state, other)
-        model.arrive(data, after, task)
-        model.arrive(data, other, task)
-        if _differ(after, other):
-            return task, -1
-        copy_state(after, state)
-        for offset in range(actions):  # The episode goes on with the last legal action that is tried.
-            action = (first_actions[task] + offset) % actions
-            copy_state(state, one)
-            copy_state(state, other)
-            cost = model.step(data, one, task, action)
-            if cost != model.step(data, other, task, action) or (cost < math.inf and _differ(one, other)):
-                return task, action
-            if cost < math.inf:
-                copy_state(one, after)
-        copy_state(after, state)
-    return (tasks if model.final(data, state) != model.final(data, after) else -1), -1

@@ -10,9 +10,9 @@ from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
-from fog_env.custom.compiling import UserFunctions, require_deterministic
+from fog_env.custom.compiling import UserFunctions
 from fog_env.custom.dynamics import Dynamics
-from fog_env.custom.mistakes import ModelError, explaining
+from fog_env.custom.mistakes import ModelError, explaining, require_deterministic
 from fog_env.fields import InstanceError, Integer, mismatch
 from fog_env.files.loading import load_instance
 from fog_env.instance import (
@@ -139,12 +139,10 @@ class ModelInstance(Instance):
             type(data),
             *((each.dtype, each.ndim) if type(each) is np.ndarray else type(each) for each in data),
         )
-        functions = self._compiled.get(types) or UserFunctions(self.env_id, self.methods, data)
-        dynamics = Dynamics(functions, data, data.state, data.tasks, data.actions, self.monotone)
         if types not in self._compiled:
-            require_deterministic(dynamics)
-            self._compiled[types] = functions
-        return dynamics
+            require_deterministic(self.methods, data)
+            self._compiled[types] = UserFunctions(self.env_id, self.methods, data)
+        return Dynamics(self._compiled[types], data, data.state, data.tasks, data.actions, self.monotone)
 
     def _evaluate(self, placement: list[int], allocation: Allocation | None) -> Evaluation:
         """A task whose action is illegal is a violation, and is left out of the objective."""

@@ -3,7 +3,7 @@
 import math
 import numbers
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from types import FrameType
 from typing import Any
 
@@ -12,6 +12,8 @@ import numpy as np
 from fog_env.custom.code import describe_error, line_name
 from fog_env.fields import InstanceError
 from fog_env.jit import Array
+
+_SPOT_CHECK_CALLS = 1000
 
 
 class ModelError(InstanceError):
@@ -61,7 +63,30 @@ def mistake(function: Callable[..., Any], fault: str, data: Any, state: Array, *
     return ModelError(f"{_subject(function, position)}: {fault} ({line})")
 
 
-def not_deterministic(function: Callable[..., Any], data: Any, state: Array, *position: int) -> ModelError:
+def require_deterministic(methods: Mapping[str, Callable[..., Any]], data: Any) -> None:
+    """A spot check: along a random episode, a sample of the calls is made twice on the same state."""
+
+    def outcome(name: str, state: Array, *position: int) -> tuple[float, Array]:
+        if name not in methods:
+            return 0.0, state
+        call, one, other = explaining(name, methods[name]), state.copy(), state.copy()
+        cost, again = call(data, one, *position), call(data, other, *position)
+        if cost != again or (cost != math.inf and one.tobytes() != other.tobytes()):
+            raise _not_deterministic(methods[name], data, state, *position)
+        return cost, one
+
+    rng, state = np.random.default_rng(0), np.array(data.state)
+    tasks = min(data.tasks, _SPOT_CHECK_CALLS)
+    for task in range(tasks):
+        state = outcome("arrive", state, task)[1]
+        tried = [*rng.permutation(data.actions)[: _SPOT_CHECK_CALLS // tasks].tolist(), 0]
+        outcomes = [outcome("step", state, task, action) for action in tried]
+        state = next(after for cost, after in outcomes if cost < math.inf)
+    if tasks == data.tasks:
+        outcome("final", state)
+
+
+def _not_deterministic(function: Callable[..., Any], data: Any, state: Array, *position: int) -> ModelError:
     """The error for a call with two outcomes. It names the first line after which two calls differ."""
     first, *others = (_trace(function, data, state, position) for _ in range(50))
     parted = [

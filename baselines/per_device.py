@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from baselines.policies import Policy
+from baselines.policies import CUT_OFF, Policy
 from baselines.solution import Answer, Job, Solution, SolverError, run
 from fog_env.files.loading import InstanceSource, load_instance
-from fog_env.instance import Instance
+from fog_env.instance import UNPLACED, Instance
 from fog_env.queueing.multiagent.rounds import REPORT_INTERVAL, Arrival, DevicesEnv, agent_name
 from fog_env.queueing.system import DROP
 
@@ -44,16 +44,18 @@ class PerDevice:
     def _play(self, instance: Instance, job: Job) -> Answer:
         env = DevicesEnv(instance, report_interval_s=self.report_interval_s)
         env.reset(seed=job.seed)
+        work: Counter[str] = Counter()
 
         def decide(arrival: Arrival) -> Any:
-            if job.expired:  # one round may hold every device
+            if job.expired:  # This is checked for each task, as one round may hold every device.
+                work[CUT_OFF] += 1
                 return DROP
             name, mask = agent_name(arrival.device), arrival.mask.copy()
             info = {"action_mask": mask, "agent": name, "layout": env.device_layout}
             return self.policy(arrival.observation, info)
 
-        work: Counter[str] = Counter()
         while env.arrivals and not job.expired:
             for outcome in env.play_round([decide(arrival) for arrival in env.arrivals]):
                 work.update(illegal_actions=outcome.illegal, too_late=outcome.too_late)
+        work[CUT_OFF] += env.placement.count(UNPLACED)
         return Answer(np.maximum(env.placement, 0), work=+work)

@@ -1,4 +1,4 @@
-"""Policies as solvers, solvers' answers as episodes, and the rules that every model has."""
+"""Policies as solvers, solvers' answers as episodes, and the heuristics that every model has."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -7,17 +7,18 @@ import gymnasium as gym
 import numpy as np
 
 from baselines.solution import Answer, Job, Solution, SolverError, run
-from fog_env.env import OffloadEnv
-from fog_env.instance import Instance
+from fog_env.instance import UNPLACED, Instance
 from fog_env.jit import Array
 from fog_env.registry import InstanceSource, env_class, load_instance
 
 Policy = Callable[[Array, dict[str, Any]], Any]
 Rule = Callable[[Any], Any]
+#: The key of a solution's `work` that counts the tasks which the time limit left to action 0.
+CUT_OFF = "cut_off_tasks"
 
 
 class Transition(NamedTuple):
-    action: int
+    action: Any
     observation: Array
     reward: float
     info: dict[str, Any]
@@ -31,7 +32,9 @@ def transitions(
     while not ended:
         action = policy(observation, info)
         observation, reward, ended, _, info = env.step(action)
-        yield Transition(int(action), observation, float(reward), info)
+        yield Transition(
+            action if getattr(action, "ndim", 0) else int(action), observation, float(reward), info
+        )
 
 
 def following(placement: Sequence[int]) -> Policy:
@@ -52,14 +55,16 @@ def replay(env: gym.Env[Array, Any], placement: Sequence[int]) -> float:
     return total
 
 
-def play(env: OffloadEnv[Any], policy: Policy, job: Job) -> Answer:
-    """Tasks that the time limit leaves unplaced take action 0."""
+def play(env: gym.Env[Array, Any], policy: Policy, job: Job) -> Answer:
+    """Play one episode. Tasks that the time limit leaves unplaced take action 0."""
     illegal = 0
     for step in transitions(env, policy, env.reset(seed=job.seed)):
         illegal += step.info["illegal_action"]
         if job.expired:
             break
-    return Answer(np.maximum(env.placement, 0), work={"illegal_actions": illegal} if illegal else {})
+    placement = env.get_wrapper_attr("placement")
+    counts = {"illegal_actions": illegal, CUT_OFF: placement.count(UNPLACED)}
+    return Answer(np.maximum(placement, 0), work={name: count for name, count in counts.items() if count})
 
 
 def follow_rule(instance: Instance, job: Job, rule: Rule) -> Answer:
@@ -71,10 +76,20 @@ def follow_rule(instance: Instance, job: Job, rule: Rule) -> Answer:
 def solve_with_policy(
     instance: InstanceSource, policy: Policy, time_limit: float | None = None, *, env_id: str | None = None
 ) -> Solution:
-    """Run `policy(observation, info) -> action` for one episode, as a solver."""
+    """Run `policy(observation, info) -> action` for one episode, as a solver.
+
+    Beside the environment's own keys, `info` has the observation's `layout`, and the entries of the
+    environment's `raw_observation()`. Tasks that `time_limit` (seconds) leaves unplaced take action 0.
+    `env_id` chooses the task order, and is by default the instance's own.
+    """
 
     def solver(problem: Instance, job: Job) -> Answer:
-        return play(env_class(job.env_id)(problem), policy, job)
+        env = env_class(job.env_id)(problem)
+
+        def informed(observation: Array, info: dict[str, Any]) -> Any:
+            return policy(observation, env.raw_observation() | info | {"layout": env.layout})
+
+        return play(env, informed, job)
 
     return run(solver, load_instance(instance), time_limit, env_id=env_id)
 

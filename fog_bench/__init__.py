@@ -1,1 +1,22 @@
-"""Command line, comparison, reports and reproductions of the papers."""
+"""Comparisons of methods, their reports, reproductions of the papers, and the command line."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fog_bench.api import compare, sweep
+    from fog_bench.views import ComparisonReport, SweepReport
+
+__all__ = ["ComparisonReport", "SweepReport", "compare", "sweep"]
+
+
+def __getattr__(name: str) -> Any:
+    """The API is imported on first use, which keeps `fog-offload --help` quick."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from importlib import import_module
+
+    return getattr(import_module("fog_bench.api"), name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *__all__]

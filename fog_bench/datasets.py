@@ -1,6 +1,5 @@
 """A method's episodes as a Minari dataset."""
 
-import dataclasses
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -42,7 +41,7 @@ def write_dataset(
     arguments = _arguments(method.env_id, scenario, split)
     env = gym.make(method.env_id, **arguments)
     target.parent.mkdir(parents=True, exist_ok=True)
-    method.load()  # code that cannot be loaded fails once, and not in every worker
+    method.load()  # Code that cannot be loaded fails once, and not in every worker.
     work = partial(_solve, method=method, arguments=arguments, time_limit=time_limit)
     solved = dict(map_unordered(work, list(seeds), workers, None, "solving"))
     placements, proved = zip(*(solved[index] for index in range(len(seeds))), strict=True)
@@ -72,20 +71,19 @@ def write_dataset(
 def _free_path(dataset_id: str, folder: Path | None) -> Path:
     try:
         parse_dataset_id(dataset_id)
-    except (ValueError, TypeError):  # the second is for an id without a version
+    except (ValueError, TypeError):  # The second is for an id without a version.
         expected = "NAME-vN or GROUP/NAME-vN, as in fog/oracle-v0, with a GROUP of two letters or more"
         raise mismatch("ID", expected, dataset_id) from None
-    path = (folder or get_dataset_path()).resolve() / dataset_id  # Minari needs an absolute path
+    path = (folder or get_dataset_path()).resolve() / dataset_id  # Minari needs an absolute path.
     if path.exists():
         raise InstanceError(f"{path}: this dataset exists; delete it, or raise the version in the id")
     return path
 
 
 def _arguments(env_id: str, scenario: Scenario, split: str) -> dict[str, Any]:
-    """The generator as plain keywords, which Minari stores to make the environment again."""
-    presets = env_class(env_id).presets
-    preset = next(name for name, known in presets.items() if type(known) is type(scenario))
-    return {"preset": preset, "split": split, **dataclasses.asdict(scenario)}
+    """Minari stores these to make the environment again. A built-in generator goes as plain keywords."""
+    stock = [name for name, known in env_class(env_id).presets.items() if type(known) is type(scenario)]
+    return {"split": split} | ({"preset": stock[0], **scenario.parameters} if stock else {"preset": scenario})
 
 
 def _solve(

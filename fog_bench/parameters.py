@@ -1,12 +1,11 @@
 """A generator's parameters as text, the way that `--set` takes them and reports show them."""
 
 import json
+import re
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fog_env.scenario import Parameters, Scenario
-
-DEFAULT_ENV = "FogOffload-v0"
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
@@ -18,6 +17,18 @@ def parse_setting(setting: str) -> tuple[str, Any]:
         raise mismatch("--set", "NAME=VALUE", setting)
     values = [_parse_value(part.strip()) for part in text.strip().strip("[]()").split(",")]
     return name.strip().replace("-", "_"), values if len(values) > 1 or "[" in text else values[0]
+
+
+def parse_sweep(text: str) -> tuple[str, list[Any]]:
+    """The parameter and the values of `NAME=a,b,c`. A range is LOW:HIGH or [LOW,HIGH]."""
+    from fog_env.fields import mismatch
+
+    name, _, listed = text.partition("=")
+    values = [value.strip() for value in re.split(r",(?![^\[(]*[\])])", listed)]
+    if not name.strip() or not all(values):
+        raise mismatch("--sweep", "NAME=a,b,c, as in tasks=10,20,30", text)
+    settings = [parse_setting(f"{name}={value.replace(':', ',')}") for value in values]
+    return settings[0][0], [value for _, value in settings]
 
 
 def _parse_value(text: str) -> Any:

@@ -1,18 +1,18 @@
 """Options that several commands share, and the scenario that they describe."""
 
-import json
-import tomllib
-from collections.abc import Sequence
+import contextlib
+import os
+import sys
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import BadParameter, Option
 
-from fog_bench.parameters import DEFAULT_ENV, parse_setting
+from fog_bench.parameters import parse_setting
 from fog_bench.parameters import spell_settings as spell_settings
 
 if TYPE_CHECKING:
-    from fog_env.env import Preset as PresetSource
     from fog_env.scenario import Scenario
 
 Env = Annotated[
@@ -68,52 +68,30 @@ def resolve_scenario(
     fog_nodes: int | None = None,
     config: Path | None = None,
 ) -> tuple[str, "Scenario"]:
-    """The environment's id and generator. Flags override the TOML file, which overrides the preset.
+    """The id and generator that the flags describe. `env` and `preset` may name code, which this runs."""
+    from fog_bench.scenarios import choose_scenario
 
-    `env` and `preset` may name code to run, so pass only what the user typed.
-    """
-    from fog_env import InstanceError
-    from fog_env.registry import env_class
+    with contextlib.redirect_stdout(sys.stderr):  # What the user's file prints must not spoil a result.
+        return choose_scenario(env, preset, parameters_of(settings, tasks, fog_nodes), config)
 
-    stored = _read_toml(config) if config else {}
-    env_id = flag_or_stored("env", env, stored, config) or DEFAULT_ENV
-    generator = load_preset(flag_or_stored("preset", preset, stored, config) or "default")
-    flags = dict(map(parse_setting, settings or ()))
-    flags |= {key: size for key, size in (("tasks", tasks), ("fog_nodes", fog_nodes)) if size is not None}
+
+def parameters_of(settings: Sequence[str] | None, tasks: int | None, fog_nodes: int | None) -> dict[str, Any]:
+    sizes = {name: size for name, size in (("tasks", tasks), ("fog_nodes", fog_nodes)) if size is not None}
+    return dict(map(parse_setting, settings or ())) | sizes
+
+
+@contextlib.contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """Keep standard output for the result, even from a user's solver or a library that prints from C."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
     try:
-        scenario = env_class(env_id).scenario_from(generator, stored | flags)
-    except InstanceError as error:
-        from_file = str(error).partition(":")[0].partition("[")[0] in stored.keys() - flags.keys()
-        raise InstanceError(f"{config}: {error}" if from_file else str(error)) from None
-    drawn_for = scenario.generate(0).env_id
-    if drawn_for != env_class(env_id).plays:
-        raise InstanceError(f"these parameters give instances of {drawn_for}: choose it with --env")
-    return env_id, scenario
-
-
-def flag_or_stored(key: str, flag: str | None, stored: dict[str, Any], config: Path | None) -> str:
-    """Take "env" or "preset" out of a TOML file's entries. The flag wins, and only it may name code."""
-    from fog_env.fields import InstanceError, Text
-
-    name = Text().check(stored.pop(key), f"{config}: {key}") if key in stored else ""
-    if ":" in name and not flag:
-        raise InstanceError(f"{config}: {key}: a file cannot name code to run; give it as --{key} {name}")
-    return flag or name
-
-
-def load_preset(name: str) -> "PresetSource":
-    """A built-in preset's name as it is, or the function or `Scenario` that `file.py:name` refers to."""
-    from fog_env import InstanceError, Scenario
-    from fog_env.custom.code import load_object
-
-    if name.endswith(".py"):
-        raise InstanceError(f"--preset: say which function to use, as in {name}:function")
-    if ":" not in name:
-        return name
-    found = load_object(name)
-    if not (callable(found) or isinstance(found, Scenario)):
-        raise InstanceError(f"{name}: expected a preset function or a Scenario, got {found!r:.60}")
-    return found
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def files_after(flag: str, flagged: list[Path] | None, arguments: list[Path] | None) -> list[Path]:
@@ -123,16 +101,7 @@ def files_after(flag: str, flagged: list[Path] | None, arguments: list[Path] | N
     return [*(flagged or ()), *(arguments or ())]
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    from fog_env import InstanceError
-    from fog_env.files import read_bytes
+def __getattr__(name: str) -> Any:
+    from fog_bench import scenarios
 
-    content = read_bytes(path)
-    try:
-        stored = tomllib.loads(content.decode(json.detect_encoding(content)))
-    except UnicodeDecodeError as error:
-        raise InstanceError(f"{path}: byte {error.start} is not Unicode; save the file as UTF-8") from error
-    except (ValueError, RecursionError) as error:
-        raise InstanceError(f"{path}: expected TOML: {error}") from error
-    # TOML has no null.
-    return {name: None if value == "none" else value for name, value in stored.items()}
+    return getattr(scenarios, name.lstrip("_") if name == "_read_toml" else name)

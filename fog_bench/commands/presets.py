@@ -4,17 +4,18 @@ from fog_bench.commands import options
 
 
 def presets(env: options.Env = None, preset: options.Preset = None) -> None:
-    """List an environment's presets, parameters, solvers and suites."""
+    """List the environments, and one's presets, parameters, solvers and suites."""
     from baselines import solver_names
     from fog_bench.suites import suite_names
-    from fog_env.registry import env_class
+    from fog_env.registry import ENVIRONMENTS, env_class
 
     env_id, scenario = options.resolve_scenario(env, preset)
+    print(f"Environments: {', '.join(ENVIRONMENTS)}")
     print(f"Presets of {env_id}: {', '.join(env_class(env_id).presets)}")
     print(f"Solvers: {', '.join(solver_names(env_id))}")
-    print(f"Suites: {', '.join(suite_names(env_id))}")
+    print(f"Suites: {', '.join(suite_names(env_id)) or 'none'}")
     print(f"\nParameters of the preset {preset or 'default'!r}, as --set takes them:")
     meanings = options.spell_settings(scenario)
-    width = max(map(len, meanings))
+    width = max(map(len, meanings), default=0)
     for setting, meaning in meanings.items():
-        print(f"  {setting:{width}}  {meaning}")
+        print(f"  {setting:{width}}  {meaning}".rstrip())

@@ -4,9 +4,7 @@ import contextlib
 import dataclasses
 import inspect
 import json
-import os
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,7 +17,7 @@ if TYPE_CHECKING:
     from fog_env import Evaluation, Instance
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
-_INTERRUPTED = 130  # as a shell reports Ctrl-C
+_INTERRUPTED = 130  # This is how a shell reports Ctrl-C.
 _MEANINGS = {
     "optimal": "proved",
     "feasible": "not proved optimal",
@@ -52,7 +50,10 @@ def solve(
     seed: Annotated[int, Option(metavar="N", min=0, help="For solvers that draw at random.")] = 0,
     env: Annotated[
         str | None,
-        Option(metavar="ID", help="Play another environment than the file's own: FogOffloadOnline-v0."),
+        Option(
+            metavar="ID",
+            help="Another id for the file, such as FogOffloadOnline-v0, or its Model as file.py:Class.",
+        ),
     ] = None,
     trust: options.Trust = False,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")] = False,
@@ -68,19 +69,20 @@ def solve(
     from fog_bench.commands.following import following
     from fog_bench.methods import find_method
     from fog_env import load_instance
-    from fog_env.registry import env_class
+    from fog_env.registry import env_class, load_env
 
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
         raise BadParameter(f"expected a name ending in {', '.join(_PLOT_SUFFIXES)}", param_hint="--plot")
-    instance = load_instance(file)
-    if env and env_class(env).plays != instance.env_id:
-        raise baselines.SolverError(f"{file}: {env} cannot play an instance of {instance.env_id}")
-    with _stdout_to_stderr(), contextlib.ExitStack() as stack:
+    with options.stdout_to_stderr(), contextlib.ExitStack() as stack:
+        env = env and load_env(env)
+        instance = load_instance(file)
+        if env and env_class(env).plays != instance.env_id:
+            raise baselines.SolverError(f"{file}: {env} cannot play an instance of {instance.env_id}")
         method = find_method(solver, env or instance.env_id, trust)
         if samples and method.kind != "agent":
             raise baselines.SolverError(f"--samples: {solver} is not an agent; try --solver agent")
         if settings and method.kind != "solver":
-            raise baselines.SolverError(f"--set: only the built-in solvers take options, not {solver}")
+            raise baselines.SolverError(f"--set: only registered solvers take options, not {solver}")
         # A user's own function cannot be asked to stop, so there Ctrl-C keeps its usual meaning.
         watch = None if method.kind == "code" else stack.enter_context(following(instance.maximise))
         if settings:
@@ -99,20 +101,6 @@ def solve(
     if watch and watch.stopped:
         print("Stopped by Ctrl-C: this is the best so far", file=sys.stderr)
         raise Exit(_INTERRUPTED)
-
-
-@contextlib.contextmanager
-def _stdout_to_stderr() -> Iterator[None]:
-    """Keep standard output for the result, even from a user's solver or a library that prints from C."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with contextlib.redirect_stdout(sys.stderr):
-            yield
-    finally:
-        os.dup2(saved, 1)
-        os.close(saved)
 
 
 def _describe(instance: "Instance", solver: str, solution: "Solution") -> str:
@@ -153,8 +141,10 @@ def _task_table(instance: "Instance", placement: list[int], score: "Evaluation")
 
 
 def _plot(instance: "Instance", solution: "Solution", title: str, path: Path) -> None:
+    from matplotlib import rc_context
     from matplotlib.figure import Figure
 
+    from fog_bench.reports.canvas import NO_TYPE_3_FONTS
     from fog_env.files import replacing
     from fog_env.pictures import FIGURE_INCHES, draw_placement
 
@@ -164,6 +154,6 @@ def _plot(instance: "Instance", solution: "Solution", title: str, path: Path) ->
     figure = Figure(FIGURE_INCHES, dpi=150, layout="constrained")
     score = instance.evaluate(solution.placement, solution.allocation)
     draw_placement(instance, solution.placement, score, figure, title)
-    with replacing(path) as scratch:
+    with replacing(path) as scratch, rc_context(NO_TYPE_3_FONTS):
         figure.savefig(scratch)
     print(f"Wrote {path}", file=sys.stderr)

@@ -19,14 +19,13 @@ from typing import IO, Any, NoReturn
 
 from numba.core import event
 
-from baselines import SolverError
-from fog_bench.comparison.trial import SETUP_S, Outcome, Trial
+from fog_bench.comparison.trial import SETUP_S, Outcome, Trial, crash, outcome_of, without_instance
 from fog_bench.methods import Method
+from fog_env.custom.registrations import import_registrations
 
-IDLE_S = 120.0  # on a cluster nobody says that the comparison is over
-_GRACE_S = 2.0  # to score an answer and send it
+IDLE_S = 120.0  # On a cluster, nobody tells this process that the comparison is over.
+_GRACE_S = 2.0  # This allows for scoring an answer and sending it.
 _QUICK_S = 5.0
-_LONGEST_MESSAGE = 500
 
 
 class _Server(event.Listener):
@@ -41,7 +40,7 @@ class _Server(event.Listener):
         self._warm: set[Method] = set()
 
     def send(self, **reply: Any) -> None:
-        if os.getpid() == self._pid:  # a method may fork
+        if os.getpid() == self._pid:  # A method may fork.
             with self._lock:
                 print(json.dumps(reply), file=self._replies, flush=True)
 
@@ -65,7 +64,7 @@ class _Server(event.Listener):
         solve = trial.method.load()
         self.send(loaded=True)
         if trial.instance is None:
-            return Outcome("hindsight" if trial.method.hindsight else "online")
+            return without_instance(trial)
         self._allowed_s = trial.latest_s + _GRACE_S
         modules = len(sys.modules)
         self._restart_wait()
@@ -75,15 +74,7 @@ class _Server(event.Listener):
             self._restart_wait()
             solution = solve(trial.instance, trial.time_limit, trial.seed)
         self._warm.add(trial.method)
-        if solution.seconds > trial.latest_s:
-            late = f"answered after {solution.seconds:.3g} s, with a limit of {trial.time_limit:g} s"
-            return Outcome("overran", seconds=solution.seconds, message=late)
-        plain = dataclasses.replace(solution, allocation=None).to_dict()
-        plain |= {"missed": None} if solution.placement is None else {}
-        kept = {field.name: plain[field.name] for field in dataclasses.fields(Outcome) if field.name in plain}
-        if solution.placement is not None and not solution.violations:
-            kept["penalty"] = float(trial.instance.evaluate(solution.placement, solution.allocation).penalty)
-        return Outcome(**kept, message=next(iter(solution.violations), ""))
+        return outcome_of(trial, solution)
 
 
 def _end() -> NoReturn:
@@ -93,11 +84,11 @@ def _end() -> NoReturn:
     os._exit(0)
 
 
-def _listen(requests: IO[bytes], trials: queue.SimpleQueue[bytes]) -> None:
+def _listen(requests: IO[bytes], trials: queue.SimpleQueue[tuple[bytes, bytes]]) -> None:
     with contextlib.suppress(EOFError, pickle.UnpicklingError):
         while True:
             trials.put(pickle.load(requests))
-    _end()  # the parent is gone
+    _end()  # The parent is gone.
 
 
 def serve() -> None:
@@ -106,26 +97,26 @@ def serve() -> None:
     nothing = os.open(os.devnull, os.O_RDWR)
     os.dup2(nothing, 0)
     os.dup2(2, 1)
-    trials: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    trials: queue.SimpleQueue[tuple[bytes, bytes]] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, trials), daemon=True).start()
     server = _Server(replies)
     sys.meta_path.insert(0, server)
     event.register("numba:compiler_lock", server)
     while True:
         try:
-            request = trials.get(timeout=IDLE_S)
+            registrations, request = trials.get(timeout=IDLE_S)
         except queue.Empty:
             _end()
-        with warnings.catch_warnings(action="ignore"):  # the parent has given the instance's warnings
-            trial = pickle.loads(request)
-        # Should the parent die while a method holds the interpreter's lock, only this timer can act.
-        faulthandler.dump_traceback_later(2 * trial.patience_s, file=nothing, exit=True)
+        name = ""
         try:
+            with warnings.catch_warnings(action="ignore"):  # The parent has given the instance's warnings.
+                import_registrations(registrations)  # An instance of a user's model needs them to load.
+                trial = pickle.loads(request)
+            name = trial.method.name
+            # Should the parent die while a method holds the interpreter's lock, only this timer can act.
+            faulthandler.dump_traceback_later(2 * trial.patience_s, file=nothing, exit=True)
             outcome = server.run(trial)
         except Exception as error:
-            text = str(error) if isinstance(error, SolverError) else f"{type(error).__name__}: {error}"
-            outcome = Outcome(
-                "crashed", message=text.removeprefix(f"{trial.method.name}: ")[:_LONGEST_MESSAGE]
-            )
+            outcome = crash(error, name)
         faulthandler.cancel_dump_traceback_later()
         server.send(outcome=dataclasses.asdict(outcome))

@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import itertools
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any
@@ -12,7 +12,7 @@ from typing import IO, Any
 from filelock import FileLock, Timeout
 
 from baselines import SolverError
-from fog_bench.comparison.trial import Outcome
+from fog_bench.comparison.trial import Key, Outcome
 from fog_bench.comparison.upgrades import is_corrected, is_shipped, release
 from fog_env.files import write_text
 
@@ -29,15 +29,14 @@ FIGURES = (
     "gaps",
     "costs",
     "metrics",
+    "delays",
     "gap-profile",
     "time-profile",
     "cost-against-time",
     "learning",
     "worst-instances",
 )
-_ADVICE = "choose another folder with -o, or replace them with --overwrite"
-
-Key = tuple[str, int]  # a method's name and a case's index
+_ADVICE = "choose another folder, or replace them with --overwrite (overwrite=True in Python)"
 
 
 def default_folder(*settings: dict[str, Any]) -> Path:
@@ -50,16 +49,29 @@ def default_folder(*settings: dict[str, Any]) -> Path:
 
 
 class Journal:
-    def __init__(self, file: IO[str], outcomes: dict[Key, Outcome], outdated: Sequence[str] = ()) -> None:
+    """A comparison's outcomes so far. With a file, each is written to it as it arrives."""
+
+    def __init__(
+        self, file: IO[str] | None, outcomes: dict[Key, Outcome], outdated: Sequence[str] = ()
+    ) -> None:
         self._file = file
+        self.on_disk = file is not None
         self.outcomes = outcomes
         #: The methods whose earlier results were dropped, as a later release answers differently.
         self.outdated = outdated
 
     def record(self, key: Key, outcome: Outcome) -> None:
         self.outcomes[key] = outcome
-        self._file.write(_line(key, outcome))
-        self._file.flush()
+        if self._file:
+            self._file.write(_line(key, outcome))
+            self._file.flush()
+
+    def replace(self, outcomes: Mapping[Key, Outcome]) -> None:
+        """Keep only these outcomes, and record those that are new."""
+        self.outcomes = {key: kept for key, kept in self.outcomes.items() if key in outcomes}
+        for key, outcome in outcomes.items():
+            if self.outcomes.get(key) != outcome:
+                self.record(key, outcome)
 
 
 @contextlib.contextmanager

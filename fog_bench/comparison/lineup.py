@@ -1,13 +1,16 @@
-"""The methods of a comparison, from the words on its command line."""
+"""The methods of a comparison, from the names and objects that the user gave."""
 
 import dataclasses
+import itertools
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 from agents.storage import seed_folders
 from baselines import SolverError, solver_names
-from fog_bench.comparison.plan import ORACLE, Case
+from fog_bench.comparison.cases import Case
+from fog_bench.comparison.plan import ORACLE
 from fog_bench.methods import (
     SHIPPED_AGENT,
     WITH_OPTIONS,
@@ -16,35 +19,41 @@ from fog_bench.methods import (
     has_shipped_agent,
     is_folder,
     split_samples,
+    wrap_method,
 )
+from fog_bench.shell import quote_command
 
 _ALL = "all"
-_RULES = ("lookahead", "priced-greedy", "cheapest", "greedy", "nearest", "local", "random", "fallback")
+_HEURISTICS = ("lookahead", "priced-greedy", "cheapest", "greedy", "nearest", "local", "random", "fallback")
 _TRY_OUT_S = 1e-3
 
 
-def choose_methods(words: Sequence[str], env_id: str, cases: Sequence[Case], trust: bool) -> list[Method]:
-    """The named methods or the usual ones, after the oracle if the optima are still to be found."""
+def choose_methods(given: Any, env_id: str, cases: Sequence[Case], trust: bool) -> list[Method]:
+    """The given methods or the usual ones, after the oracle if the optima are still to be found."""
     solvers = solver_names(env_id)
     shipped = [SHIPPED_AGENT] * has_shipped_agent(env_id)
-    usual = [ORACLE, *(rule for rule in _RULES if rule in solvers), *shipped]
-    named = [_split_label(word, solvers) for word in words or usual]
-    labelled = {name for label, name in named if label}
-    chosen = [("", ORACLE)] if ORACLE not in labelled and any(c.reference is None for c in cases) else []
-    for label, name in named:
-        if name != _ALL:
-            chosen.append((label, name))
-        elif label:
-            raise SolverError(f"{label}={name}: a label names one method, not all of them")
-        else:
-            chosen += [("", each) for each in (*solvers, *shipped) if each not in labelled]
+    usual = [ORACLE, *(rule for rule in _HEURISTICS if rule in solvers), *shipped]
+    entries = list(_entries(given, solvers)) or [("", name) for name in usual]
+    labelled = {name for label, name in entries if label and isinstance(name, str)}
+    if ORACLE not in labelled and any(case.reference is None for case in cases):
+        entries.insert(0, ("", ORACLE))
+    titles = {label or name for label, name in entries if label or isinstance(name, str)}
+    found: dict[tuple[str, str], Method] = {}
+    for label, entry in entries:
+        if not isinstance(entry, str):
+            title = label or _numbered(getattr(entry, "__name__", type(entry).__name__).strip("<>"), titles)
+            name = f"<{_numbered(title, {run[1:-1] for _, run in found if run[0] == '<'})}>"
+            found[title, name] = wrap_method(entry, name, env_id)
+            titles.add(title)
+            continue
+        if entry == _ALL and label:
+            raise SolverError(f"{label}={entry}: a label names one method, not all of them")
+        for name in (
+            [each for each in (*solvers, *shipped) if each not in labelled] if entry == _ALL else [entry]
+        ):
+            found |= {(label or name, run): find_method(run, env_id, trust) for run in _runs(name)}
 
-    methods = {
-        (label, run): dataclasses.replace(find_method(run, env_id, trust), label=label)
-        for given, name in dict.fromkeys(chosen)
-        for label in [given or name]
-        for run in _runs(name)
-    }.values()
+    methods = [dataclasses.replace(method, label=title) for (title, _), method in found.items()]
     for method in methods:
         if method.kind == "solver" and sum(other.title == method.title for other in methods) > 1:
             raise SolverError(
@@ -53,7 +62,29 @@ def choose_methods(words: Sequence[str], env_id: str, cases: Sequence[Case], tru
             )
         if method.options and cases:
             _try_out(method, cases[0])
-    return list(methods)
+    return methods
+
+
+def _entries(given: Any, solvers: Sequence[str]) -> Iterator[tuple[str, Any]]:
+    """Each method, with its label or else "". In a dict, a list is the seeds of one training."""
+    if isinstance(given, Mapping):
+        return ((str(label), run) for label, runs in given.items() for run in _listed(runs))
+    listed = _listed([] if given is None else given)
+    return (_split_label(each, solvers) if isinstance(each, str) else ("", each) for each in listed)
+
+
+def _listed(given: Any) -> list[Any]:
+    several = (
+        given
+        if isinstance(given, Iterable) and not isinstance(given, str) and not callable(given)
+        else [given]
+    )
+    return [os.fspath(each) if isinstance(each, os.PathLike) else each for each in several]
+
+
+def _numbered(name: str, taken: set[str]) -> str:
+    candidates = itertools.chain([name], (f"{name} {number}" for number in itertools.count(2)))
+    return next(each for each in candidates if each not in taken)
 
 
 def _split_label(word: str, solvers: Sequence[str]) -> tuple[str, str]:
@@ -82,7 +113,8 @@ def _runs(name: str) -> Iterator[str]:
     seeds = seed_folders(stem) if stem != SHIPPED_AGENT and is_folder(stem) else []
     for seed in seeds:
         if not (seed / "agent.json").exists():
-            raise SolverError(f"{seed} has no agent yet; finish it with: fog-offload train --resume {stem}")
+            command = quote_command(["fog-offload", "train", "--resume", stem])
+            raise SolverError(f"{seed} has no agent yet; finish it with: {command}")
         yield seed.as_posix() + name.removeprefix(stem)
     if not seeds:
         yield name

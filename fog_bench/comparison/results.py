@@ -6,17 +6,19 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines import gap
-from baselines.pool import Reference
+from baselines import SolverError
+from baselines.policies import CUT_OFF
+from fog_bench.comparison.cases import Case
 from fog_bench.comparison.estimates import Estimate, Grid, estimate, per_instance
-from fog_bench.comparison.journal import Key
-from fog_bench.comparison.plan import ORACLE, Case, Plan
-from fog_bench.comparison.trial import Outcome
+from fog_bench.comparison.plan import ORACLE, Plan
+from fog_bench.comparison.references import BEST_KNOWN, BOUND, Bracket, bracket
+from fog_bench.comparison.trial import Key, Outcome
 from fog_bench.methods import Method
+from fog_env.custom.code import line_name
 
 #: The ways of giving no valid placement, and how each is said.
 FAILURES = {
@@ -26,8 +28,9 @@ FAILURES = {
     "overran": "overran",
     "crashed": "crashed",
 }
-PROOF_TOLERANCE = 1e-4  # the loosest to which any model's optimum is proved
-_ROUNDING = 1e-9
+PROOF_TOLERANCE = 1e-4  # This is the loosest to which any model's optimum is proved.
+#: The metric that holds the part of the objective which the tasks' `extra_cost` adds.
+EXTRA_COST = "extra_cost"
 
 
 class Scored(NamedTuple):
@@ -35,9 +38,12 @@ class Scored(NamedTuple):
 
     method: Method
     case: Case
-    reference: Reference | None
+    known: Bracket
     outcome: Outcome
+    #: From the instance's reference, which is one of the two that follow.
     gap: float | None
+    gap_to_best: float | None
+    gap_to_bound: float | None
 
 
 @dataclass(frozen=True)
@@ -62,6 +68,11 @@ class Summary:
     mean_penalty: float | None
     hindsight: bool
     runs: int
+    mean_gap_to_best: float | None
+    #: None unless every instance that has a gap has a bound too.
+    mean_gap_to_bound: float | None
+    #: How many episodes the time limit ended early.
+    cut_off: int
 
 
 class Results:
@@ -71,25 +82,39 @@ class Results:
         self.maximise = plan.cases[0].instance.maximise
         self.unit = plan.cases[0].instance.cost_unit
         self._hindsight = hindsight
-        self._oracle = [outcomes.get((ORACLE, index)) for index in range(len(plan.cases))]
-        #: Per instance: what gaps are measured from, or None if the oracle gave no useful bound.
-        self.references = list(map(_reference, plan.cases, self._oracle))
+        self.outcomes = outcomes
+        self.brackets = [
+            bracket(case, outcomes.get((ORACLE, index)), [outcomes[m.name, index] for m in plan.methods])
+            for index, case in enumerate(plan.cases)
+        ]
         #: By a method's title: a row for each of its runs, with an entry for each instance.
         self.scored = {
-            title: [list(self._score(method, outcomes)) for method in runs]
-            for title, runs in plan.entrants.items()
+            title: [list(self._score(method)) for method in runs]
+            for title, runs in plan.runs_by_title.items()
         }
         names = (
             name for title in self.scored for each in self.answers(title) for name in each.outcome.metrics
         )
         self.metric_names = list(dict.fromkeys(names))
-        self.proved = sum(known is not None and known.proved for known in self.references)
-        self.measured = sum(known is not None for known in self.references)
+        kinds = Counter(known.reference_is for known in self.brackets)
+        #: How many instances have a gap, and how many of those have each kind of reference.
+        self.measured = len(plan.cases) - kinds[None]
+        self.from_bound, self.from_best_known = kinds[BOUND], kinds[BEST_KNOWN]
+        self.proved = self.measured - self.from_bound - self.from_best_known
 
-    def _score(self, method: Method, outcomes: Mapping[Key, Outcome]) -> Iterator[Scored]:
-        for index, (case, known) in enumerate(zip(self.plan.cases, self.references, strict=True)):
-            outcome = outcomes[method.name, index]
-            yield Scored(method, case, known, outcome, _gap(case, outcome, known))
+    def _score(self, method: Method) -> Iterator[Scored]:
+        for index, (case, known) in enumerate(zip(self.plan.cases, self.brackets, strict=True)):
+            outcome = self.outcomes[method.name, index]
+            ends = known.reference, known.best, known.bound
+            gaps = {end: known.gap(outcome.objective if outcome.valid else None, end) for end in set(ends)}
+            yield Scored(method, case, known, outcome, *(gaps[end] for end in ends))
+
+    def require_no_proof_is_beaten(self) -> None:
+        """A valid placement that is better than a proved optimum shows that the proof is false."""
+        answers = (each for title in self.scored for each in self.answers(title))
+        for each in answers:
+            if each.known.proved and (each.gap or 0.0) < -PROOF_TOLERANCE:
+                raise SolverError(_false_proof(each))
 
     def answers(self, title: str) -> list[Scored]:
         return [each for run in self.scored[title] for each in run]
@@ -101,20 +126,12 @@ class Results:
         return [[each.gap for each in run] for run in self.scored[title]]
 
     def metric(self, title: str, name: str) -> Grid:
-        return self.grid(title, lambda outcome: outcome.metrics.get(name) if outcome.valid else None)
+        def value(outcome: Outcome) -> float | None:
+            """Only some of the instances may have extra costs, and with them energy as a metric."""
+            otherwise = {EXTRA_COST: 0.0, "energy_j": outcome.energy_j}
+            return outcome.metrics.get(name, otherwise.get(name)) if outcome.valid else None
 
-    @property
-    def from_bound(self) -> bool:
-        return self.proved < self.measured
-
-    def open_gaps(self) -> list[float | None]:
-        """For each instance that has only a bound, the gap of the oracle's best placement to it."""
-        found = []
-        for case, known, oracle in zip(self.plan.cases, self.references, self._oracle, strict=True):
-            if known and not known.proved:
-                best = case.best if case.reference else oracle.objective if oracle and oracle.valid else None
-                found.append(None if best is None else gap(case.instance, best, known.optimum))
-        return found
+        return self.grid(title, value)
 
     @cached_property
     def summaries(self) -> list[Summary]:
@@ -138,6 +155,7 @@ class Results:
         valid = [outcome for outcome in outcomes if outcome.valid]
         seconds = _known(outcome.seconds for outcome in outcomes)
         counts = Counter(outcome.status for outcome in outcomes)
+        all_bounded = all(known.bound is not None for known in self.brackets if known.reference_is)
         objective = penalty = rest = None
         if len(valid) == len(outcomes):
             objective = _mean(outcome.objective for outcome in valid)
@@ -162,6 +180,9 @@ class Results:
             any(each.method.name in self._hindsight for each in answers)
             and (counts["crashed"] < len(outcomes) or answers[0].method.kind != "code"),
             len(self.scored[title]),
+            _mean(each.gap_to_best for each in answers),
+            _mean(each.gap_to_bound for each in answers) if all_bounded else None,
+            sum(CUT_OFF in outcome.work for outcome in outcomes),
         )
 
     def without_penalty(self, outcome: Outcome) -> float:
@@ -183,23 +204,24 @@ class Results:
         return worst if (worst.gap or 0.0) > PROOF_TOLERANCE else None
 
 
-def _reference(case: Case, oracle: Outcome | None) -> Reference | None:
-    known = case.reference
-    if known is None and oracle is not None:
-        proved = oracle.status == "optimal"
-        value = oracle.objective if proved else oracle.bound
-        known = (
-            None if value is None else Reference(value, proved, oracle.placement if oracle.valid else None)
-        )
-    # No ratio can be taken to a cost's bound of zero or less.
-    return known if known and (known.proved or case.instance.maximise or known.optimum > 0) else None
+def _false_proof(winner: Scored) -> str:
+    known, outcome = winner.known, winner.outcome
+    pairs = enumerate(zip(outcome.placement or (), known.placement or (), strict=False))
+    changes = (f" At task {task} it takes action {a} and not {b}." for task, (a, b) in pairs if a != b)
+    cause = "The oracle is wrong"
+    if claims := known.instance.claims:
+        methods = getattr(known.instance, "methods", {})
+        named = " or ".join(f"`{name}`{_where(methods.get(name) or methods.get('step'))}" for name in claims)
+        cause = f"The proof rests on the model's {named}, which must be false: correct or remove it"
+    return (
+        f"{winner.method.title} beats the proved optimum of {winner.case.name}: its valid placement has the "
+        f"objective {outcome.objective:.8g}, against {known.best:.8g}.{next(changes, '')} {cause}"
+    )
 
 
-def _gap(case: Case, outcome: Outcome, reference: Reference | None) -> float | None:
-    if not outcome.valid or outcome.objective is None or reference is None:
-        return None
-    value = gap(case.instance, outcome.objective, reference.optimum)
-    return 0.0 if abs(value) < _ROUNDING else value
+def _where(function: Any) -> str:
+    code = getattr(function, "__code__", None)
+    return f" ({line_name(code.co_filename, code.co_firstlineno)})" if code else ""
 
 
 def _known(values: Iterable[float | None]) -> list[float]:

@@ -2,7 +2,8 @@
 
 import sys
 import uuid
-from collections.abc import Sequence
+import warnings
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from functools import partial
 
@@ -12,12 +13,15 @@ from baselines.workers import map_unordered
 from fog_bench.comparison.journal import Journal
 from fog_bench.comparison.plan import Plan
 from fog_bench.comparison.sandbox import run_trial, stop_sandboxes
-from fog_bench.comparison.trial import Trial
+from fog_bench.comparison.trial import Outcome, Trial, crash, outcome_of, without_instance
+from fog_env.custom.registrations import export_registrations
 from fog_env.files.text import printable
 from fog_env.registry import env_class
 
 
-def run_plans(jobs: Sequence[tuple[Plan, Journal]], workers: int, scheduler: str | None) -> set[str]:
+def run_plans(
+    jobs: Sequence[tuple[Plan, Journal]], workers: int, scheduler: str | None, progress: bool = True
+) -> set[str]:
     """Complete the journals of plans that share their methods. Return the names of those with hindsight."""
     first = jobs[0][0]
     methods = {method.name: method for method in first.methods}
@@ -31,14 +35,13 @@ def run_plans(jobs: Sequence[tuple[Plan, Journal]], workers: int, scheduler: str
     if kept := _finished(jobs):
         say(f"Resuming: {kept} of {kept + len(pending)} results are kept from the earlier run.")
     trials = [plan.trial(method, plan.cases[index]) for plan, _, method, index in pending]
-    # Only loading a user's code tells a solver from a policy, and that is never done in this process.
+    # Only loading a user's code tells a solver from a policy, so the method's process is asked.
     unknown = [m for m in methods.values() if m.kind == "code" and env_class(m.env_id).online]
     trials += [Trial(method, None, first.time_limit, 0) for method in unknown]
     hindsight = {name for name, method in methods.items() if method in unknown or method.hindsight}
-    work = partial(run_trial, uuid.uuid4().hex)
     announced = set()
     try:
-        with closing(map_unordered(work, trials, workers, scheduler, "comparing", threads=True)) as finished:
+        with closing(_run_all(trials, workers, scheduler, progress)) as finished:
             for position, outcome in finished:
                 if position >= len(pending):
                     if outcome.status == "online":
@@ -50,11 +53,45 @@ def run_plans(jobs: Sequence[tuple[Plan, Journal]], workers: int, scheduler: str
                     announced.add(method.title)
                     say(f"{method.title} {outcome.status} on {plan.cases[index].name}: {outcome.message}")
     except KeyboardInterrupt:
-        say(f"Interrupted with {_finished(jobs)} results kept. The same command resumes.")
+        if jobs[0][1].on_disk:
+            say(f"Interrupted with {_finished(jobs)} results kept. The same command resumes.")
         raise
     finally:
         stop_sandboxes()
     return hindsight
+
+
+def _run_all(
+    trials: Sequence[Trial], workers: int, scheduler: str | None, progress: bool
+) -> Generator[tuple[int, Outcome], None, None]:
+    """Each trial's position and outcome. Only a method that cannot be pickled runs in this process."""
+    obstacles = {
+        t.method: t.method.parcel.obstacle for t in trials if t.method.parcel and t.method.parcel.obstacle
+    }
+    try:
+        registrations = export_registrations()
+    except Exception as error:  # A registered model or solver refers to something that cannot be pickled.
+        registrations, obstacles = b"", {trial.method: str(error) for trial in trials}
+    for method, obstacle in obstacles.items():
+        risk = "so it runs in this one, where nothing stops it if it hangs"
+        warnings.warn(f"{method.title} cannot be sent to another process ({obstacle}), {risk}", stacklevel=1)
+    yield from ((position, _run_here(t)) for position, t in enumerate(trials) if t.method in obstacles)
+    sent = [position for position, trial in enumerate(trials) if trial.method not in obstacles]
+    work = partial(run_trial, uuid.uuid4().hex, registrations)
+    label = "comparing" if progress else None
+    with closing(
+        map_unordered(work, [trials[n] for n in sent], workers, scheduler, label, threads=True)
+    ) as done:
+        yield from ((sent[index], outcome) for index, outcome in done)
+
+
+def _run_here(trial: Trial) -> Outcome:
+    try:
+        if trial.instance is None:
+            return without_instance(trial)
+        return outcome_of(trial, trial.method.solve(trial.instance, trial.time_limit, trial.seed))
+    except Exception as error:
+        return crash(error, trial.method.name)
 
 
 def _finished(jobs: Sequence[tuple[Plan, Journal]]) -> int:

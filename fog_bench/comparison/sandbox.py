@@ -15,6 +15,8 @@ import threading
 import time
 from typing import Any
 
+import cloudpickle
+
 from baselines.workers import ONE_THREAD
 from fog_bench.comparison.child import IDLE_S
 from fog_bench.comparison.trial import SETUP_S, Outcome, Trial
@@ -33,7 +35,7 @@ class _Sandbox:
         #: A method that died or hung while it was imported is not tried for each instance again.
         self._unloadable: dict[str, Outcome] = {}
 
-    def run(self, trial: Trial) -> Outcome:
+    def run(self, registrations: bytes, trial: Trial) -> Outcome:
         if trial.method.name in self._unloadable:
             return self._unloadable[trial.method.name]
         process = self._process
@@ -42,9 +44,9 @@ class _Sandbox:
             process = self._start()
         assert process.stdin is not None
         self._loaded = False
-        with contextlib.suppress(OSError):  # its death is noticed below
+        with contextlib.suppress(OSError):  # If it has died, `_await` notices.
             # Pickled twice, so that the child's reading thread has nothing to import or build.
-            pickle.dump(pickle.dumps(trial), process.stdin)
+            pickle.dump((registrations, cloudpickle.dumps(trial)), process.stdin)
             process.stdin.flush()
         outcome = self._await(process, trial)
         if not self._loaded:
@@ -93,7 +95,7 @@ class _Sandbox:
             process.kill()
         else:
             with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(process.pid, signal.SIGKILL)  # with whatever the method started
+                os.killpg(process.pid, signal.SIGKILL)  # This ends whatever the method started too.
         with contextlib.suppress(OSError):
             assert process.stdin is not None
             process.stdin.close()
@@ -101,7 +103,7 @@ class _Sandbox:
 
 
 def _relay(lines: Any, replies: queue.SimpleQueue[dict[str, Any]]) -> None:
-    with lines, contextlib.suppress(ValueError):  # a child that is killed may leave half a line
+    with lines, contextlib.suppress(ValueError):  # A child that is killed may leave half a line.
         for line in lines:
             replies.put(json.loads(line))
 
@@ -116,7 +118,7 @@ def _cause_of_death(status: int) -> str:
 _SANDBOXES: dict[tuple[int, str, Method | None], _Sandbox] = {}
 
 
-def run_trial(comparison: str, trial: Trial) -> Outcome:
+def run_trial(comparison: str, registrations: bytes, trial: Trial) -> Outcome:
     """Run a trial in a child of this thread. The project's methods share one; a user's method has its own.
 
     `comparison` is a token: a cluster's worker outlives a run, and the next must load its code afresh.
@@ -125,8 +127,8 @@ def run_trial(comparison: str, trial: Trial) -> Outcome:
     for key in list(_SANDBOXES):
         if key[0] == thread and key[1] != comparison:
             _SANDBOXES.pop(key).stop()
-    owner = trial.method if trial.method.kind in ("code", "model") else None
-    return _SANDBOXES.setdefault((thread, comparison, owner), _Sandbox()).run(trial)
+    owner = None if trial.method.built_in else trial.method
+    return _SANDBOXES.setdefault((thread, comparison, owner), _Sandbox()).run(registrations, trial)
 
 
 def stop_sandboxes() -> None:

@@ -1,56 +1,75 @@
-"""A comparison or a sweep, from its plan to the reports in its folder."""
+"""A comparison or a sweep, from its plan to its results and, if it has a folder, its reports."""
 
 import dataclasses
 import warnings
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from fog_bench.comparison.journal import PAGE, Journal, open_journal, open_sweep
+from fog_bench.comparison.journal import Journal, open_journal, open_sweep
 from fog_bench.comparison.plan import Plan
 from fog_bench.comparison.results import Results
 from fog_bench.comparison.runner import run_plans, say
 from fog_bench.comparison.sweep import Sweep
-from fog_bench.comparison.upgrades import add_penalties
+from fog_bench.comparison.upgrades import with_penalties
 from fog_bench.reports import notes
-from fog_bench.reports.folder import write_reports, write_sweep, write_tables
+from fog_bench.reports.folder import write_reports, write_sweep
 
 
 @dataclass(frozen=True)
 class Study:
-    folder: Path
-    overwrite: bool
-    workers: int
-    scheduler: str | None
+    """Where and how plans run. Without a folder, nothing is written."""
 
-    def compare(self, plan: Plan) -> Results:
-        with open_journal(self.folder, plan.settings(), self.overwrite) as journal:
-            (results,) = self._run([(plan, journal)])
-            write_reports(results, self.folder)
-        return results
+    folder: Path | None
+    overwrite: bool = False
+    workers: int = 1
+    scheduler: str | None = None
+    progress: bool = True
 
-    def sweep(self, sweep: Sweep, plans: Sequence[Plan]) -> Sweep:
-        folders = [self.folder / sweep.folder_name(point) for point in sweep.points]
-        with open_sweep(self.folder, sweep.parameter, self.overwrite), ExitStack() as journals:
-            jobs = [
-                (plan, journals.enter_context(open_journal(folder, plan.settings(), self.overwrite)))
+    def run(self, plans: Sequence[Plan], sweep: Sweep | None = None) -> list[Results]:
+        """The results of one plan, or of one for each point of `sweep`."""
+        with self._journals(plans, sweep) as journals:
+            jobs = list(zip(plans, journals, strict=True))
+            for plan, journal in jobs:
+                for warning in notes.trained_on(plan):
+                    warnings.warn(warning, stacklevel=1)
+                journal.replace(with_penalties(plan, journal.outcomes))
+            if outdated := dict.fromkeys(name for journal in journals for name in journal.outdated):
+                say(f"Corrected or replaced since the earlier run, and so run again: {', '.join(outdated)}.")
+            hindsight = run_plans(jobs, self.workers, self.scheduler, self.progress)
+            found = [Results(plan, journal.outcomes, hindsight) for plan, journal in jobs]
+            for results in found:
+                results.require_no_proof_is_beaten()
+            if self.folder and self.progress:
+                say("Drawing the reports.")
+            self._write(found, sweep)
+        return found
+
+    def save(self, found: Sequence[Results], sweep: Sweep | None = None) -> None:
+        """Leave the folder as `run` would have."""
+        with self._journals([results.plan for results in found], sweep) as journals:
+            for results, journal in zip(found, journals, strict=True):
+                journal.replace(results.outcomes)
+            self._write(found, sweep)
+
+    @contextmanager
+    def _journals(self, plans: Sequence[Plan], sweep: Sweep | None) -> Iterator[list[Journal]]:
+        if self.folder is None:
+            yield [Journal(None, {}) for _ in plans]
+            return
+        with ExitStack() as stack:
+            folders = [self.folder]
+            if sweep:
+                stack.enter_context(open_sweep(self.folder, sweep.parameter, self.overwrite))
+                folders = [self.folder / sweep.folder_name(point) for point in sweep.points]
+            yield [
+                stack.enter_context(open_journal(folder, plan.settings(), self.overwrite))
                 for plan, folder in zip(plans, folders, strict=True)
             ]
-            sweep = dataclasses.replace(sweep, results=self._run(jobs))
-            for results, folder in zip(sweep.results, folders, strict=True):
-                # A point's own figures are drawn only if a comparison has put them there before.
-                (write_reports if (folder / PAGE).exists() else write_tables)(results, folder)
-            write_sweep(sweep, self.folder)
-        return sweep
 
-    def _run(self, jobs: Sequence[tuple[Plan, Journal]]) -> list[Results]:
-        for plan, journal in jobs:
-            for warning in notes.trained_on(plan):
-                warnings.warn(warning, stacklevel=1)
-            add_penalties(plan, journal)
-        if outdated := dict.fromkeys(name for _, journal in jobs for name in journal.outdated):
-            say(f"Corrected or replaced since the earlier run, and so run again: {', '.join(outdated)}.")
-        hindsight = run_plans(jobs, self.workers, self.scheduler)
-        say("Drawing the reports.")
-        return [Results(plan, journal.outcomes, hindsight) for plan, journal in jobs]
+    def _write(self, found: Sequence[Results], sweep: Sweep | None) -> None:
+        if self.folder and sweep:
+            write_sweep(dataclasses.replace(sweep, results=found), self.folder)
+        elif self.folder:
+            write_reports(found[0], self.folder)

@@ -4,14 +4,12 @@ import dataclasses
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 from fog_bench.comparison.results import Results
-from fog_bench.parameters import parse_setting, spell_value
-from fog_env.fields import InstanceError, mismatch
+from fog_bench.parameters import spell_value
 from fog_env.scenario import Scenario
-
-MAX_POINTS = 50
 
 
 @dataclass(frozen=True)
@@ -36,18 +34,6 @@ class Sweep:
         return re.sub(r"[^\w.+-]", "_", f"{self.parameter}-{point.text}")
 
 
-def split_sweep(text: str) -> tuple[str, list[str]]:
-    """The parameter of `NAME=a,b,c`, and a setting for each value. A range is LOW:HIGH or [LOW,HIGH]."""
-    name, _, listed = text.partition("=")
-    values = [value.strip() for value in re.split(r",(?![^\[(]*[\])])", listed)]
-    if not name.strip() or not all(values):
-        raise mismatch("--sweep", "NAME=a,b,c, as in tasks=10,20,30", text)
-    if len(values) > MAX_POINTS:
-        raise InstanceError(f"--sweep: the limit is {MAX_POINTS} values, got {len(values)}")
-    settings = [f"{name}={value.replace(':', ',')}" for value in values]
-    return parse_setting(settings[0])[0], settings
-
-
 def make_sweep(parameter: str, scenarios: Sequence[Scenario]) -> Sweep:
     """Numbers go in rising order, and a value that is given twice counts once."""
     given = [_point(scenario, getattr(scenario, parameter)) for scenario in scenarios]
@@ -58,7 +44,7 @@ def make_sweep(parameter: str, scenarios: Sequence[Scenario]) -> Sweep:
 
 
 def _point(scenario: Scenario, value: Any) -> Point:
-    if isinstance(value, tuple) and len(set(value)) == 1:  # a range of no width
+    if isinstance(value, tuple) and len(value) == 2 and value[0] == value[1]:  # A range of no width.
         value = value[0]
-    number = float(value) if isinstance(value, int | float) and not isinstance(value, bool) else None
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else None
     return Point(spell_value(value).replace(",", ":"), number, scenario)

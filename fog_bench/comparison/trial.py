@@ -1,12 +1,18 @@
 """One method on one instance: what is asked, and what came of it."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, fields, replace
 
+from baselines import Solution, SolverError
 from fog_bench.methods import Method
+from fog_env.custom.code import describe_error
 from fog_env.instance import Instance
 
 #: How long imports and compilation may take, apart from any time limit.
 SETUP_S = 300.0
+_LONGEST_MESSAGE = 500
+
+Key = tuple[str, int]  # A method's name and a case's index.
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,41 @@ class Outcome:
     message: str = ""
     #: How much worse miss penalties make a valid placement's objective.
     penalty: float | None = None
+    #: Of a valid placement, where the model has them: the devices' energy, and each served task's delay.
+    energy_j: float | None = None
+    delays_s: list[float] | None = None
 
     @property
     def valid(self) -> bool:
         return self.status in ("optimal", "feasible") and self.objective is not None
+
+
+def without_instance(trial: Trial) -> Outcome:
+    return Outcome("hindsight" if trial.method.hindsight else "online")
+
+
+def outcome_of(trial: Trial, solution: Solution) -> Outcome:
+    assert trial.instance is not None
+    if solution.seconds > trial.latest_s:
+        late = f"answered after {solution.seconds:.3g} s, with a limit of {trial.time_limit:g} s"
+        return Outcome("overran", seconds=solution.seconds, message=late)
+    plain = replace(solution, allocation=None).to_dict()
+    plain |= {"missed": None} if solution.placement is None else {}
+    kept = {each.name: plain[each.name] for each in fields(Outcome) if each.name in plain}
+    if solution.placement is not None and not solution.violations:
+        score = trial.instance.evaluate(solution.placement, solution.allocation)
+        served = [entry for entry in score.allocation if not entry.get("dropped")]
+        delays = [float(f"{entry['delay_s']:.6g}") for entry in served if "delay_s" in entry]
+        energies = [entry["energy_j"] for entry in served if "energy_j" in entry]
+        energy = float(score.metrics.get("energy_j", sum(energies) if energies else math.nan))
+        if "extra_cost" in score.metrics and math.isfinite(energy):  # The objective then hides the energy.
+            kept["metrics"] = {"energy_j": energy} | kept["metrics"]
+        kept["penalty"] = float(score.penalty)
+        kept["energy_j"] = energy if math.isfinite(energy) else None
+        kept["delays_s"] = list(filter(math.isfinite, delays)) if delays or not served else None
+    return Outcome(**kept, message=next(iter(solution.violations), ""))
+
+
+def crash(error: Exception, method_name: str = "") -> Outcome:
+    message = str(error) if isinstance(error, SolverError) else describe_error(error)
+    return Outcome("crashed", message=message.removeprefix(f"{method_name}: ")[:_LONGEST_MESSAGE])

@@ -2,14 +2,12 @@
 
 import dataclasses
 import re
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
 from fog_bench.comparison.plan import Plan
+from fog_bench.comparison.trial import Key, Outcome
 from fog_bench.methods import SHIPPED_AGENT
 from fog_env.registry import env_class
-
-if TYPE_CHECKING:
-    from fog_bench.comparison.journal import Journal
 
 #: For each release, the solvers whose answers it corrected, by the environment whose instances they solve.
 CORRECTED = {
@@ -37,21 +35,23 @@ def is_shipped(name: str) -> bool:
     return re.fullmatch(rf"{SHIPPED_AGENT}(@\d+)?", name) is not None
 
 
-def add_penalties(plan: Plan, journal: "Journal") -> None:
+def with_penalties(plan: Plan, outcomes: Mapping[Key, Outcome]) -> dict[Key, Outcome]:
     """Release 0.1.0 did not store an answer's penalties, so its placement is scored again for them."""
     own_code = {method.name for method in plan.methods if method.kind == "code"}
-    for (name, index), outcome in list(journal.outcomes.items()):
+    upgraded = dict(outcomes)
+    for (name, index), outcome in outcomes.items():
         if outcome.penalty is not None or not outcome.valid:
             continue
         assert outcome.objective is not None and outcome.placement is not None
         instance = plan.cases[index].instance
         if name not in own_code and not outcome.missed:
-            journal.record((name, index), dataclasses.replace(outcome, penalty=0.0))
+            upgraded[name, index] = dataclasses.replace(outcome, penalty=0.0)
             continue
         score = instance.evaluate(outcome.placement)
         lead = (score.objective - outcome.objective) * (-1 if instance.maximise else 1)
         if name in own_code and lead > _TOLERANCE * abs(score.objective):
             # Its own allocation beat the best one, which only a flaw in that release's evaluator allowed.
-            del journal.outcomes[name, index]
+            del upgraded[name, index]
         elif score.missed == outcome.missed:
-            journal.record((name, index), dataclasses.replace(outcome, penalty=float(score.penalty)))
+            upgraded[name, index] = dataclasses.replace(outcome, penalty=float(score.penalty))
+    return upgraded

@@ -1,6 +1,7 @@
 """Figures at the size at which a journal prints them, with room made for their words."""
 
 import contextlib
+import io
 import math
 import re
 import warnings
@@ -24,7 +25,9 @@ PAGE_INCHES = 7.16
 LARGE, SMALL = 8, 7  # points
 LINE_INCHES = 1.3 * SMALL / 72
 _MARGIN_INCHES = 0.06
-_HANDLE_INCHES = 0.48  # a legend's sample, and the space around it
+_HANDLE_INCHES = 0.48  # This is a legend's sample, with the space around it.
+#: Publishers refuse matplotlib's default fonts. These are TrueType.
+NO_TYPE_3_FONTS: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}
 _STYLE: dict[str, Any] = {
     "font.size": LARGE,
     "axes.titlesize": LARGE,
@@ -45,8 +48,8 @@ _STYLE: dict[str, Any] = {
     "lines.markersize": 4,
     "lines.markeredgewidth": 0.8,
     "hatch.linewidth": 0.6,
-    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
-    "svg.fonttype": "none",  # the browser has the fonts for any name
+    **NO_TYPE_3_FONTS,
+    "svg.fonttype": "none",  # The browser has the fonts for any name.
 }
 
 Legend = Sequence[tuple[Artist, str]]
@@ -58,6 +61,19 @@ def print_style() -> Iterator[None]:
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
+
+
+class PrintFigure(Figure):
+    """A figure that keeps its style when the user saves it, and that Jupyter shows without pyplot."""
+
+    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+        with print_style():
+            super().savefig(*arguments, **keywords)
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=130)
+        return image.getvalue()
 
 
 @cache
@@ -81,7 +97,7 @@ def wrapped(text: str, inches: float, points: float = SMALL) -> str:
         if lines[-1] and inches_of((lines[-1] + word).rstrip(), points) > inches:
             lines.append("")
         lines[-1] += word
-    return "\n".join(line.rstrip() for line in lines).replace("$", r"\$")  # a dollar would begin mathematics
+    return "\n".join(line.rstrip() for line in lines).replace("$", r"\$")  # A dollar would begin mathematics.
 
 
 def line_count(text: str) -> int:
@@ -97,7 +113,7 @@ def new_figure(
     title_height = line_count(title) * LINE_INCHES * LARGE / SMALL + _MARGIN_INCHES
     below = line_count(caption) * LINE_INCHES + _MARGIN_INCHES * bool(caption)
     total = title_height + legend_inches(legend, room) + height + below
-    figure = Figure((width, total))
+    figure = PrintFigure((width, total))
     figure.set_layout_engine("constrained", rect=(0, below / total, 1, height / total))
     edge = _MARGIN_INCHES / total
     figure.text(0.5, 1 - edge, title, ha="center", va="top")
@@ -111,7 +127,7 @@ def add_legend(owner: Figure | Axes, legend: Legend, room: float, **place: Any) 
     labels, columns, _ = _fit_legend(legend, room)
     drawn = owner.legend(
         [handle for handle, _ in legend],
-        ["-"] * len(labels),  # it would drop a label that begins with an underscore
+        ["-"] * len(labels),  # It would drop a label that begins with an underscore.
         ncols=columns,
         borderaxespad=0,
         handlelength=3,
@@ -150,4 +166,4 @@ def save_pdf(figures: Iterable[Figure], path: Path) -> None:
     with replacing(path) as scratch, PdfPages(scratch) as pages:
         for figure in figures:
             pages.savefig(figure)
-            figure.set_layout_engine(None)  # laying out is half the work of saving it again
+            figure.set_layout_engine(None)  # Laying out is half the work of saving it again.

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from baselines.policies import CUT_OFF
 from fog_bench.comparison.results import Results
 from fog_bench.reports import notes, table, wording
 from fog_env.files.text import printable
@@ -49,24 +50,30 @@ def as_json(results: Results) -> dict[str, Any]:
             {
                 "name": printable(case.name),
                 "fingerprint": case.instance.fingerprint,
-                "reference": known and known.optimum,
-                "proved": bool(known and known.proved),
+                "reference": known.reference,
+                "proved": known.proved,
+                "reference_is": known.reference_is,
+                "best": known.best,
+                "bound": known.bound,
             }
-            for case, known in zip(plan.cases, results.references, strict=True)
+            for case, known in zip(plan.cases, results.brackets, strict=True)
         ],
         "results": [
             {"method": printable(title), "instance": printable(case.name), "gap": gap, **asdict(outcome)}
             | {"message": printable(outcome.message), "run": printable(method.name)}
+            | {"gap_to_best": to_best, "gap_to_bound": to_bound}
             for title in results.scored
-            for method, case, _, outcome, gap in results.answers(title)
+            for method, case, _, outcome, gap, to_best, to_bound in results.answers(title)
         ],
     }
 
 
+def with_format(records: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [record | {"format": FORMAT} for record in records]
+
+
 def as_csv(records: Iterable[dict[str, Any]]) -> str:
-    rows = [
-        {key: _as_cell(value) for key, value in record.items()} | {"format": FORMAT} for record in records
-    ]
+    rows = [{key: _as_cell(value) for key, value in record.items()} for record in with_format(records)]
     text = io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
     writer.writeheader()
@@ -87,18 +94,18 @@ def _context(results: Results) -> dict[str, str]:
     return {"cost_unit": results.unit, "note": " ".join(notes.metric_caveats(results))}
 
 
-def results_csv(results: Results) -> str:
+def result_records(results: Results) -> list[dict[str, Any]]:
     hindsight = {summary.method: summary.hindsight for summary in results.summaries}
     context = _context(results)
-    return as_csv(
+    return [
         {
             "method": title,
             "instance": case.name,
             "status": outcome.status,
             "objective": outcome.objective,
             "gap": gap,
-            "reference": known and known.optimum,
-            "reference_is": known and ("optimum" if known.proved else "bound"),
+            "reference": known.reference,
+            "reference_is": known.reference_is,
             "missed": outcome.missed,
             "seconds": outcome.seconds,
             **{metric: outcome.metrics.get(metric) for metric in sorted(results.metric_names)},
@@ -107,10 +114,13 @@ def results_csv(results: Results) -> str:
             "hindsight": hindsight[title],
             "run": method.name,
             **context,
+            "gap_to_best": to_best,
+            "gap_to_bound": to_bound,
+            CUT_OFF: outcome.work.get(CUT_OFF, 0),
         }
         for title in results.scored
-        for method, case, known, outcome, gap in results.answers(title)
-    )
+        for method, case, known, outcome, gap, to_best, to_bound in results.answers(title)
+    ]
 
 
 def summary_records(results: Results) -> list[dict[str, Any]]:
@@ -128,7 +138,7 @@ def summary_records(results: Results) -> list[dict[str, Any]]:
             "median_seconds": summary.median_seconds,
             **dict(sorted(summary.metrics.items())),
             "instances": len(results.plan.cases),
-            "measured_from_bound": results.measured - results.proved,
+            "measured_from_bound": results.from_bound,
             "valid": summary.valid,
             **summary.failures,
             "mean_without_penalty": summary.mean_without_penalty,
@@ -137,17 +147,17 @@ def summary_records(results: Results) -> list[dict[str, Any]]:
             "runs": summary.runs,
             "trained_on": results.plan.familiar[summary.method].trained,
             **_context(results),
+            "measured_from_best_known": results.from_best_known,
+            "mean_gap_to_best": summary.mean_gap_to_best,
+            "mean_gap_to_bound": summary.mean_gap_to_bound,
+            "cut_off": summary.cut_off,
         }
         for summary in results.summaries
     ]
 
 
-def summary_csv(results: Results) -> str:
-    return as_csv(summary_records(results))
-
-
 def _latex(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", text.translate(_LATEX_ESCAPES))  # two hyphens would join into a dash
+    return re.sub("-(?=-)", "-{}", text.translate(_LATEX_ESCAPES))  # Two hyphens would join into a dash.
 
 
 def _heading(text: str) -> str:
@@ -160,7 +170,7 @@ def _heading(text: str) -> str:
 def _tabular(rows: Sequence[Sequence[str]]) -> list[str]:
     headings, *body = rows
     return [
-        r"\par\smallskip\makebox[\linewidth]{%",  # a table wider than the text stays centred
+        r"\par\smallskip\makebox[\linewidth]{%",  # A table wider than the text stays centred.
         rf"\begin{{tabular}}{{l{'r' * (len(headings) - 1)}}}",
         r"\toprule",
         " & ".join(map(_heading, headings)) + r" \\",

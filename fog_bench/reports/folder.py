@@ -11,14 +11,14 @@ from fog_bench.comparison.results import Results
 from fog_bench.comparison.sweep import Sweep
 from fog_bench.reports import canvas, exports, page, plots, rows, sweep_plots, sweep_tables
 from fog_bench.reports.curves import learning_curves
-from fog_env.files import write_json, write_text
+from fog_env.files import write_csv, write_json, write_text
 
 
 def write_tables(results: Results, folder: Path) -> None:
     everything, each, summary, latex = (folder / name for name in TABLES)
     write_json(everything, exports.as_json(results))
-    write_text(each, exports.results_csv(results))
-    write_text(summary, exports.summary_csv(results))
+    write_csv(each, exports.as_csv(exports.result_records(results)))
+    write_csv(summary, exports.as_csv(exports.summary_records(results)))
     write_text(latex, exports.as_latex(results))
 
 
@@ -28,7 +28,7 @@ def write_reports(results: Results, folder: Path) -> None:
     with canvas.print_style():
         canvas.save_png(rows.overview(results, wide=True), png)
         canvas.save_pdf([rows.overview(results, wide=False)], pdf)
-        figures, worst = _figures(results), _worst_instances(results)
+        figures, worst = draw_figures(results), _worst_instances(results)
         pages = {name: [figure] for name, figure in figures.items()} | {"worst-instances": [*worst.values()]}
         for name in FIGURES:
             path = folder / FIGURES_FOLDER / f"{name}.pdf"
@@ -39,19 +39,20 @@ def write_reports(results: Results, folder: Path) -> None:
         write_text(folder / PAGE, page.as_html(results, figures, worst))
 
 
-def _figures(results: Results) -> dict[str, Figure]:
+def draw_figures(results: Results) -> dict[str, Figure]:
+    """Those of `FIGURES` that have one page, and something to show."""
+    curves = learning_curves(results.plan)
     figures = {
         "gaps": rows.gaps(results),
         "costs": rows.costs(results),
+        "metrics": rows.metrics(results) if results.metric_names else None,
+        "delays": plots.delay_distribution(results),
         "gap-profile": plots.gap_profile(results),
         "time-profile": plots.time_profile(results),
         "cost-against-time": plots.cost_against_time(results),
+        "learning": plots.learning(results, curves) if curves else None,
     }
-    if results.metric_names:
-        figures["metrics"] = rows.metrics(results)
-    if curves := learning_curves(results.plan):
-        figures["learning"] = plots.learning(results, curves)
-    return figures
+    return {name: figure for name, figure in figures.items() if figure}
 
 
 def _worst_instances(results: Results) -> Mapping[str, Figure]:
@@ -63,15 +64,18 @@ def _worst_instances(results: Results) -> Mapping[str, Figure]:
 
 
 def write_sweep(sweep: Sweep, folder: Path) -> None:
+    for point, results in zip(sweep.points, sweep.results, strict=True):
+        own = folder / sweep.folder_name(point)
+        # A point's own figures are drawn only if a comparison has put them there before.
+        (write_reports if (own / PAGE).exists() else write_tables)(results, own)
     everything, each, latex, png, pdf, html = (folder / name for name in SWEEP_REPORTS)
     write_json(everything, sweep_tables.as_json(sweep))
-    write_text(each, sweep_tables.as_csv(sweep))
+    write_csv(each, exports.as_csv(sweep_tables.records(sweep)))
     write_text(latex, sweep_tables.as_latex(sweep))
     with canvas.print_style():
         canvas.save_png(sweep_plots.overview(sweep, wide=True), png)
         canvas.save_pdf([sweep_plots.overview(sweep, wide=False)], pdf)
-        figures = {}
-        for stem, quantity in sweep_tables.quantities(sweep).items():
-            figures[quantity.name] = figure = sweep_plots.single(sweep, stem)
+        figures = sweep_plots.singles(sweep)
+        for stem, figure in figures.items():
             canvas.save_pdf([figure], folder / FIGURES_FOLDER / f"sweep-{stem}.pdf")
         write_text(html, page.sweep_as_html(sweep, figures))

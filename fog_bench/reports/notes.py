@@ -2,10 +2,15 @@
 
 from collections.abc import Iterator
 
+from baselines.policies import CUT_OFF
 from fog_bench.comparison.plan import Plan
+from fog_bench.comparison.references import BEST_KNOWN
 from fog_bench.comparison.results import FAILURES, PROOF_TOLERANCE, Results, Summary
 from fog_bench.reports import wording
 from fog_env.files.text import printable
+from fog_env.registry import env_class
+
+_TIE = 1e-6
 
 
 def caveats(*parts: Results) -> list[str]:
@@ -14,6 +19,8 @@ def caveats(*parts: Results) -> list[str]:
     found = list(_references(parts))
     if any(summary.hindsight for summary in summaries):
         found.append("A method with hindsight sees tasks before they arrive, which no online policy can.")
+    if any(summary.cut_off for summary in summaries):
+        found.append("A method that is cut off ran out of time, and its remaining tasks took action 0.")
     if any(summary.runs > 1 for summary in summaries):
         found.append("A method with several seeds is their mean, and its intervals cover their variation.")
     found += [warning for results in parts for warning in trained_on(results.plan)]
@@ -31,18 +38,30 @@ def trained_on(plan: Plan) -> list[str]:
 def _references(parts: tuple[Results, ...]) -> Iterator[str]:
     total = sum(len(results.plan.cases) for results in parts)
     measured = sum(results.measured for results in parts)
-    unproved = [gap for results in parts for gap in results.open_gaps()]
+    brackets = [known for results in parts for known in results.brackets]
+    unproved = [known for known in brackets if known.reference_is and not known.proved]
     if measured == total and not unproved:
         yield "Every gap is measured from a proved optimum."
     if unproved:
-        known = [gap for gap in unproved if gap is not None]
-        near = f" The oracle's best placement is within {max(known):z.2%} of that bound." if known else ""
+        reference = "the oracle's bound, and may overstate"
+        if unproved[0].reference_is == BEST_KNOWN:
+            reference = "the best placement that any method found, and may understate"
+        gaps = [gap for known in unproved if (gap := known.gap(known.best, known.bound)) is not None]
+        unbounded = sum(known.bound is None for known in unproved)
+        near = f" There is no bound on {unbounded} of them." * bool(unbounded)
+        if len(gaps) == len(unproved):
+            near = f" The best known placement is within {max(gaps):z.2%} of the bound."
         yield (
             f"The optimum is not proved on {len(unproved)} of {total} instances. There the gap is measured "
-            f"from the oracle's bound, and may overstate the true gap.{near * (known == unproved)}"
+            f"from {reference} the true gap.{near}"
         )
+    trusting = (known for known in brackets if known.bound is not None)
+    if claims := dict.fromkeys(claim for known in trusting for claim in known.instance.claims):
+        named = " and ".join(f"'{claim}'" for claim in claims)
+        yield f"The proofs and bounds rest on the model's own {named}, which spot checks cannot confirm."
     if measured < total:
-        yield f"On {total - measured} of {total} instances there is no useful bound, and so no gap."
+        lacking = "valid placement" if brackets[0].instance.measured_from_best_known else "useful bound"
+        yield f"On {total - measured} of {total} instances there is no {lacking}, and so no gap."
 
 
 def metric_caveats(results: Results) -> list[str]:
@@ -64,18 +83,30 @@ def _about(results: Results, summary: Summary) -> Iterator[str]:
             first = next(each for each in answers if each.outcome.status == status)
             example = f"{first.case.name}: {first.outcome.message}".removesuffix(": ")
             yield f"{name} {FAILURES[status]} on {count} of {total} ({example})."
+    if summary.cut_off:
+        tasks = sum(each.outcome.work.get(CUT_OFF, 0) for each in answers)
+        yield (
+            f"{name} was cut off by the time limit on {summary.cut_off} of {total}, so {tasks} tasks took "
+            "action 0 unasked. Give it more time to measure its own choices."
+        )
+    optimal = all(each.known.proved and each.gap is not None and each.gap < _TIE for each in answers)
+    if optimal and env_class(results.plan.env_id).online and not summary.hindsight:
+        yield (
+            f"{name} is online, yet equals the hindsight optimum on every instance: "
+            "either these are too easy to tell methods apart, or it knows of later tasks."
+        )
     if summary.rank is None and summary.gap:
         count = sum(each.gap is not None for each in answers)
         yield f"{name} is not ranked, and its gap covers only its {count} valid answers."
     if illegal := sum(each.outcome.work.get("illegal_actions", 0) for each in answers):
         yield f"{name} chose {illegal} illegal actions, each replaced by action 0."
-    if min(each.gap or 0.0 for each in answers) < -PROOF_TOLERANCE:
-        yield f"{name} has a valid placement that beats the oracle's bound, so the oracle is wrong."
+    if min(each.gap_to_bound or 0.0 for each in answers) < -PROOF_TOLERANCE:
+        yield f"{name} has a valid placement that beats the oracle's bound, so that bound is wrong."
     if count := results.plan.familiar[name].validated:
         yield f"{name} was validated on {count} of these instances, which chose its best weights."
     lacking: dict[int, list[str]] = {}
     for metric in results.metric_names:
-        if count := sum(each.outcome.valid and each.outcome.metrics.get(metric) is None for each in answers):
+        if count := summary.valid - sum(v is not None for run in results.metric(name, metric) for v in run):
             lacking.setdefault(count, []).append(wording.metric_name(metric))
     for count, metrics in lacking.items():
         yield f"{name} has no {' or '.join(metrics)} on {count} of {total}, which those means leave out."

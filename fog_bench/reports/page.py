@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import jinja2
@@ -81,11 +81,17 @@ def as_html(results: Results, figures: Mapping[str, Figure], worst: Mapping[str,
     )
 
 
+def as_fragment(title: str, tables: Sequence[Sequence[Sequence[str]]], footnotes: Sequence[str]) -> str:
+    """Tables and their notes alone, for a notebook."""
+    return _render("fragment.html", title=title, tables=tables, notes=footnotes)
+
+
 def sweep_as_html(sweep: Sweep, figures: Mapping[str, Figure]) -> str:
     return _render(
         "sweep.html",
         title=sweep_tables.title(sweep),
         parameter=sweep.parameter,
+        names={stem: quantity.name for stem, quantity in sweep_tables.quantities(sweep).items()},
         notes=notes.caveats(*sweep.results),
         figures=figures,
         points=[

@@ -9,19 +9,21 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
+from fog_bench.comparison.plan import Curve
 from fog_bench.comparison.results import Results, Scored, Summary
 from fog_bench.reports import canvas, wording
-from fog_bench.reports.curves import Curve
 from fog_bench.reports.scales import gap_scale, time_scale
 from fog_bench.reports.styles import Style, assign_styles
+from fog_env.files.text import printable
 from fog_env.pictures import FIGURE_INCHES, draw_placement
 
 PLOT_INCHES = 2.2
-_MARKS = 5  # on one curve
+_MARKS, _MOST_STEPS = 5, 1000  # On one curve.
 
 
 def styles_of(results: Results) -> dict[str, Style]:
-    return assign_styles({title: runs[0].name for title, runs in results.plan.entrants.items()})
+    names = {title: runs[0].name for title, runs in results.plan.runs_by_title.items()}
+    return assign_styles(names | {label: "" for label in results.plan.curves if label not in names})
 
 
 def largest_gap(results: Results) -> float:
@@ -44,14 +46,15 @@ def _plot(legend: canvas.Legend) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _profile(results: Results, values: Mapping[str, list[float]], instances: int) -> tuple[Figure, Axes]:
-    """For each method, the share of `instances` at or below each of its values."""
+def _profile(results: Results, values: Mapping[str, list[float]], total: int) -> tuple[Figure, Axes]:
+    """For each method, the share of `total` at or below each of its values."""
     shown = [summary for summary in results.summaries if values[summary.method]]
     figure, axes = _plot(legend_of(results, shown))
     styles = styles_of(results)
     for summary in shown:
         steps = np.sort(values[summary.method])
-        shares = np.arange(len(steps) + 1) / (instances * summary.runs)
+        counts = np.linspace(0, len(steps), min(len(steps), _MOST_STEPS) + 1).round().astype(int)
+        steps, shares = steps[counts[1:] - 1], counts / (total * summary.runs)
         marked = np.unique(np.linspace(0, len(steps), _MARKS + 1).round().astype(int)[1:]).tolist()
         axes.step([steps[0], *steps], shares, where="post", markevery=marked, **styles[summary.method].line)
     axes.set_ylim(0, 1.03)
@@ -78,6 +81,24 @@ def time_profile(results: Results) -> Figure:
     return figure
 
 
+def delay_distribution(results: Results) -> Figure | None:
+    """A task that is dropped, or whose placement is invalid, never counts, so that curve ends below 100%."""
+    delays = {
+        name: [delay for each in results.answers(name) for delay in each.outcome.delays_s or ()]
+        for name in results.scored
+    }
+    for name in delays:  # Releases before 0.3.0 stored no delays, and a part of them would mislead.
+        if any(each.outcome.valid and each.outcome.delays_s is None for each in results.answers(name)):
+            delays[name] = []
+    if not any(delays.values()):
+        return None
+    figure, axes = _profile(results, delays, sum(case.instance.task_count for case in results.plan.cases))
+    axes.xaxis.set_major_formatter(EngFormatter("s"))
+    axes.set(xlabel="delay", ylabel="tasks done within this delay", xlim=(0, None))
+    axes.locator_params(axis="x", nbins=5)
+    return figure
+
+
 def cost_against_time(results: Results) -> Figure:
     shown = [summary for summary in results.summaries if summary.gap and summary.median_seconds]
     figure, axes = _plot(legend_of(results, shown, points=True))
@@ -100,8 +121,9 @@ def cost_against_time(results: Results) -> Figure:
 
 def learning(results: Results, curves: Mapping[str, Sequence[Curve]]) -> Figure:
     """A line for each seed."""
-    figure, axes = _plot(legend_of(results, (each for each in results.summaries if each.method in curves)))
     styles = styles_of(results)
+    names = {summary.method: wording.method_name(summary) for summary in results.summaries}
+    figure, axes = _plot([(Line2D([], [], **styles[t].line), names.get(t, printable(t))) for t in curves])
     for title, runs in curves.items():
         for curve in runs:
             axes.plot(*zip(*curve, strict=True), markevery=max(1, len(curve) // _MARKS), **styles[title].line)
@@ -113,10 +135,9 @@ def learning(results: Results, curves: Mapping[str, Sequence[Curve]]) -> Figure:
 
 
 def beside_optimum(summary: Summary, worst: Scored) -> Figure:
-    """A method's placement above the oracle's, each with the best allocation for it."""
-    instance, known = worst.case.instance, worst.reference
-    assert known is not None
-    best = "optimum" if known.proved else "the oracle's best, not proved"
+    """A method's placement above the best known, each with the best allocation for it."""
+    instance, known = worst.case.instance, worst.known
+    best = "optimum" if known.proved else "best known, not proved"
     name = wording.method_name(summary)
     both = ((name if len(name) < 40 else f"…{name[-39:]}", worst.outcome.placement), (best, known.placement))
     shown = [(heading, placement) for heading, placement in both if placement is not None]

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from fog_bench.comparison.estimates import per_instance
-from fog_bench.comparison.results import Results, Summary
+from fog_bench.comparison.results import EXTRA_COST, Results, Summary
 from fog_bench.reports import canvas, notes, wording
 from fog_bench.reports.plots import largest_gap, styles_of
 from fog_bench.reports.scales import gap_scale, time_scale
@@ -23,6 +23,7 @@ _LABEL_INCHES = 1.35
 _SCREEN_INCHES = 9.0
 _BAR = 0.6
 _PENALTY: dict[str, Any] = {"facecolor": "white", "hatch": "//////", "linewidth": 0.5}
+_EXTRA = _PENALTY | {"hatch": "......"}
 
 Panel = Callable[[Axes, Results], None]
 
@@ -45,7 +46,7 @@ def _gaps(axes: Axes, results: Results) -> None:
         mean, beside = wording.percent(summary.gap.mean), axes.get_yaxis_transform()
         axes.text(1.02, row, mean, transform=beside, va="center", fontsize=canvas.SMALL)
     gap_scale(axes, "x", wording.gap_name(results), largest_gap(results))
-    if results.from_bound:  # the label is then too long for one line
+    if results.proved < results.measured:  # The label is then too long for one line.
         axes.set_xlabel(axes.get_xlabel().replace(" (", "\n("))
 
 
@@ -54,6 +55,8 @@ def _costs(axes: Axes, results: Results) -> None:
         net, total = summary.mean_without_penalty, summary.mean_objective
         if total is not None:
             axes.barh(row, total if net is None else net, _BAR, color=style.colour)
+        if net is not None and (extra := summary.metrics.get(EXTRA_COST)):
+            axes.barh(row, extra, _BAR, net - extra, edgecolor=style.colour, **_EXTRA)
         if total is not None and net is not None and summary.mean_penalty:
             axes.barh(row, total - net, _BAR, net, edgecolor=style.colour, **_PENALTY)
     axes.locator_params(axis="x", nbins=4)
@@ -61,15 +64,18 @@ def _costs(axes: Axes, results: Results) -> None:
 
 
 def _cost_legend(results: Results) -> canvas.Legend:
-    if not wording.has_penalties(results):
-        return ()
-    net, penalties = Patch(color="0.45"), Patch(edgecolor="0.3", **_PENALTY)
-    return [(net, wording.net_name(results)), (penalties, "penalties for missed deadlines")]
+    extras, parts = EXTRA_COST in results.metric_names, []
+    if extras:
+        parts.append((Patch(edgecolor="0.3", **_EXTRA), "extra costs"))
+    if wording.has_penalties(results):
+        parts.append((Patch(edgecolor="0.3", **_PENALTY), "penalties for missed deadlines"))
+    rest = ("energy" if results.unit == "J" else "other costs") if extras else wording.net_name(results)
+    return [(Patch(color="0.45"), rest), *parts] if parts else ()
 
 
 def _bars(axes: Axes, results: Results, name: str, values: Sequence[float | None]) -> None:
     for (row, _, style), value in zip(_rows(results), values, strict=True):
-        if value is None:  # an empty row would read as zero
+        if value is None:  # An empty row would read as zero.
             axes.text(0.03, row, "n/a", transform=axes.get_yaxis_transform(), va="center", size=canvas.SMALL)
         else:
             axes.barh(row, value, _BAR, color=style.colour)
@@ -155,8 +161,9 @@ def overview(results: Results, wide: bool) -> Figure:
         "Dots are instances; a marker is the mean gap, with its 95% interval.",
         *notes.caveats(results),
     ]
+    last: list[Panel] = [_missed, _times] if wording.has_deadlines(results) else [_times, _times]
     if not wide:
-        layout: list[list[Panel]] = [[_gaps, _gaps], [_costs, _costs], [_missed, _times]]
+        layout: list[list[Panel]] = [[_gaps, _gaps], [_costs, _costs], last]
         return _figure(results, layout, title=wording.title(results), caption=caption)
-    layout = [[_gaps, _gaps, _costs, _missed, _times], *_metric_lines(results, 5)]
+    layout = [[_gaps, _gaps, _costs, *last], *_metric_lines(results, 5)]
     return _figure(results, layout, _SCREEN_INCHES, wording.title(results), caption)

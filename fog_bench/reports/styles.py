@@ -75,7 +75,7 @@ def _colours() -> Iterator[str]:
     yield from _COLOURS
     grid = np.array(list(itertools.product(np.linspace(0.05, 0.75, 15), repeat=3)))
     grid = grid[grid @ (0.3, 0.59, 0.11) < 0.58]
-    weights = (3, 4, 2)  # roughly the eye's
+    weights = (3, 4, 2)  # These are roughly the eye's sensitivities.
     distances = np.min([(grid - to_rgb(colour)) ** 2 @ weights for colour in _COLOURS], axis=0)
     while True:
         furthest = grid[distances.argmax()]

@@ -1,7 +1,6 @@
 """A sweep's figures: each quantity against the parameter, with intervals and the optimum's curve."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
 
+from fog_bench.comparison.results import Results
 from fog_bench.comparison.sweep import Sweep
 from fog_bench.reports import canvas, notes, plots, sweep_tables, wording
 from fog_bench.reports.scales import gap_scale, time_scale
 from fog_env.files.text import printable
 
 _OPTIMUM: dict[str, Any] = {"color": "0.78", "linewidth": 4.5, "solid_capstyle": "round", "zorder": 1}
-_WIDE_RATIO = 20  # between the ends of an axis, past which it is logarithmic
+_WIDE_RATIO = 20  # An axis whose ends differ by more than this factor is logarithmic.
 _MOST_TICKS = 8
 _STACKED_INCHES = 1.4
 
@@ -47,9 +47,8 @@ def _draw(axes: Axes, sweep: Sweep, stem: str) -> None:
         mean, low, high = np.array(table, float).T
         axes.plot(x, mean, **styles[method].line)
         axes.vlines(x, low, high, color=styles[method].colour, linewidth=0.6)
-        axes.plot(
-            x * 2, [*low, *high], "_", color=styles[method].colour, markersize=3
-        )  # as intervals overlap
+        # Caps tell overlapping intervals apart.
+        axes.plot(x * 2, [*low, *high], "_", color=styles[method].colour, markersize=3)
         means += [each.mean for each in found if each]
         ends += [each.high or each.mean for each in found if each]
     axes.grid()
@@ -75,9 +74,59 @@ def _draw(axes: Axes, sweep: Sweep, stem: str) -> None:
 
 def _legend(sweep: Sweep, optimum: bool) -> canvas.Legend:
     by_method = sweep_tables.summaries_by_method(sweep).values()
-    summaries = [max(own, key=lambda summary: summary.hindsight) for own in by_method]
-    name = "optimum, or its bound" if any(results.from_bound for results in sweep.results) else "optimum"
+    summaries = list(map(sweep_tables.with_all_marks, by_method))
+    names = {"gap": "optimum", wording.TO_BOUND: "optimum, or its bound", wording.TO_BEST: "best known"}
+    name = names[wording.gap_name(*sweep.results)]
     return [*[(Line2D([], [], **_OPTIMUM), name)] * optimum, *plots.legend_of(sweep.results[0], summaries)]
+
+
+def _stems(sweep: Sweep) -> list[str]:
+    deadlines = any(map(wording.has_deadlines, sweep.results))
+    return [stem for stem in sweep_tables.quantities(sweep) if deadlines or stem != "missed"]
+
+
+def _delay_and_energy(results: Results, method: str) -> tuple[float, float]:
+    """Means over the instances. Both are NaN unless every answer has an energy."""
+    outcomes = [each.outcome for each in results.answers(method)]
+    delays = [np.mean(outcome.delays_s) for outcome in outcomes if outcome.delays_s]
+    energies = [outcome.energy_j for outcome in outcomes if outcome.energy_j is not None]
+    if not delays or len(energies) < len(outcomes):
+        return math.nan, math.nan
+    return float(np.mean(delays)), float(np.mean(energies))
+
+
+def energy_against_delay(sweep: Sweep) -> Figure | None:
+    """Each method's path as the parameter moves, which for a weight is the trade-off between the two."""
+    paths = {
+        method: np.array([_delay_and_energy(results, method) for results in sweep.results])
+        for method in sweep_tables.summaries_by_method(sweep)
+    }
+    paths = {method: path for method, path in paths.items() if np.isfinite(path).any()}
+    if not paths:
+        return None
+    caption = [printable(f"Labels give {sweep.parameter}."), *notes.metric_caveats(sweep.results[0])]
+    legend = _legend(sweep, optimum=False)
+    figure = canvas.new_figure(
+        canvas.COLUMN_INCHES, plots.PLOT_INCHES, legend=legend, caption=" ".join(caption)
+    )
+    axes, styles = figure.add_subplot(), plots.styles_of(sweep.results[0])
+    for method, path in paths.items():
+        axes.plot(*path.T, **styles[method].line)
+    beside: dict[str, Any] = {"xytext": (4, 4), "textcoords": "offset points", "parse_math": False}
+    step = math.ceil(len(sweep.points) / _MOST_TICKS)
+    for point, place in list(zip(sweep.points, next(iter(paths.values())), strict=True))[::step]:
+        axes.annotate(printable(point.text), place, fontsize=canvas.SMALL, **beside)
+    axes.set(xlabel="mean delay (s)", ylabel="energy of an episode (J)")
+    axes.margins(0.1)
+    axes.grid()
+    return figure
+
+
+def singles(sweep: Sweep) -> dict[str, Figure]:
+    """Each plot alone, by the stem of its file's name."""
+    figures = {stem: single(sweep, stem) for stem in _stems(sweep)}
+    trade_off = energy_against_delay(sweep)
+    return figures | ({"energy-against-delay": trade_off} if trade_off else {})
 
 
 def single(sweep: Sweep, stem: str) -> Figure:
@@ -90,7 +139,7 @@ def single(sweep: Sweep, stem: str) -> Figure:
 
 def overview(sweep: Sweep, wide: bool) -> Figure:
     """Every plot for a screen, or the main ones above each other for one column."""
-    stems: Sequence[str] = list(sweep_tables.quantities(sweep))
+    stems = _stems(sweep)
     if not wide:
         stems = [
             stem for stem in stems if stem in ("objective", "without_penalty", "gap", "missed", "seconds")

@@ -65,9 +65,9 @@ def _metric(results: Results, summary: Summary, name: str) -> Estimate | None:
 
 
 def mean_reference(results: Results) -> float | None:
-    """The mean of the optima, with the bound in place of one that is not proved."""
-    known = [reference.optimum for reference in results.references if reference]
-    return sum(known) / len(known) if len(known) == len(results.references) else None
+    """The mean of the optima, with the bound or the best known cost in place of one that is not proved."""
+    values = [known.reference for known in results.brackets if known.reference is not None]
+    return sum(values) / len(values) if len(values) == len(results.brackets) else None
 
 
 def title(sweep: Sweep) -> str:
@@ -87,9 +87,9 @@ def footnotes(sweep: Sweep) -> list[str]:
     return notes.caveats(*sweep.results) + own
 
 
-def as_csv(sweep: Sweep) -> str:
+def records(sweep: Sweep) -> list[dict[str, Any]]:
     """A point's summary.csv, with the interval of each figure and the optimum."""
-    records = []
+    rows = []
     for point, results in zip(sweep.points, sweep.results, strict=True):
         for summary, record in zip(results.summaries, exports.summary_records(results), strict=True):
             # A number stays one: as text, a negative value would get an apostrophe.
@@ -99,8 +99,8 @@ def as_csv(sweep: Sweep) -> str:
             for stem, quantity in quantities(sweep).items():
                 found = quantity.of(results, summary)
                 record |= {f"{stem}_low": found and found.low, f"{stem}_high": found and found.high}
-            records.append(record | {"mean_reference": mean_reference(results)})
-    return exports.as_csv(records)
+            rows.append(record | {"mean_reference": mean_reference(results)})
+    return rows
 
 
 def as_json(sweep: Sweep) -> dict[str, Any]:
@@ -130,18 +130,27 @@ def summaries_by_method(sweep: Sweep) -> dict[str, list[Summary]]:
     return {method: [point[method] for point in points] for method in points[-1]}
 
 
+def with_all_marks(summaries: list[Summary]) -> Summary:
+    """The one of a method's summaries whose name says the most."""
+    return max(summaries, key=lambda summary: (summary.hindsight, summary.cut_off))
+
+
 def gap_rows(sweep: Sweep) -> tuple[list[list[str]], str]:
     """The table of mean gaps, and its key."""
     by_method = summaries_by_method(sweep)
     rows = [["method", *point_names(sweep)]]
     for summaries in by_method.values():
         cells = [
-            wording.percent(s.gap.mean) + "*" * (not s.rank) if s.gap else wording.ABSENT for s in summaries
+            wording.percent(s.gap.mean) + "*" * (not s.rank) + "!" * bool(s.cut_off)
+            if s.gap
+            else wording.ABSENT
+            for s in summaries
         ]
-        rows.append([wording.method_name(max(summaries, key=lambda summary: summary.hindsight)), *cells])
-    starred = any(cell.endswith("*") for row in rows[1:] for cell in row[1:])
+        rows.append([wording.method_name(with_all_marks(summaries)), *cells])
+    marks = "".join(cell for row in rows[1:] for cell in row[1:])
     key = f"Each figure is the mean {wording.gap_name(*sweep.results)}."
-    return rows, key + " One with * covers only the valid answers." * starred
+    key += " One with * covers only the valid answers." * ("*" in marks)
+    return rows, key + " One with ! was cut off." * ("!" in marks)
 
 
 def as_text(sweep: Sweep) -> str:

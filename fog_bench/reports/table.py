@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len
 
-from fog_bench.comparison.results import FAILURES, Results, Summary
+from fog_bench.comparison.results import EXTRA_COST, Results, Summary
 from fog_bench.reports import notes, wording
 from fog_bench.reports.wording import number
 
@@ -20,21 +20,30 @@ def _cells(results: Results, summary: Summary) -> dict[str, str]:
         wording.cost_name(results): number(summary.mean_objective, "#.5g"),
     }
     if wording.has_penalties(results):
-        if results.unit:  # a weighted sum's parts are among its model's metrics
+        if results.unit and EXTRA_COST not in results.metric_names:  # Otherwise the metrics have the parts.
             net = wording.with_unit(wording.net_name(results), results.unit)
             cells[net] = number(summary.mean_without_penalty, "#.5g")
         cells["penalties"] = "0" if summary.mean_penalty == 0 else number(summary.mean_penalty, "#.5g")
     cells |= {
         wording.gap_name(results): wording.percent(summary.gap.mean if summary.gap else None),
         "95% interval": wording.interval(summary.gap),
-        "missed": number(summary.mean_missed, ".2f"),
     }
+    if results.from_bound:
+        cells[wording.TO_BEST] = wording.percent(summary.mean_gap_to_best)
+    elif results.from_best_known and any(other.mean_gap_to_bound is not None for other in results.summaries):
+        cells[wording.TO_BOUND] = wording.percent(summary.mean_gap_to_bound)
+    if wording.has_deadlines(results):
+        cells["missed"] = number(summary.mean_missed, ".2f")
     for metric, mean in summary.metrics.items():
         cells[wording.metric_name(metric)] = wording.metric_value(metric, mean)
-    for status in FAILURES:
-        if any(other.failures[status] for other in results.summaries):
-            cells[status] = f"{summary.failures[status]}/{len(results.plan.cases) * summary.runs}"
+    for status in _counts(summary):
+        if any(_counts(other)[status] for other in results.summaries):
+            cells[status] = f"{_counts(summary)[status]}/{len(results.plan.cases) * summary.runs}"
     return cells | {"time": wording.duration(summary.median_seconds)}
+
+
+def _counts(summary: Summary) -> dict[str, int]:
+    return summary.failures | {"cut off": summary.cut_off}
 
 
 def rows(results: Results) -> list[list[str]]:

@@ -1,10 +1,11 @@
 """What every report calls a method, a cost and a model's metric, and how it writes their numbers."""
 
 from fog_bench.comparison.estimates import Estimate
-from fog_bench.comparison.results import Results, Summary
+from fog_bench.comparison.results import EXTRA_COST, Results, Summary
 from fog_env.files.text import printable
 
 ABSENT = "-"
+TO_BEST, TO_BOUND = "gap to best known", "gap to bound"
 #: The name of a metric or a parameter ends in its unit.
 _UNITS = {
     unit.lower(): unit for unit in ("s", "ms", "J", "W", "mW", "m", "dB", "MB", "Mbit", "Mbps", "MHz", "GHz")
@@ -26,11 +27,14 @@ def time_limits(results: Results) -> str:
 
 def method_name(summary: Summary) -> str:
     marks = [f"{summary.runs} seeds"] * (summary.runs > 1) + ["hindsight"] * summary.hindsight
+    marks += ["cut off"] * bool(summary.cut_off)
     return printable(summary.method) + f" ({', '.join(marks)})" * bool(marks)
 
 
 def gap_name(*results: Results) -> str:
-    return "gap to bound" if any(each.from_bound for each in results) else "gap"
+    if any(each.from_best_known for each in results):
+        return TO_BEST
+    return TO_BOUND if any(each.from_bound for each in results) else "gap"
 
 
 def with_unit(name: str, unit: str) -> str:
@@ -43,11 +47,15 @@ def cost_name(results: Results) -> str:
 
 def net_name(results: Results) -> str:
     """The objective without its penalties."""
-    return "energy" if results.unit == "J" else "before penalties"
+    return "energy" if results.unit == "J" and EXTRA_COST not in results.metric_names else "before penalties"
 
 
 def has_penalties(results: Results) -> bool:
     return any(case.instance.miss_penalty is not None for case in results.plan.cases)
+
+
+def has_deadlines(results: Results) -> bool:
+    return has_penalties(results) or any(summary.mean_missed for summary in results.summaries)
 
 
 def is_share(metric: str) -> bool:

@@ -1,4 +1,4 @@
-"""Fixed suites: test instances with their optima or bounds. A published name never changes its content."""
+"""Fixed suites: test instances with their references. A published name never changes its content."""
 
 import json
 import lzma
@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.pool import Reference
-from fog_bench.comparison.plan import Case
+from fog_bench.comparison.cases import Case
 from fog_env import InstanceError, load_instance
 from fog_env.fields import suggestion
 
@@ -45,6 +45,11 @@ def load_suite(name: str, count: int | None = None) -> tuple[str, list[Case]]:
 
 
 def _case(entry: dict[str, Any]) -> Case:
-    proved = "optimum" in entry
-    known = Reference(entry["optimum" if proved else "bound"], proved, entry["placement"])
-    return Case(entry["name"], load_instance(entry["instance"]), known, entry.get("best"))
+    instance, placement = load_instance(entry["instance"]), entry["placement"]
+    if "optimum" in entry:
+        known = Reference(entry["optimum"], True, placement)
+    elif instance.measured_from_best_known:
+        known = Reference(entry["best"], False, placement, entry["bound"])
+    else:
+        known = Reference(entry["bound"], False, placement)
+    return Case(entry["name"], instance, known, entry.get("best"))

@@ -9,7 +9,7 @@ import typer
 from baselines import solved_pool
 from baselines.pool import Reference
 from fog_bench.commands import options
-from fog_bench.comparison.plan import Case, drawn_cases
+from fog_bench.comparison.cases import Case, drawn_cases
 from fog_bench.suites import FORMAT, SUITES, suite_path
 from fog_env import make_scenario
 from fog_env.files import replacing
@@ -28,9 +28,9 @@ def build(name: str, time_limit: float, workers: int = 1, scheduler: str | None 
 
 def _entry(case: Case, solved: Reference) -> dict[str, Any]:
     """An instance without a proof keeps its bound: leaving it out would bias the suite toward easy ones."""
-    answer = {"optimum": solved.optimum}
+    answer: dict[str, float | None] = {"optimum": solved.optimum}
     if not solved.proved:
-        answer = {"bound": solved.optimum}
+        answer = {"bound": solved.bound if case.instance.measured_from_best_known else solved.optimum}
         if solved.placement is not None:
             answer["best"] = case.instance.evaluate(solved.placement).objective
     return {"name": case.name, **answer, "placement": solved.placement, "instance": case.instance.to_dict()}

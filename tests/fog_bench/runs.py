@@ -9,8 +9,10 @@ from matplotlib.text import Text
 import fog_env
 from agents import Agent
 from agents.storage import Architecture, Description, features_of
+from fog_bench.comparison import runner
+from fog_bench.comparison.cases import drawn_cases
 from fog_bench.comparison.journal import open_journal
-from fog_bench.comparison.plan import Plan, drawn_cases
+from fog_bench.comparison.plan import Plan
 from fog_bench.comparison.results import Results
 from fog_bench.comparison.runner import run_plans
 from fog_bench.comparison.trial import Outcome
@@ -65,12 +67,18 @@ def outcomes_of(plan, folder, workers=1, scheduler=None):
     return journal.outcomes
 
 
+def without_child_processes(monkeypatch):
+    """Run each trial in this process, which saves a test that is about something else some seconds."""
+    monkeypatch.setattr(runner, "run_trial", lambda _, __, trial: runner._run_here(trial))
+
+
 def untimed(outcomes):
     return {key: dataclasses.replace(outcome, seconds=None) for key, outcome in outcomes.items()}
 
 
 def wait_until(condition):
-    deadline = time.monotonic() + 120
+    """The deadline only keeps a broken test from hanging."""
+    deadline = time.monotonic() + 900
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.05)

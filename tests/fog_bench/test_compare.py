@@ -8,9 +8,9 @@ from filelock import FileLock
 import baselines
 import fog_env
 from baselines import SolverError
+from fog_bench.comparison.cases import drawn_cases, given_cases
 from fog_bench.comparison.journal import JOURNAL, REPORTS, default_folder, open_journal
 from fog_bench.comparison.lineup import choose_methods
-from fog_bench.comparison.plan import drawn_cases, file_cases
 from fog_bench.comparison.trial import Outcome
 from fog_bench.suites import load_suite
 from tests.fog_bench.commandline import refuses, succeeds
@@ -121,9 +121,9 @@ def test_files_get_the_environments_penalty_only_where_they_have_none(tmp_path):
     fog_env.generate(miss_penalty=None).save("hard.json")
     fog_env.generate(miss_penalty=7).save("soft.json")
     (tmp_path / "._soft.json").write_bytes(b"\0\5\x16\7")
-    env_id, cases = file_cases(None, [tmp_path, tmp_path / "hard.json"], None)
+    env_id, cases = given_cases(None, [tmp_path, tmp_path / "hard.json"], None)
     assert (env_id, [case.instance.miss_penalty for case in cases]) == ("FogOffload-v0", [50, 7])
-    assert [case.instance.miss_penalty for case in file_cases(None, [tmp_path], 9)[1]] == [9, 7]
+    assert [case.instance.miss_penalty for case in given_cases(None, [tmp_path], 9)[1]] == [9, 7]
 
 
 def test_all_means_every_solver():
@@ -165,7 +165,7 @@ def test_all_means_every_solver():
         ("--sweep tasks=5,6 --tasks 7", "also given a fixed value"),
         ("--sweep fog-nodes=1,2 --set fog_nodes=7", "also given a fixed value"),
         ("--sweep tasks=5,6 --sweep fog_nodes=1,2", "one parameter at a time"),
-        ("--sweep tasks=5,6 --suite network-default-v1", "takes no --suite"),
+        ("--sweep tasks=5,6 --suite network-default-v1", "takes no suite"),
         ("--sweep objective=energy,fairness", "instances of FogOffloadFair-v0"),
         ("--sweep tasks=1000,1001 --instances 3000", "the limit is 2500"),
         ("--instances 1 -o energy.json", "found a file"),

@@ -8,8 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import baselines
+import fog_bench
+import fog_env
 from baselines import SolverError
 from baselines.workers import map_unordered
+from fog_env.custom import registrations
 from tests.fog_bench.runs import outcomes_of, small_plan, untimed, wait_until
 
 pytest.importorskip("distributed")
@@ -56,11 +59,11 @@ def cluster(tmp_path):
             process.wait()
 
 
-def test_a_killed_worker_changes_no_result(tmp_path, cluster):
+def test_a_killed_worker_changes_no_result(tmp_path, cluster, monkeypatch):
     address, scheduler, start_worker = cluster
     workers = {worker.pid: worker for worker in (start_worker(), start_worker())}
     (tmp_path / "victim.py").write_text(VICTIM)
-    plan = small_plan([f"{tmp_path / 'victim.py'}:solve"], 12)
+    plan = small_plan([f"{tmp_path / 'victim.py'}:solve"], 12, time_limit=1e6)
     expected = outcomes_of(plan, tmp_path / "alone")
     assert all(outcome.valid for outcome in expected.values())
 
@@ -70,7 +73,16 @@ def test_a_killed_worker_changes_no_result(tmp_path, cluster):
     sockets = [each for pid in (scheduler.pid, *workers) for each in psutil.Process(pid).net_connections()]
     assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
     workers[int((tmp_path / "worker").read_text())].kill()
-    assert untimed(running.result(timeout=240)) == untimed(expected)
+    assert untimed(running.result(timeout=900)) == untimed(expected)
+
+    # A closure and a solver that the workers have never imported travel with their trials.
+    monkeypatch.setattr(registrations, "_calls", {})
+    monkeypatch.setitem(baselines.registry._SOLVERS, None, dict(baselines.registry._SOLVERS[None]))
+    baselines.register_solver("home", lambda instance, job: baselines.Answer([0] * instance.task_count))
+    methods = ["home", lambda observation, info: 0]
+    report = fog_bench.compare(methods, suite="network-default-v1", instances=1, scheduler=address)
+    local = fog_env.generate().evaluate([0] * 20).objective
+    assert report.results.objective.tolist() == pytest.approx([local] * 2)
 
     instances = [case.instance for case in plan.cases[:3]]
     pool = baselines.solved_pool(instances, scheduler=address)
@@ -85,7 +97,7 @@ def test_losing_the_scheduler_is_an_error_and_not_a_hang(cluster, capsys):
     wait_until(lambda: "Waiting for a worker" in capsys.readouterr().err)
     scheduler.kill()
     with pytest.raises(SolverError, match="lost its scheduler"):
-        running.result(timeout=120)
+        running.result(timeout=900)
 
 
 @pytest.mark.parametrize("address", ["127.0.0.1", "tcp://127.0.0.1:port", "tpc://127.0.0.1:8786"])

@@ -1,3 +1,5 @@
+import dataclasses
+import io
 import json
 import signal
 import subprocess
@@ -6,8 +8,12 @@ import sys
 import psutil
 import pytest
 
+from fog_bench.comparison import child
 from fog_bench.comparison.journal import JOURNAL
+from fog_bench.comparison.sandbox import run_trial, stop_sandboxes
+from fog_bench.comparison.trial import Trial, outcome_of
 from fog_bench.suites import load_suite
+from fog_env.custom.registrations import export_registrations
 from tests.fog_bench.runs import outcomes_of, small_plan, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
@@ -58,23 +64,43 @@ def test_each_failure_costs_only_its_own_result(tmp_path):
         "ctypes.string_at(0)": ("crashed", "signal 11"),
         "hang()": ("overran", "stopped past its limit"),
         "pass": ("feasible", ""),
-        "time.sleep(1.3)": ("overran", "limit of 0.1 s"),
     }
-    plan = small_plan(["unruly:solve"], len(expected), time_limit=0.1)
+    plan = small_plan(["unruly:solve"], len(expected))
     _order(tmp_path, plan, expected)
-    outcomes = outcomes_of(plan, tmp_path / "out")
-    for index, (status, cause) in enumerate(expected.values()):
-        assert outcomes["unruly:solve", index].status == status
-        assert cause in outcomes["unruly:solve", index].message
-    wait_until(lambda: _all_ended(tmp_path / "pids"))
+    try:
+        for case, (order, (status, cause)) in zip(plan.cases, expected.items(), strict=True):
+            # Only the method that hangs has a limit that it can reach.
+            trial = Trial(plan.methods[0], case.instance, 1e-3 if order == "hang()" else 1e6, seed=0)
+            outcome = run_trial("test", export_registrations(), trial)
+            assert outcome.status == status and cause in outcome.message
+    finally:
+        stop_sandboxes()
 
 
-def test_slow_imports_are_not_an_overrun(tmp_path):
-    for index in range(4):
-        (tmp_path / f"slow{index}.py").write_text("import time; time.sleep(1)")
-    plan = small_plan(["unruly:solve"], 2, time_limit=0.1)
-    _order(tmp_path, plan, ["pass", "import slow0, slow1, slow2, slow3"])
-    assert [outcome.status for outcome in outcomes_of(plan, tmp_path / "out").values()] == ["feasible"] * 2
+@pytest.mark.parametrize(("seconds", "status"), [(11.9, "feasible"), (12.1, "overran")])
+def test_an_answer_may_be_a_tenth_and_a_second_late(seconds, status):
+    plan = small_plan(["fallback"], 1, time_limit=10)
+    solution = dataclasses.replace(plan.methods[0].solve(plan.cases[0].instance), seconds=seconds)
+    assert outcome_of(plan.trial(plan.methods[0], plan.cases[0]), solution).status == status
+
+
+def test_each_import_restarts_the_wait_and_a_call_that_imports_is_timed_again(tmp_path, monkeypatch):
+    replies, calls = io.StringIO(), tmp_path / "calls"
+    server = child._Server(replies)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    monkeypatch.setattr(sys, "meta_path", [server, *sys.meta_path])
+    for name in ("late_one", "late_two"):
+        (tmp_path / f"{name}.py").touch()
+    plan = small_plan(["unruly.py:solve"], 3, time_limit=1e6)
+    note = "print(file=open('calls', 'a'), flush=True)"
+    _order(tmp_path, plan, ["pass", note, f"import late_one, late_two; {note}"])
+    counts = []
+    for case in plan.cases:
+        calls.write_text("")
+        start = replies.tell()
+        server.run(plan.trial(plan.methods[0], case))
+        counts.append((len(calls.read_text()), replies.getvalue()[start:].count("allow")))
+    assert counts[1:] == [(1, 1), (2, 4)]
 
 
 def test_a_module_that_dies_on_import_is_tried_once(tmp_path):
@@ -89,6 +115,7 @@ def test_an_interrupted_run_keeps_its_results_and_leaves_no_process(tmp_path, en
     third = load_suite("network-default-v1")[1][2].instance
     (tmp_path / "orders" / third.fingerprint).write_text("hang()")
     arguments = ["compare", "unruly:solve", "--suite", "network-default-v1", "--instances", "3", "-o", "out"]
+    arguments += ["--time-limit", "1e6"]
     with subprocess.Popen(
         [sys.executable, "-m", "fog_bench", *arguments],
         stderr=subprocess.PIPE,
@@ -99,7 +126,7 @@ def test_an_interrupted_run_keeps_its_results_and_leaves_no_process(tmp_path, en
             wait_until((tmp_path / "pids").exists)
         finally:
             process.send_signal(getattr(signal, ending))
-        assert "Traceback" not in process.communicate(timeout=120)[1]
+        assert "Traceback" not in process.communicate(timeout=900)[1]
     assert process.returncode != 0
     wait_until(lambda: _all_ended(tmp_path / "pids"))
     kept = [json.loads(line) for line in (tmp_path / "out" / JOURNAL).read_text().splitlines()[1:]]

@@ -69,6 +69,24 @@ def test_breaking_limits_never_beats_the_optimum():
     assert "cheat broke a limit on 1 of 2 instances (test-1: too full)." in notes.about_methods(results)
 
 
+def test_a_method_that_is_cut_off_is_counted_and_marked():
+    late = column("feasible", 130, work={"cut_off_tasks": 4}) + column("feasible", 11)
+    results = results_from({"oracle": column("optimal", 10, 10), "slow": late})
+    headings, _, row = table.rows(results)
+    assert (row[0], row[headings.index("cut off")]) == ("slow (cut off)", "1/2")
+    assert "cut off by the time limit on 1 of 2 instances, so 4 tasks" in table.as_text(results)
+    assert [record["cut_off"] for record in exports.summary_records(results)] == [0, 1]
+
+
+def test_a_released_id_keeps_its_bound_and_gains_the_gap_to_the_best_known():
+    results = results_from({"oracle": column("feasible", 12, bound=8.0), "mine": column("feasible", 10)})
+    oracle = exports.summary_records(results)[1]
+    gaps = [oracle[name] for name in ("mean_gap", "mean_gap_to_bound", "mean_gap_to_best")]
+    assert gaps == pytest.approx([0.5, 0.5, 0.2])
+    cells = dict(zip(*table.rows(results)[::2], strict=True))
+    assert (cells["gap to bound"], cells["gap to best known"]) == ("50.00%", "20.00%")
+
+
 def test_fairness_has_its_own_gap_and_indices():
     instance = small_plan([], 1, env_id="FogOffloadFair-v0").cases[0].instance
     fallback = baselines.solve(instance, "fallback").objective
@@ -89,9 +107,9 @@ def unproved(tmp_path_factory):
     (folder / "curve.csv").write_text("format,steps,seconds,validation_gap\n1,0,0,0.9\n1,100,1,0.2\n")
     oracle = [*column("optimal", 10), Outcome("unknown", bound=80.0), Outcome("crashed", message=AWKWARD)]
     own = [
-        *column("feasible", 11, metrics={"p95_delay_s": 2.0, "dropped_share": 0.0}),
-        *column("feasible", 120, metrics={"p95_delay_s": None, "dropped_share": 1.0}),
-        *column("feasible", 5, metrics={"p95_delay_s": 4.0, "dropped_share": 0.5}),
+        *column("feasible", 11, metrics={"p95_delay_s": 2.0, "dropped_share": 0.0}, delays_s=[2.0]),
+        *column("feasible", 120, metrics={"p95_delay_s": None, "dropped_share": 1.0}, delays_s=[]),
+        *column("feasible", 5, metrics={"p95_delay_s": 4.0, "dropped_share": 0.5}, delays_s=[4.0]),
     ]
     results = results_from({"oracle": oracle, AWKWARD: own}, "FogOffloadOnline-v0", folder, {"oracle"})
     write_reports(results, folder)
@@ -154,9 +172,9 @@ def test_every_report_says_when_a_gap_is_from_a_bound(unproved):
     for text in (table.as_text(results), *texts):
         assert "not proved on 1 of 3 instances" in text
         assert "On 1 of 3 instances there is no useful bound" in text
-    records = list(csv.DictReader(exports.results_csv(results).splitlines()))
-    assert [row["reference_is"] for row in records[:3]] == ["optimum", "bound", ""]
-    assert next(csv.DictReader(exports.summary_csv(results).splitlines()))["measured_from_bound"] == "1"
+    records = exports.result_records(results)
+    assert [row["reference_is"] for row in records[:3]] == ["optimum", "bound", None]
+    assert exports.summary_records(results)[0]["measured_from_bound"] == 1
     assert json.loads(texts[0])["all_optima_proved"] is False
 
 
@@ -194,7 +212,7 @@ def test_the_page_is_whole_and_needs_no_other_file(unproved):
     parsed = _Page((unproved[1] / "report.html").read_text("utf-8"))
     sections = {"Paired differences", "Performance profiles", "Cost against time", "Learning curves"}
     assert sections | {"Gaps", "Worst instances"} <= set(parsed.texts)
-    assert [link[:11] for link in parsed.links] == ["data:image/"] * 8
+    assert [link[:11] for link in parsed.links] == ["data:image/"] * 9
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex, with booktabs")

@@ -6,7 +6,7 @@ import pytest
 import baselines
 import fog_env
 from baselines import SolverError
-from fog_bench.methods import find_method
+from fog_bench.methods import find_method, wrap_method
 from fog_env.registry import ENVIRONMENTS
 from tests.fog_bench.runs import untrained_run
 
@@ -165,16 +165,22 @@ def test_a_runs_folder_with_samples(tmp_path, instance):
         find_method("run", "FogOffloadOnline-v0")
 
 
-@pytest.mark.parametrize("algorithm", ["PPO", "A2C", "DQN", "MaskablePPO"])
-def test_a_model_runs_only_if_trusted(algorithm, instance):
+@pytest.mark.parametrize(
+    ("algorithm", "compact"),
+    [
+        *((name, None) for name in ("PPO", "A2C", "DQN", "MaskablePPO")),
+        *(("SAC", True), ("TD3", False), ("DDPG", True), ("PPO", False), ("A2C", True)),
+    ],
+)
+def test_a_model_plays_as_it_was_trained_and_its_file_only_if_trusted(algorithm, compact, instance):
     import sb3_contrib
     import stable_baselines3
 
     env, masked = gym.make(ENV, instance=instance), algorithm == "MaskablePPO"
+    env = env if compact is None else fog_env.ContinuousActions(env, compact=compact)
     library = sb3_contrib if masked else stable_baselines3
-    model = getattr(library, algorithm)(
-        "MlpPolicy", env, seed=0, **{"buffer_size": 1} if algorithm == "DQN" else {}
-    )
+    small = {"buffer_size": 1} if algorithm in ("DQN", "SAC", "TD3", "DDPG") else {}
+    model = getattr(library, algorithm)("MlpPolicy", env, seed=0, policy_kwargs={"net_arch": [8]}, **small)
     model.save("model.zip")
     with pytest.raises(SolverError, match="--trust"):
         find_method("model.zip", ENV)
@@ -182,7 +188,14 @@ def test_a_model_runs_only_if_trusted(algorithm, instance):
     def act(observation, mask):
         return model.predict(observation, deterministic=True, **{"action_masks": mask} if masked else {})[0]
 
-    method = find_method("model.zip", ENV, trust=True)
-    assert method.solve(instance).placement == _episode(env, act)
-    with pytest.raises(SolverError, match="another size"):
-        method.solve(fog_env.generate(tasks=7))
+    for method in (find_method("model.zip", ENV, trust=True), wrap_method(model, "model", ENV)):
+        assert method.solve(instance).placement == _episode(env, act)
+        with pytest.raises(SolverError, match="another size"):
+            method.solve(fog_env.generate(tasks=7, fog_nodes=3))
+
+
+def test_a_policy_that_the_time_limit_cuts_off_says_so(instance):
+    assert find_method("own:last_legal", ENV).solve(instance, 1e-9).work == {"cut_off_tasks": 5}
+    assert find_method("own:last_legal", ENV).solve(instance).work == {}
+    queue = fog_env.generate("FogOffloadQueue-v0", tasks=4)
+    assert baselines.PerDevice(lambda *_: 0).solve(queue, 1e-9).work == {"cut_off_tasks": 4}

@@ -114,7 +114,7 @@ def test_progress_is_shown_and_ctrl_c_prints_the_best_so_far(capfd, tmp_path, mo
     for name in ("_TICK_S", "_QUIET_S", "_LOG_GAP_S"):
         monkeypatch.setattr(following, name, 0.01)
     with pytest.raises(SystemExit, match="130"):
-        main(["solve", str(tmp_path / "large.json"), "--json", "--time-limit", "60"])
+        main(["solve", str(tmp_path / "large.json"), "--json"])
     assert signal.signal(signal.SIGINT, usual) is signal.default_int_handler
     printed = capfd.readouterr()
     solution = json.loads(printed.out)

@@ -73,4 +73,4 @@ def test_an_unproved_instance_keeps_its_bound_and_reports_say_so(tmp_path, monke
     results = Results(plan, {("fallback", n): Outcome("feasible", cost) for n, cost in enumerate(costs)})
     assert results.gaps("fallback")[0][1] == pytest.approx(0.25)
     assert "not proved on 1 of 2 instances" in table.as_text(results)
-    assert "within 25.00% of that bound" in table.as_text(results)
+    assert "within 25.00% of the bound" in table.as_text(results)

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import fog_env
-from fog_bench.commands.options import resolve_scenario
 from fog_bench.comparison import study
 from fog_bench.comparison.journal import JOURNAL, SWEEP_REPORTS
-from fog_bench.comparison.sweep import make_sweep, split_sweep
+from fog_bench.comparison.sweep import make_sweep
+from fog_bench.parameters import parse_sweep
 from fog_bench.reports import canvas, sweep_plots, sweep_tables
 from tests.fog_bench.commandline import refuses, succeeds
 from tests.support import brute_force
@@ -25,8 +25,8 @@ from tests.support import brute_force
     ],
 )
 def test_values_may_be_numbers_ranges_or_words(text, values, numbers):
-    parameter, settings = split_sweep(text)
-    sweep = make_sweep(parameter, [resolve_scenario(settings=[setting])[1] for setting in settings])
+    parameter, given = parse_sweep(text)
+    sweep = make_sweep(parameter, [fog_env.make_scenario(**{parameter: value}) for value in given])
     assert [(point.text, point.number) for point in sweep.points] == list(zip(values, numbers, strict=True))
 
 
@@ -49,7 +49,7 @@ def test_a_sweep_agrees_with_brute_force_and_takes_more_values(tmp_path, capsys,
             "mean_penalty": 50 * np.mean([score.missed for score in scores]),
             "mean_gap": np.mean(costs / best - 1),
             "mean_reference": best.mean(),
-            # Of three instances, one bootstrap sample in 27 is the cheapest alone, and one the dearest.
+            # Of three instances, one bootstrap sample in 27 is the cheapest alone, and one the costliest.
             "objective_low": costs.min(),
             "objective_high": costs.max(),
         }

@@ -12,10 +12,11 @@ import baselines
 import fog_env
 from agents.training.user_files import content_hash, seen_by
 from fog_bench.comparison import study
+from fog_bench.comparison.cases import drawn_cases
 from fog_bench.comparison.journal import JOURNAL, default_folder, open_journal
-from fog_bench.comparison.plan import Plan, drawn_cases
+from fog_bench.comparison.plan import Plan
 from fog_bench.comparison.trial import Outcome
-from fog_bench.comparison.upgrades import CORRECTED, add_penalties
+from fog_bench.comparison.upgrades import CORRECTED, with_penalties
 from fog_bench.methods import find_method
 from fog_bench.reports.folder import write_tables
 from tests.fog_bench.commandline import succeeds
@@ -119,12 +120,15 @@ def test_a_replaced_shipped_agent_is_run_again():
 
 def test_own_code_that_beat_the_best_allocation_is_run_again():
     plan = multiperiod_plan("mine.py:solve")
-    with open_journal(Path("own"), plan.settings(), overwrite=False) as journal:
-        for index, share in enumerate((0.8, 1.0)):
-            cost = share * plan.cases[index].instance.evaluate([0] * 4).objective
-            journal.record(("mine.py:solve", index), Outcome("feasible", cost, placement=[0] * 4, missed=0))
-        add_penalties(plan, journal)
-        assert list(journal.outcomes) == [("mine.py:solve", 1)]
+    costs = [
+        share * case.instance.evaluate([0] * 4).objective
+        for share, case in zip((0.8, 1.0), plan.cases, strict=True)
+    ]
+    stored = {
+        ("mine.py:solve", index): Outcome("feasible", cost, placement=[0] * 4, missed=0)
+        for index, cost in enumerate(costs)
+    }
+    assert list(with_penalties(plan, stored)) == [("mine.py:solve", 1)]
 
 
 def test_an_interrupted_comparisons_default_folder_keeps_its_name():

@@ -1,5 +1,7 @@
 import ast
 import graphlib
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -20,8 +22,9 @@ def test_imports_point_one_way(package):
     assert imported & set(LAYERS) == set(LAYERS[: LAYERS.index(package) + 1])
 
 
-def test_no_modules_import_each_other_in_a_circle():
-    """Imports inside functions, and those for annotations alone, count too."""
+@pytest.fixture(scope="module")
+def imports():
+    """What each module imports. Imports inside functions, and those for annotations alone, count too."""
     paths = {
         ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
         for package in LAYERS
@@ -35,7 +38,28 @@ def test_no_modules_import_each_other_in_a_circle():
             elif isinstance(statement, ast.ImportFrom):
                 inner = (f"{statement.module}.{alias.name}" for alias in statement.names)
                 imports[name] |= {module if module in paths else statement.module for module in inner}
+    return imports
+
+
+def test_no_modules_import_each_other_in_a_circle(imports):
     assert "fog_env.fields" in imports["fog_env.env"]
-    # The one exception: an annotation.
-    imports["fog_bench.comparison.upgrades"].discard("fog_bench.comparison.journal")
-    graphlib.TopologicalSorter(imports).prepare()  # its error names the circle
+    graphlib.TopologicalSorter(imports).prepare()  # Its error names the circle.
+
+
+def test_no_library_module_imports_the_command_line(imports):
+    def is_command(name):
+        return name.startswith(("fog_bench.commands", "fog_bench.cli", "typer")) or name.endswith("__main__")
+
+    users = {name for name, imported in imports.items() if any(map(is_command, imported))}
+    assert "fog_bench.cli" in users
+    assert [name for name in users if not is_command(name)] == []
+
+
+def test_the_package_and_its_help_load_nothing_heavy():
+    code = (
+        "import sys, fog_bench.cli\n"
+        "try:\n    fog_bench.cli.main(['compare', '--help'])\n"
+        "finally:\n    print({'numba', 'pandas', 'torch', 'matplotlib'} & sys.modules.keys())"
+    )
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT).stdout
+    assert "--sweep" in printed and printed.endswith("set()\n")

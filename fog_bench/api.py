@@ -1,0 +1,132 @@
+"""Comparing methods from Python. `fog-offload compare` calls these functions."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from baselines.workers import MAX_WORKERS
+from fog_bench.comparison.journal import default_folder
+from fog_bench.comparison.plan import Plan
+from fog_bench.comparison.request import Request
+from fog_bench.comparison.study import Study
+from fog_bench.views import ComparisonReport, SweepReport
+from fog_env.env import Preset
+from fog_env.fields import Integer
+from fog_env.files import PathLike
+from fog_env.registry import InstanceSource
+
+
+def compare(
+    methods: Sequence[Any] | Mapping[str, Any] | None = None,
+    env: str | None = None,
+    *,
+    instances: int | Sequence[InstanceSource] | None = None,
+    seed: int = 0,
+    suite: str | None = None,
+    files: PathLike | Sequence[PathLike] | None = None,
+    preset: Preset | None = None,
+    config: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    time_limit: float = 60.0,
+    oracle_time_limit: float | None = None,
+    trust: bool = False,
+    curves: Mapping[str, Any] | None = None,
+    output: PathLike | Literal[True] | None = None,
+    overwrite: bool = False,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: bool = True,
+    **parameters: Any,
+) -> ComparisonReport:
+    """Run methods on the same unseen instances, and measure each against the optimum.
+
+    Each method runs in a child process, so one that crashes or overruns costs no other result.
+
+    Arguments:
+        methods: a list, or a dict by label. Each is a name that the command takes, an `agents.Agent`, a
+            Stable-Baselines3 model, `policy(observation, info)`, `solver(instance)` or a `PerDevice`. In a
+            dict, a list is the seeds of one training. By default, the heuristics and the shipped agent.
+            The oracle is added unless a suite has the optima.
+        env: an environment's id. By default that of the suite or the files, or else "FogOffload-v0".
+        instances: how many to use, by default 100 or a whole suite; or a list of your own.
+        seed: chooses the test instances, and seeds the methods.
+        suite: the name of a fixed suite, in place of a generator.
+        files: your own instance files or folders, in place of a generator.
+        preset: a built-in generator's name, a preset function, or a `Scenario` or its class.
+        config: a TOML file of the generator's parameters.
+        settings: parameters of the generator, for those that share a name with a keyword here.
+        time_limit: seconds for each method on each instance.
+        oracle_time_limit: another limit for the oracle, whose answer gives the gaps.
+        trust: allows a Stable-Baselines3 .zip to be loaded, which runs any code in it.
+        curves: your own learning curves for the plot, by label. Each is a CSV file or a DataFrame with the
+            columns `steps` and `validation_gap`, or a list of those for several seeds.
+        output: a folder for the reports, from which an interrupted run resumes, or True for a new one under
+            results/. Without it, nothing is written until `save` is called.
+        overwrite: discard the earlier results in `output`.
+        workers: how many methods run at once on this machine.
+        scheduler: the address of a Dask cluster to run on instead.
+        progress: whether to show a progress bar on standard error.
+        **parameters: any other keyword changes a parameter of the generator. With your own instances,
+            `miss_penalty` applies to those whose deadlines are hard.
+    """
+    plan = Request(
+        methods=methods,
+        env=env,
+        instances=instances,
+        seed=seed,
+        suite=suite,
+        files=files or parameters.pop("file", None),  # The command's flag is --file.
+        preset=preset,
+        config=config,
+        parameters={**(settings or {}), **parameters},
+        time_limit=time_limit,
+        oracle_time_limit=oracle_time_limit,
+        trust=trust,
+        curves=curves,
+    ).plan()
+    study = _study([plan], output, overwrite, workers, scheduler, progress)
+    return ComparisonReport(study.run([plan])[0], study.folder)
+
+
+def sweep(
+    methods: Sequence[Any] | Mapping[str, Any] | None,
+    parameter: str,
+    values: Iterable[Any],
+    env: str | None = None,
+    **options: Any,
+) -> SweepReport:
+    """Compare methods at each value of one parameter of the generator, on the same instance numbers.
+
+    Arguments:
+        methods: as for `compare`.
+        parameter: a stock parameter, or one of your preset function, `Scenario` or `Model`.
+        values: up to 50. A range is a pair `(low, high)`.
+        env: an environment's id, by default "FogOffload-v0".
+        **options: the other keywords of `compare`, apart from a suite, files and your own instances.
+    """
+
+    def take(names: Iterable[str]) -> dict[str, Any]:
+        return {name: options.pop(name) for name in names if name in options}
+
+    running = take(["output", "overwrite", "workers", "scheduler", "progress"])
+    choices = take(field.name for field in dataclasses.fields(Request) if field.name != "parameters")
+    parameters = {**(options.pop("settings", None) or {}), **options}
+    request = Request(methods=methods, env=env, parameters=parameters, **choices)
+    points, plans = request.sweep_plans(parameter, values)
+    study = _study(plans, **running)
+    return SweepReport(dataclasses.replace(points, results=study.run(plans, points)), study.folder)
+
+
+def _study(
+    plans: Sequence[Plan],
+    output: PathLike | Literal[True] | None = None,
+    overwrite: bool = False,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Study:
+    if output is True:
+        output = default_folder(*(plan.settings() for plan in plans))
+    workers = Integer(1, MAX_WORKERS).check(workers, "workers")
+    return Study(Path(output) if output else None, overwrite, workers, scheduler, progress)

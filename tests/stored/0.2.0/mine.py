@@ -1,0 +1,2 @@
+def act(observation, info):
+    return info["action_mask"].nonzero()[0][-1]

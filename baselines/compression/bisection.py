@@ -1,4 +1,4 @@
-"""Paper 3's Algorithm 1: bisection on the worst cost, around any of its checks of feasibility.
+"""Algorithm 1 of Nguyen et al. (JCORA): bisection on the worst cost, around any of its feasibility checks.
 
 Departures: the loop runs until the bounds meet, where the printed one stops at the first feasible level, and
 its tolerance is relative. The paper's devices are never too slow. Here such a user is in set B unless it is
@@ -25,7 +25,7 @@ from fog_env.worst_cost.instance import Entry
 
 
 @dataclass(frozen=True)
-class Question:
+class FeasibilityProblem:
     """Problem (PB): can the users who must offload at this level all be served?"""
 
     instance: CompressionInstance
@@ -66,7 +66,7 @@ class Question:
 
 #: Each member's action, and the settings of a member that recompresses, by its place among the members.
 Plan = tuple[Array, Callable[[int], Entry] | None]
-Check = Callable[[Question], Plan | None]
+Check = Callable[[FeasibilityProblem], Plan | None]
 
 
 def bisect(instance: CompressionInstance, job: Job, check: Check, tolerance: float, exact: bool) -> Answer:
@@ -74,7 +74,7 @@ def bisect(instance: CompressionInstance, job: Job, check: Check, tolerance: flo
     tolerance = Number(1e-8, 1e-4 if exact else 0.5).check(tolerance, "tolerance")
     work: Counter[str] = Counter()
     penalty = instance.miss_penalty or 0.0
-    best: tuple[Question, Plan] | None = None
+    best: tuple[FeasibilityProblem, Plan] | None = None
     # The best level and its misses are kept apart: their sum could round the first away.
     worst, missed = instance.local_costs.max() if instance.all_may_stay else math.inf, instance.most_misses
     floors = np.zeros(instance.most_misses + 1)
@@ -90,12 +90,12 @@ def bisect(instance: CompressionInstance, job: Job, check: Check, tolerance: flo
                 if job.expired:
                     raise OutOfTime
                 work["levels"] += 1
-                question = Question(instance, min(level, GREATEST_LEVEL), misses, job, work)
-                plan = check(question) if len(question.members) else (question.members, None)
+                problem = FeasibilityProblem(instance, min(level, GREATEST_LEVEL), misses, job, work)
+                plan = check(problem) if len(problem.members) else (problem.members, None)
                 if plan is None:
                     floors[misses] = level
                 else:
-                    best, high, worst, missed = (question, plan), level, level, misses
+                    best, high, worst, missed = (problem, plan), level, level, misses
                 job.report(worst + penalty * missed, least() if exact else -math.inf)
                 low = floors[misses]
                 level = (
@@ -112,14 +112,14 @@ def bisect(instance: CompressionInstance, job: Job, check: Check, tolerance: flo
     return Answer(actions, bound, exact and finished, allocation, work)
 
 
-def _carry_out(question: Question, plan: Plan) -> tuple[list[int], list[Entry]]:
-    instance, (actions, recompressing) = question.instance, plan
+def _carry_out(problem: FeasibilityProblem, plan: Plan) -> tuple[list[int], list[Entry]]:
+    instance, (actions, recompressing) = problem.instance, plan
     placement = [0] * instance.task_count
     allocation: list[Entry] = [{} for _ in placement]
-    for member, (index, action) in enumerate(zip(question.members.tolist(), actions.tolist(), strict=True)):
+    for member, (index, action) in enumerate(zip(problem.members.tolist(), actions.tolist(), strict=True)):
         placement[index] = action
         if action == RECOMPRESSED and recompressing:
             allocation[index] = recompressing(member)
         elif action > 0:
-            allocation[index] = instance.settings_at(index, action, question.level)
+            allocation[index] = instance.settings_at(index, action, problem.level)
     return placement, allocation

@@ -1,13 +1,13 @@
-"""Paper 3's JCORA, in which only the users compress."""
+"""JCORA, by Nguyen et al., in which only the users compress."""
 
-from baselines.compression.bisection import Plan, Question, bisect
+from baselines.compression.bisection import FeasibilityProblem, Plan, bisect
 from baselines.solution import Answer, Job
 from fog_env.compression.instance import CompressionInstance
 
 
-def without_recompression(question: Question) -> Plan | None:
+def without_recompression(problem: FeasibilityProblem) -> Plan | None:
     """Algorithm 2."""
-    actions = question.knapsack(question.shares)
+    actions = problem.knapsack(problem.shares)
     return None if actions is None else (actions, None)
 
 

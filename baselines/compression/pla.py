@@ -1,4 +1,4 @@
-"""Paper 3's piecewise linear approximation of the CPU that recompression needs for a given backhaul rate."""
+"""PLA, by Nguyen et al. (JCORA): recompression's CPU as a piecewise linear function of its backhaul rate."""
 
 import math
 from functools import partial
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from baselines.compression.bisection import Plan, Question, bisect
+from baselines.compression.bisection import FeasibilityProblem, Plan, bisect
 from baselines.compression.jcora import without_recompression
 from baselines.solution import Answer, Job
 from baselines.worst_cost.milp import SLACK, find_point
@@ -53,11 +53,11 @@ def _price_for(user: Any, level: float, link: float) -> tuple[float, float]:
     return -search.x, cpu if taken <= link else math.inf
 
 
-def _check(question: Question, points: int) -> Plan | None:
-    users, level, shares = question.users, question.level, question.shares
+def _check(problem: FeasibilityProblem, points: int) -> Plan | None:
+    users, level, shares = problem.users, problem.level, problem.shares
     rates = np.minimum(shares[LINK, :, CLOUD, None], 1.0) * np.linspace(0, 1, points)
     cpu = np.array([[_price_for(users[k], level, rate)[1] for rate in row] for k, row in enumerate(rates)])
-    question.work["subproblems"] += cpu.size
+    problem.work["subproblems"] += cpu.size
 
     # Recompression starts from the highest rate, and each segment trades some of that rate for CPU.
     ends = np.array([cpu, rates])
@@ -65,7 +65,7 @@ def _check(question: Question, points: int) -> Plan | None:
     usable = cpu <= _STEEPEST
     owners, starts = np.nonzero(usable[:, :-1] & usable[:, 1:])
     trades = ends[:, owners, starts] - ends[:, owners, starts + 1]
-    solution = _select(question, options, owners, trades)
+    solution = _select(problem, options, owners, trades)
     if solution is None:
         return None
     actions, traded = solution
@@ -74,12 +74,14 @@ def _check(question: Question, points: int) -> Plan | None:
     def recompressing(member: int) -> Entry:
         # The true curve is convex, so it needs no more CPU than its chords allowed for.
         price, _ = _price_for(users[member], level, links[member])
-        return question.instance.settings_at(question.members[member], RECOMPRESSED, level, price)
+        return problem.instance.settings_at(problem.members[member], RECOMPRESSED, level, price)
 
     return actions, recompressing
 
 
-def _select(question: Question, options: Array, owners: Array, trades: Array) -> tuple[Array, Array] | None:
+def _select(
+    problem: FeasibilityProblem, options: Array, owners: Array, trades: Array
+) -> tuple[Array, Array] | None:
     """The integer program: each member's action, and how much of each segment it takes, from 0 to 1."""
     _, members, actions = options.shape
     fitting, segments = (options <= 1).all(axis=0).ravel(), len(owners)
@@ -91,9 +93,9 @@ def _select(question: Question, options: Array, owners: Array, trades: Array) ->
         [-recompresses, sparse.eye_array(segments)],
     ]
     sizes = (2, 1, members, segments)
-    rows = np.repeat([-math.inf, 0, 1, -math.inf], sizes), np.repeat([_ROOM, question.misses, 1, 0], sizes)
+    rows = np.repeat([-math.inf, 0, 1, -math.inf], sizes), np.repeat([_ROOM, problem.misses, 1, 0], sizes)
     upper = np.append(fitting, np.ones(segments))
-    point = find_point(blocks, rows, upper, np.arange(len(upper)) < len(fitting), question.job, question.work)
+    point = find_point(blocks, rows, upper, np.arange(len(upper)) < len(fitting), problem.job, problem.work)
     if point is None:
         return None
     return point[: len(fitting)].reshape(members, actions).argmax(axis=1), point[len(fitting) :].clip(0, 1)

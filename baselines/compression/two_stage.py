@@ -1,6 +1,7 @@
-"""Paper 3's two-stage algorithms. A user that recompresses keeps the device settings that (P3) gave it.
+"""OSTS and IUTS, the two-stage algorithms of Nguyen et al. (JCORA).
 
-The fog's part then has a closed form at each multiplier of the backhaul (Propositions 3 to 5).
+A user that recompresses keeps the device settings that (P3) gave it. The fog's part then has a closed form at
+each multiplier of the backhaul (Propositions 3 to 5).
 """
 
 import math
@@ -8,12 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from baselines.compression.bisection import Plan, Question, bisect
+from baselines.compression.bisection import FeasibilityProblem, Plan, bisect
 from baselines.compression.jcora import without_recompression
 from baselines.solution import Answer, Job
 from baselines.worst_cost.knapsack import PRICES
 from baselines.worst_cost.milp import OutOfTime
-from fog_env.compression.allocator import FOG, RECOMPRESSED, demand, recompression, unpacking_cycles
+from fog_env.compression.allocator import FOG, RECOMPRESSED, decompression_cycles, demand, recompression
 from fog_env.compression.instance import CompressionInstance
 from fog_env.fields import POSITIVE, Integer
 from fog_env.jit import Array, compiled
@@ -65,7 +66,7 @@ def _first_stage(users: Array, level: float) -> Array:
     for member in range(len(users)):
         user = users[member]
         cpu, _, _, ratio = demand(user, FOG, level, 0.0)[:4]
-        stage[member, 0] = unpacking_cycles(user, math.log(ratio))
+        stage[member, 0] = decompression_cycles(user, math.log(ratio))
         at_fog_s = (user.offloadable_cycles + stage[member, 0]) / (cpu * user.fog_cpu_hz)
         stage[member, 1] = max(at_fog_s - user.cloud_delay_s, 0.0)
     return stage
@@ -83,11 +84,11 @@ def _second_stage(users: Array, stage: Array, price: float) -> Array:
     return result
 
 
-def _plan(question: Question, stage: Array, actions: Array, price: float) -> Plan:
-    instance, chosen = question.instance, _second_stage(question.users, stage, price)
+def _plan(problem: FeasibilityProblem, stage: Array, actions: Array, price: float) -> Plan:
+    instance, chosen = problem.instance, _second_stage(problem.users, stage, price)
 
     def recompressing(member: int) -> Entry:
-        device = instance.settings_at(question.members[member], FOG, question.level)
+        device = instance.settings_at(problem.members[member], FOG, problem.level)
         resources = zip(instance.RESOURCES, instance.capacities * chosen[:2, member], strict=True)
         return device | dict(resources, fog_ratio=chosen[2, member])
 
@@ -116,36 +117,36 @@ def _promising(users: Array, stage: Array, shares: Array, prices: Array) -> Arra
     return promising
 
 
-def _search_multipliers(question: Question, step: float) -> Plan | None:
-    users, shares = question.users, question.shares
-    stage = _first_stage(users, question.level)
-    cpu_ghz, backhaul_mbps = question.instance.capacities
+def _search_multipliers(problem: FeasibilityProblem, step: float) -> Plan | None:
+    users, shares = problem.users, problem.shares
+    stage = _first_stage(users, problem.level)
+    cpu_ghz, backhaul_mbps = problem.instance.capacities
     first = last = step * backhaul_mbps / cpu_ghz  # as a ratio of shares
     while (_second_stage(users, stage, math.log(last))[CPU] < np.minimum(shares[CPU, :, FOG], 1.0)).any():
         last *= 2
     count = min(round(last / first), _MOST_MULTIPLIERS)
     prices = np.log(np.linspace(last / count, last, count))
     for batch in np.array_split(prices, min(count, 1 + count * len(users) // _PAIRS_PER_CLOCK_CHECK)):
-        if question.job.expired:
+        if problem.job.expired:
             raise OutOfTime
-        question.work["multipliers"] += len(batch)
+        problem.work["multipliers"] += len(batch)
         for price in batch[_promising(users, stage, shares, batch)]:
-            actions = question.knapsack(np.dstack([shares, _second_stage(users, stage, price)[:2]]))
+            actions = problem.knapsack(np.dstack([shares, _second_stage(users, stage, price)[:2]]))
             if actions is not None:
-                return _plan(question, stage, actions, price)
+                return _plan(problem, stage, actions, price)
     return None
 
 
-def _update_multiplier(question: Question, iterations: int) -> Plan | None:
-    users, shares = question.users, question.shares
-    stage = _first_stage(users, question.level)
-    candidates = np.flatnonzero(question.may_miss)
+def _update_multiplier(problem: FeasibilityProblem, iterations: int) -> Plan | None:
+    users, shares = problem.users, problem.shares
+    stage = _first_stage(users, problem.level)
+    candidates = np.flatnonzero(problem.may_miss)
     stays = np.zeros(len(users), bool)
-    stays[candidates[np.argsort(-shares[CPU, candidates, FOG])[: question.misses]]] = True
+    stays[candidates[np.argsort(-shares[CPU, candidates, FOG])[: problem.misses]]] = True
     actions = np.zeros(len(users), np.int64)
     fitted, price, steps = _descend(users, stage, shares, stays, iterations, actions)
-    question.work["multipliers"] += steps
-    return _plan(question, stage, actions, price) if fitted else None
+    problem.work["multipliers"] += steps
+    return _plan(problem, stage, actions, price) if fitted else None
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""Paper 4's CORA."""
+"""CORA, by Du et al."""
 
 import math
 
@@ -37,7 +37,7 @@ def cora(
       and its tolerance is a relative 1e-6.
     - The paper does not say which radio allocation Algorithm 2 starts from. Here it is equal bands at full
       power, and both halves then run once more from the result. Algorithm 3 starts from the cost of the
-      dearest upload so far, where the paper starts from 1.
+      costliest upload so far, where the paper starts from 1.
     - Algorithm 4's equations fix only the ratio of a user's power to its bandwidth, and its step sizes suit
       one scenario. Here each user's part is solved with its multipliers at their optimal values, and a
       search on the common ceiling clears the band: the point that the subgradient steps aim for.

@@ -1,4 +1,4 @@
-"""The two schemes that paper 4 compares CORA with. It describes each in a sentence, and these follow that."""
+"""The two schemes that Du et al. compare CORA with, built from the sentence that they give to each."""
 
 import math
 from collections import Counter
@@ -11,7 +11,7 @@ from fog_env.jit import Array
 from fog_env.minmax.allocator import FOG
 from fog_env.minmax.instance import MinMaxInstance
 
-_MOST_ROUNDS = 100  # best responses may go round in a circle
+_MOST_ROUNDS = 100  # best responses may cycle
 
 
 def offloading_only(instance: MinMaxInstance, job: Job) -> Answer:

@@ -1,4 +1,4 @@
-"""Paper 4's semidefinite relaxation (P5), which gives each user's odds of each action.
+"""The semidefinite relaxation (P5) of Du et al. (CORA), which gives each action's probability.
 
 As printed, (P5) has no minimum, and leaves out the deadlines. These are added even without `tighten`:
 

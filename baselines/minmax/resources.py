@@ -93,7 +93,7 @@ def _share_cpu(users: Array, uploads: Array, rates: Array, work: Counter[str]) -
     if least.sum() > 1:
         return None
     waiting = users["waiting_weight"] * users["fog_s"]
-    # The level is counted from the dearest upload, to keep its precision where waiting costs little.
+    # The level is counted from the costliest upload, to keep its precision where waiting costs little.
     headroom, low, high = uploads.max() - uploads, 0.0, waiting.sum() / max(1 - least.sum(), _PRECISION)
     shares = least
     while high - low > _PRECISION * high and high > _PRECISION**3 * waiting.sum():
@@ -107,7 +107,7 @@ def _share_cpu(users: Array, uploads: Array, rates: Array, work: Counter[str]) -
 def _share_radio(
     users: Array, mbit: Array, windows_s: Array, ratio: float, job: Job, effort: Effort
 ) -> Array | None:
-    """Algorithm 3: Dinkelbach's iteration on the dearest upload. Returns the shares, powers and rates."""
+    """Algorithm 3: Dinkelbach's iteration on the costliest upload. Returns the shares, powers and rates."""
     if (windows_s <= 0).any():
         return None
     effort.work["radio_allocations"] += 1

@@ -1,4 +1,4 @@
-"""Paper 5's branch and bound (its Algorithm 1)."""
+"""The branch and bound of Wang et al. (Lagreedy), their Algorithm 1."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Paper 5's heuristic greedy algorithm (its Algorithm 2)."""
+"""The greedy heuristic of Wang et al. (Lagreedy), their Algorithm 2."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Paper 5's Lagreedy (its section 5.3), and the subgradient bound that it is compared with."""
+"""Lagreedy, by Wang et al. (section 5.3), and the subgradient bound that it is compared with."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The most profitable set of tasks for one node, with their periods.
+"""The pricing problem of one node: its most profitable set of tasks, with their periods.
 
 A blend of bandwidth and CPU, rounded down to a grid, relaxes the two limits to one. Under one limit the
 smallest task should start first, so a dynamic program over the tasks in order of size solves the
@@ -24,7 +24,7 @@ _ROUNDING = 1e-9  # of a cell
 def price_nodes(
     duals: Array, costs: Array, needs: Array, limits: Array, period_cost: float, effort: int
 ) -> tuple[Array, Array, Array]:
-    """The fields of `Offers`, where a code is 1 + the period. `costs` is [nodes, tasks], at period 0."""
+    """The fields of `Columns`, where a code is 1 + the period. `costs` is [nodes, tasks], at period 0."""
     nodes, tasks = duals.shape
     codes, totals, bounds = np.zeros((nodes, tasks), np.int32), np.zeros(nodes), np.zeros(nodes)
     for node in range(nodes):

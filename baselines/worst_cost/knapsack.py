@@ -1,4 +1,4 @@
-"""One action per user, within several knapsacks at once."""
+"""A multidimensional multiple-choice knapsack: one action per user, within several capacities at once."""
 
 import math
 from collections import Counter

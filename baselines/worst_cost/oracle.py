@@ -1,4 +1,4 @@
-"""The exact solver of the `compression` and `minmax` models.
+"""The exact solver of the `compression` and `minmax` models: bisection around a cutting-plane method.
 
 A placement reaches a level of worst cost exactly when its users' priced demands sum to at most 1 at every
 price (see `fog_env.worst_cost.allocator`). Each price is thus a knapsack that every such placement obeys.
@@ -46,7 +46,7 @@ class _Search:
         self.best: Array | None = None
         #: The best placement's, kept apart: their sum could round the first away.
         self._worst, self._misses = math.inf, 0
-        #: By the number of misses: a proved floor under the worst cost.
+        #: By the number of misses: a proved lower bound on the worst cost.
         self._floors = np.full(instance.most_misses + 1, instance.lone_costs.min(axis=1).max())
         if instance.all_may_stay:
             self._keep(np.zeros(instance.task_count, np.int64))
@@ -79,7 +79,7 @@ class _Search:
             halve = self._try(math.sqrt(max(floor, 1e-6 * top) * top) if halve else top, misses)
 
     def _try(self, level: float, misses: int) -> bool:
-        """Keep a placement that reaches `level`, or else raise the floors to it."""
+        """Keep a placement that reaches `level`, or else raise the lower bounds to it."""
         placement = self._reach(min(level, GREATEST_LEVEL), misses)
         if placement is None:
             self._floors[: misses + 1] = np.maximum(self._floors[: misses + 1], level)

@@ -1,4 +1,4 @@
-"""The speed of the exact solvers of paper 1, on its first scenario and on small contended instances."""
+"""The speed of IBBA and FFBD, on their paper's first scenario and on small contended instances."""
 
 import json
 from collections.abc import Iterator

@@ -1,1 +1,1 @@
-"""The `compression` model of paper 3."""
+"""The `compression` model of Nguyen et al. (JCORA)."""

@@ -1,8 +1,9 @@
 """What one user of the `compression` model needs of the fog's CPU and the backhaul to reach a given cost.
 
-These are paper 3's convex subproblems (P3), (P4) and (Pd), solved by their optimality conditions. A
-device that values a second at `haste` joules has one best clock speed and one best power, whatever its
-compression ratio. That leaves searches in one variable each: the ratio, the haste, and the fog's ratio.
+These are the convex subproblems (P3), (P4) and (Pd) of Nguyen et al. (JCORA), solved by their optimality
+conditions. A device that values a second at `delay_price` joules has one best clock speed and one best power,
+whatever its compression ratio. That leaves three searches in one variable each: for the ratio, for that
+price, and for the fog's ratio.
 """
 
 import math
@@ -43,14 +44,14 @@ USER = np.dtype(
     + [(f"{curve}_{part}", float) for curve in _CURVES for part in ("scale", "exponent", "constant")]
     + [("mixed_action", np.int64)]
 )
-_LOG_HASTE_LIMIT = 200.0
+_LOG_DELAY_PRICE_LIMIT = 200.0
 _LN2 = math.log(2)
 
 
-class Pace(NamedTuple):
-    """How a device runs at some haste, and what a cycle and a bit then take."""
+class Speeds(NamedTuple):
+    """How a device runs at some price of delay, and what a cycle and a bit then take."""
 
-    haste: float
+    delay_price: float
     cpu_hz: float
     power_w_per_hz: float
     bandwidth_hz: float
@@ -74,54 +75,60 @@ def _best_snr(overhead: float) -> float:
 
 
 @compiled
-def _pace(user: Any, haste: float) -> Pace:
-    """The clock speed, power and bandwidth that minimise energy plus `haste` times delay."""
+def _best_speeds(user: Any, delay_price: float) -> Speeds:
+    """The clock speed, power and bandwidth that minimise energy plus `delay_price` times delay."""
     cpu_hz, gain = user.cpu_max_hz, user.snr_per_w_per_hz
-    if haste < 2 * user.energy_coefficient * cpu_hz**3:
-        cpu_hz = (haste / (2 * user.energy_coefficient)) ** (1 / 3)
+    if delay_price < 2 * user.energy_coefficient * cpu_hz**3:
+        cpu_hz = (delay_price / (2 * user.energy_coefficient)) ** (1 / 3)
     power = user.power_max_w / user.bandwidth_max_hz  # above this, the power limit narrows the band
     nats = math.log1p(gain * power)
-    if haste < math.inf:
+    if delay_price < math.inf:
         turning = (1 / gain + power) * nats - power  # the overhead at which that power is the best
-        wide = user.circuit_w_per_hz + haste / user.bandwidth_max_hz
-        narrow = user.circuit_w_per_hz / (1 + haste / user.power_max_w)
+        wide = user.circuit_w_per_hz + delay_price / user.bandwidth_max_hz
+        narrow = user.circuit_w_per_hz / (1 + delay_price / user.power_max_w)
         if wide < turning or narrow > turning:
             power = _best_snr(gain * (wide if wide < turning else narrow)) / gain
             nats = math.log1p(gain * power)
     hertz = min(user.bandwidth_max_hz, user.power_max_w / power)
     bit_s, bit_j = _LN2 / (hertz * nats), _LN2 * (power + user.circuit_w_per_hz) / nats
-    return Pace(haste, cpu_hz, power, hertz, user.energy_coefficient * cpu_hz**2, bit_s, bit_j)
+    return Speeds(delay_price, cpu_hz, power, hertz, user.energy_coefficient * cpu_hz**2, bit_s, bit_j)
 
 
 @compiled
-def _pace_within(user: Any, cycles: float, bits: float, budget_j: float, calm: Pace, last: Pace) -> Pace:
-    """The fastest pace within an energy budget, but no slower than `calm`. `last` is a guess."""
-    if cycles * calm.cycle_j + bits * calm.bit_j >= budget_j:
-        return calm
-    pace = _pace(user, math.inf)
-    if cycles * pace.cycle_j + bits * pace.bit_j <= budget_j:
-        return pace
-    guess = math.log(last.haste) if 1e-12 < last.haste < math.inf else math.log(budget_j / user.deadline_s)
-    search = begin(guess, math.log(calm.haste), _LOG_HASTE_LIMIT, 0.4, 1e-12, 1e-13)
+def _speeds_within(
+    user: Any, cycles: float, bits: float, budget_j: float, cheapest: Speeds, last: Speeds
+) -> Speeds:
+    """The highest speeds within an energy budget, but no slower than `cheapest`. `last` is a guess."""
+    if cycles * cheapest.cycle_j + bits * cheapest.bit_j >= budget_j:
+        return cheapest
+    speeds = _best_speeds(user, math.inf)
+    if cycles * speeds.cycle_j + bits * speeds.bit_j <= budget_j:
+        return speeds
+    guess = (
+        math.log(last.delay_price)
+        if 1e-12 < last.delay_price < math.inf
+        else math.log(budget_j / user.deadline_s)
+    )
+    search = begin(guess, math.log(cheapest.delay_price), _LOG_DELAY_PRICE_LIMIT, 0.4, 1e-12, 1e-13)
     while not search.done:
-        pace = _pace(user, math.exp(search.x))
-        search = advance(search, math.log((cycles * pace.cycle_j + bits * pace.bit_j) / budget_j))
-    return pace
+        speeds = _best_speeds(user, math.exp(search.x))
+        search = advance(search, math.log((cycles * speeds.cycle_j + bits * speeds.bit_j) / budget_j))
+    return speeds
 
 
 @compiled
-def unpacking_cycles(user: Any, log_ratio: float) -> float:
+def decompression_cycles(user: Any, log_ratio: float) -> float:
     return user.decompress_scale * math.exp(user.decompress_exponent * log_ratio) + user.decompress_constant
 
 
 @compiled
-def recompression(user: Any, unpacking: float, price: float, guess: float) -> tuple[float, float, float]:
+def recompression(user: Any, decompression: float, price: float, guess: float) -> tuple[float, float, float]:
     """The fog's best log ratio, and the cheapest shares of CPU and backhaul that finish in one second."""
     search = begin(guess, user.log_fog_ratio_min, user.log_fog_ratio_max, 1.0, 1e-11, 1e-11)
     cpu_s = link_s = 0.0
     while not search.done:
         growing = user.recompress_scale * math.exp(user.recompress_exponent * search.x) / user.fog_cpu_hz
-        cpu_s = growing + (user.recompress_constant + unpacking) / user.fog_cpu_hz
+        cpu_s = growing + (user.recompress_constant + decompression) / user.fog_cpu_hz
         link_s = user.bits * math.exp(-search.x) / user.backhaul_bps
         rise = max(user.recompress_exponent, 0.0) * growing
         search = advance(search, 0.5 * (math.log(rise**2 / (cpu_s * link_s)) - price))
@@ -140,45 +147,57 @@ def _balance(first: float, second: float, third: float) -> float:
 @compiled
 def demand(user: Any, action: int, level: float, price: float) -> tuple[float, ...]:
     """Shares of the CPU and the backhaul, then the clock in GHz, ratio, power, bandwidth and fog's ratio."""
-    haste = budget_j = math.inf
+    delay_price = budget_j = math.inf
     if user.energy_weight > 0:
-        haste = max(user.delay_weight / user.energy_weight, math.exp(-_LOG_HASTE_LIMIT))
+        delay_price = max(user.delay_weight / user.energy_weight, math.exp(-_LOG_DELAY_PRICE_LIMIT))
         # With less energy than this the deadline binds, and with more the cost does.
         budget_j = (level - user.delay_weight * user.deadline_s) / user.energy_weight
-    pace = calm = _pace(user, haste)
+    speeds = cheapest = _best_speeds(user, delay_price)
     low, high, log_fog_ratio = user.log_ratio_min, user.log_ratio_max, 0.0
     search = begin(0.5 * (low + high), low, high, 1 + abs(user.compress_exponent), 1e-11, 1e-9)
     slack_s = cpu = link = 0.0
     while not search.done:
-        packing = user.compress_scale * math.exp(user.compress_exponent * search.x)
-        cycles, bits = user.local_cycles + packing + user.compress_constant, user.bits * math.exp(-search.x)
-        pace = _pace_within(user, cycles, bits, budget_j, calm, pace)
+        compression = user.compress_scale * math.exp(user.compress_exponent * search.x)
+        cycles, bits = (
+            user.local_cycles + compression + user.compress_constant,
+            user.bits * math.exp(-search.x),
+        )
+        speeds = _speeds_within(user, cycles, bits, budget_j, cheapest, speeds)
         allowed_s = user.deadline_s
-        if user.delay_weight > 0 and pace.haste == calm.haste:
-            spent = user.energy_weight * (cycles * pace.cycle_j + bits * pace.bit_j)
+        if user.delay_weight > 0 and speeds.delay_price == cheapest.delay_price:
+            spent = user.energy_weight * (cycles * speeds.cycle_j + bits * speeds.bit_j)
             allowed_s = min(allowed_s, (level - spent) / user.delay_weight)
-        elif pace.haste == calm.haste and cycles * pace.cycle_j + bits * pace.bit_j > budget_j:
+        elif (
+            speeds.delay_price == cheapest.delay_price
+            and cycles * speeds.cycle_j + bits * speeds.bit_j > budget_j
+        ):
             allowed_s = 0.0
-        slack_s = allowed_s - cycles / pace.cpu_hz - bits * pace.bit_s - user.cloud_delay_s * (action != FOG)
+        slack_s = (
+            allowed_s - cycles / speeds.cpu_hz - bits * speeds.bit_s - user.cloud_delay_s * (action != FOG)
+        )
 
         # `cpu` and `link` over the slack are the shares, and `elasticity` is their price's in the ratio.
-        unpacking = unpacking_cycles(user, search.x)
+        decompression = decompression_cycles(user, search.x)
         if action == CLOUD:
             cpu, link, elasticity = 0.0, bits / user.backhaul_bps, -1.0
         else:
             if action == FOG:
-                cpu, link = (user.offloadable_cycles + unpacking) / user.fog_cpu_hz, 0.0
+                cpu, link = (user.offloadable_cycles + decompression) / user.fog_cpu_hz, 0.0
             else:
-                log_fog_ratio, cpu, link = recompression(user, unpacking, price, log_fog_ratio)
+                log_fog_ratio, cpu, link = recompression(user, decompression, price, log_fog_ratio)
             elasticity = (
-                user.decompress_exponent * (unpacking - user.decompress_constant) / (user.fog_cpu_hz * cpu)
+                user.decompress_exponent
+                * (decompression - user.decompress_constant)
+                / (user.fog_cpu_hz * cpu)
             )
-        packing_s = user.compress_exponent * packing * (1 / pace.cpu_hz + pace.cycle_j / pace.haste)
-        sending_s = bits * (pace.bit_s + pace.bit_j / pace.haste)
-        search = advance(search, _balance(packing_s, -sending_s, elasticity * max(slack_s, 0.0)))
+        compression_s = (
+            user.compress_exponent * compression * (1 / speeds.cpu_hz + speeds.cycle_j / speeds.delay_price)
+        )
+        sending_s = bits * (speeds.bit_s + speeds.bit_j / speeds.delay_price)
+        search = advance(search, _balance(compression_s, -sending_s, elasticity * max(slack_s, 0.0)))
     cpu, link = (cpu / slack_s, link / slack_s) if slack_s > 0 else (math.inf, math.inf)
     ratio, fog_ratio = math.exp(search.x), math.exp(log_fog_ratio) if action == RECOMPRESSED else 0.0
-    return cpu, link, pace.cpu_hz / 1e9, ratio, pace.power_w_per_hz, pace.bandwidth_hz, fog_ratio
+    return cpu, link, speeds.cpu_hz / 1e9, ratio, speeds.power_w_per_hz, speeds.bandwidth_hz, fog_ratio
 
 
 def local_speeds_hz(users: Array) -> Array:

@@ -19,14 +19,14 @@ from fog_env.worst_cost.generator import (
 )
 
 _NOISE_W_PER_HZ = 1.381e-23 * 290 * 10**0.9
-# Paper 3's fits to measured run times. It prints the first exponent without its minus sign.
+# Nguyen et al. fitted these to measured run times. They print the first exponent without its minus sign.
 _USER_CURVES = {"compress": [0.03 * 2.6**-32.28, 32.28, 0.3], "decompress": [0.115, -0.9179, 0.046]}
 _FOG_CURVES = {"compress": [0.076, 0.7116, 0.5794]}
 
 
 @dataclass(frozen=True, kw_only=True)
 class CompressionScenario(WorstCostScenario):
-    """The defaults are those of paper 3's section V. A pair is a uniform draw for each user."""
+    """The defaults are those of Nguyen et al. (JCORA), section V. A pair is drawn uniformly per user."""
 
     tasks: int = parameter(10, USER_COUNT, "number of users, each with one task")
     input_mbit: Bounds = parameter((4.0, 4.0), SOME, "a task's raw input")

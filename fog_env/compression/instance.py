@@ -62,8 +62,11 @@ _USER = Record(
 
 
 class CompressionInstance(WorstCostInstance):
-    """Paper 3. Actions: 0 on the device, 1 at the fog, 2 in the cloud and, with a fog codec, 3 in the cloud
-    after the fog has recompressed the input."""
+    """The model of Nguyen et al. (JCORA).
+
+    Actions: 0 on the device, 1 at the fog, 2 in the cloud and, with a fog codec, 3 in the cloud after the fog
+    has recompressed the input.
+    """
 
     FIELDS = file_format(
         "compression",

@@ -1,1 +1,1 @@
-"""The `minmax` model of paper 4."""
+"""The `minmax` model of Du et al. (CORA)."""

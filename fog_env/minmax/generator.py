@@ -25,7 +25,7 @@ _BREAKPOINT_M, _BREAKPOINT_LOSS_DB = 10.0, 60.05  # free space at 2.4 GHz
 
 @dataclass(frozen=True, kw_only=True)
 class MinMaxScenario(WorstCostScenario):
-    """The defaults are paper 4's table II, which has no distances. A pair is a uniform draw for each user."""
+    """The defaults are table II of Du et al. (CORA), plus distances. A pair is drawn uniformly per user."""
 
     tasks: int = parameter(6, USER_COUNT, "number of users, each with one task")
     input_mbit: Bounds = parameter((3.36, 3.36), SOME, "a task's input")

@@ -29,7 +29,7 @@ _USER = Record(
 
 
 class MinMaxInstance(WorstCostInstance):
-    """Paper 4. Actions: 0 on the device, 1 at the fog node, 2 in the cloud."""
+    """The model of Du et al. (CORA). Actions: 0 on the device, 1 at the fog node, 2 in the cloud."""
 
     FIELDS = file_format(
         "minmax",

@@ -1,1 +1,1 @@
-"""The `multiperiod` model (paper 5): a node and a period for each task, at a power that is reliable."""
+"""The `multiperiod` model of Wang et al. (Lagreedy): a node, a period and a reliable power for each task."""

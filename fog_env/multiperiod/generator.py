@@ -19,7 +19,10 @@ _SOME, _POSITIVE = Interval(NON_NEGATIVE), Interval(POSITIVE)
 
 @dataclass(frozen=True, kw_only=True)
 class MultiPeriodScenario(Scenario):
-    """The defaults are paper 5's Table 3. A pair is a uniform draw; sizes are normal, and cut off at 0."""
+    """The defaults are table 3 of Wang et al. (Lagreedy).
+
+    A pair is a uniform draw. Sizes are normal, and cut off at 0.
+    """
 
     tasks: int = parameter(20, Integer(1, MAX_TASKS), "number of tasks")
     fog_nodes: int = parameter(6, Integer(1, MAX_NODES), "number of fog nodes")

@@ -1,9 +1,9 @@
-"""The least worst cost of a fixed placement.
+"""The least worst cost of a fixed placement, by Lagrangian duality.
 
 Offloaded users share two resources: the fog's CPU and a link. To keep its deadline and a cost of at most
 `level`, a user needs a pair of shares from a convex set. So a placement reaches a level exactly when, at
 every price of the link against the CPU, the users' cheapest pairs together cost no more than both
-resources do. A `price` here is the logarithm of that ratio.
+resources do. A `price` here is the logarithm of that ratio of multipliers.
 """
 
 import math

@@ -71,7 +71,7 @@ class WorstCostEnv(OffloadEnv[WorstCostInstance]):
         episode, target = self._episode, max(self._worst, self._episode.scale)
         if target != self._target:
             self._target, self._demands = target, kernel.demands_near(self.instance, target, episode.price)
-        kernel.strike_illegal(episode, self._actions)
+        kernel.clear_illegal(episode, self._actions)
         self._worst_after = kernel.preview(episode, self._actions, self._placed, self._worst)
         self._mask = self._worst_after < math.inf
         observation = self.layout.blank()

@@ -63,7 +63,7 @@ class WorstCostInstance(Instance):
 
     @abstractmethod
     def _default_settings(self, index: int, action: int) -> Entry:
-        """The best settings on the device, and the hastiest for an offload."""
+        """The best settings on the device, and the fastest for an offload."""
 
     @abstractmethod
     def _outcome(self, index: int, action: int, given: Entry) -> tuple[float, float, list[str]]:
@@ -91,7 +91,7 @@ class WorstCostInstance(Instance):
 
     @cached_property
     def lone_costs(self) -> Array:
-        """[user, action]: the cost with no other user about. Infinite for an offload that is still late."""
+        """[user, action]: the cost if no other user offloads. Infinite for an offload that is still late."""
         costs = lone_costs(self.users, self.action_count, self.local_costs)
         costs[:, 0] = self.local_costs
         return frozen(costs)
@@ -134,7 +134,7 @@ class WorstCostInstance(Instance):
             sharing = [allocation[i] for i in offloaded if self.draws_on[placement[i]][resource]]
             needs = [entry[key] if feasible else 1.0 for entry in sharing]
             total = sum(needs)
-            # What is spare goes out too: it lowers the costs of users who are not the worst.
+            # Spare capacity is shared out too: it lowers the costs of users who are not the worst.
             for entry, need in zip(sharing, needs, strict=True):
                 entry[key] = self._data[key] * (need / total)
         return allocation

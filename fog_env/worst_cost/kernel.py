@@ -39,7 +39,7 @@ class Episode(NamedTuple):
     draws_on: Array
     #: [resource, price, user, action]: the demands when only deadlines count.
     least_demands: Array
-    #: [user, action]. It is struck out as the resources fill.
+    #: [user, action]. Its entries are cleared as the resources fill.
     legal: Array
     scale: float
     price: float
@@ -101,9 +101,9 @@ def _relaxed_optimum(users: Array, lone_costs: Array, late: Array, least: Array)
     high, level, price, growth = math.inf, low, 0.0, 1.5
     while high > 1.02 * low and level < math.inf:
         table = demands(users, lone_costs.shape[1], level, _PRICES)
-        load, dearest = _relaxed_load(table, lone_costs, must_leave, level)
+        load, binding_price = _relaxed_load(table, lone_costs, must_leave, level)
         if load <= FULL:
-            high, price = level, dearest
+            high, price = level, binding_price
         else:
             low = level
         level = math.sqrt(low * high) if high < math.inf else low * growth
@@ -112,7 +112,7 @@ def _relaxed_optimum(users: Array, lone_costs: Array, late: Array, least: Array)
 
 
 @compiled
-def strike_illegal(episode: Episode, placement: Array) -> None:
+def clear_illegal(episode: Episode, placement: Array) -> None:
     """Clear `legal` where a pending user no longer fits. The table of demands settles all but close calls."""
     table, legal = episode.least_demands, episode.legal
     used = np.zeros((2, len(_PRICES)))

@@ -1,10 +1,10 @@
-"""The loop that FFBD and DBBD share: Algorithm 2 of paper 1, and Algorithm 2 of paper 2.
+"""The loop that FFBD and DBBD share: Algorithm 2 in each of the two papers by Vu et al.
 
 A master problem places the tasks, knowing the nodes only through cuts. Each node then seeks an allocation
 for its tasks, and adds a cut if there is none. The first placement that every node serves is optimal
 (Theorem 2). Departures from the papers:
 
-- A subproblem minimises the worst ratio of delay to deadline (paper 2, equation 27) in place of paper 1's
+- A subproblem minimises the worst ratio of delay to deadline (DBBD's equation 27) in place of FFBD's
   slack capacities. Both decide the same question. The nodes are asked one after another.
 - A solver's tolerance would refuse a node that is exactly full, so the closed form confirms each refusal.
 - A subproblem cut also covers heavier tasks: see `Cuts.add_subproblem_cut`.

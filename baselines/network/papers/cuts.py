@@ -1,4 +1,4 @@
-"""The Benders cuts of paper 1 (section III-C3) and paper 2 (section 3.4)."""
+"""The Benders cuts of Vu et al.: those of FFBD (section III-C3) and of DBBD (section 3.4)."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -22,15 +22,15 @@ class CutTable(NamedTuple):
 class Cuts:
     """What a master problem knows of the nodes. It starts with the prefixed-decision and resource cuts.
 
-    The prefixed cuts bar more than paper 1's, which keep a task on a device that is both cheaper and in
-    time, and bar a forward whose fixed delay alone is too long. These bar each single action that is dearer
+    The prefixed cuts bar more than FFBD's, which keep a task on a device that is both cheaper and in
+    time, and bar a forward whose fixed delay alone is too long. These bar each single action that costs more
     than staying, and each that would be late even with a whole node to itself. No optimum is lost.
     """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.table = CutTable(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))
-        #: The prefixed decisions: no action that is too slow, or dearer than a device that may run the task.
+        #: The prefixed decisions: no action that is too slow, or costlier than a device that may run it.
         self.choice = problem.eligible & ~(problem.eligible[:, :1] & (problem.costs > problem.costs[:, :1]))
         self._add(*((pairs, sizes, FULL) for pairs, sizes in self._resources()))
 
@@ -51,7 +51,7 @@ class Cuts:
         self._add(*((pairs, np.ones(len(pairs)), count) for pairs, count in counts if count < len(pairs)))
 
     def add_subproblem_cut(self, node: int, tasks: Array, actions: Array) -> None:
-        """The node cannot serve all of these tasks (paper 2, equation 29).
+        """The node cannot serve all of these tasks (DBBD's equation 29).
 
         Any task that needs at least as much of every resource as each of them joins the sum, for it can
         stand in for any. Otherwise n equal tasks would take a round for each subset of them.

@@ -1,4 +1,4 @@
-"""DBBD, the dynamic branch-and-bound Benders decomposition of paper 2 (sections 3.2 to 3.6).
+"""DBBD, the dynamic branch-and-bound Benders decomposition of Vu et al. (sections 3.2 to 3.6).
 
 The master keeps its tree between rounds, and solves a tree node again only if its old bound could still
 win. Departures from the paper, beside those in `benders`:

@@ -1,4 +1,4 @@
-"""FFBD, the feasibility-finding Benders decomposition of paper 1 (section III-C), which minimises energy.
+"""FFBD, the feasibility-finding Benders decomposition of Vu et al. (section III-C), for least energy.
 
 `benders` has the loop and its departures from the paper. HiGHS and cvxpy stand in for MOSEK.
 `eigenvector_cuts=True` adds, for each overloaded node, a far stronger cut that is not in the paper.
@@ -39,7 +39,7 @@ def ffbd_f(instance: NetworkInstance, job: Job, eigenvector_cuts: bool = False) 
 def rop_ffbd(instance: NetworkInstance, job: Job, eigenvector_cuts: bool = False) -> Answer:
     """ROP-FFBD-F: the master starts from ROP's placement, and later from those of earlier rounds.
 
-    An integer solver discards a start that breaks a cut, and ROP's often does, so it is mended first.
+    An integer solver discards a start that breaks a cut, and ROP's often does, so it is repaired first.
     `work["starts"]` is 0 if that fails.
     """
     return ffbd_from(instance, job, rounded_relaxation(Problem(instance), job), eigenvector_cuts)
@@ -50,12 +50,12 @@ def ffbd_from(
 ) -> Answer:
     """ROP-FFBD-F after its relaxation. Without a placement, only earlier rounds give the master a start."""
     master = IntegerMaster(Problem(instance), warm=True)
-    start = None if placement is None else mended(master.problem, master.cuts.choice, placement)
+    start = None if placement is None else repaired_start(master.problem, master.cuts.choice, placement)
     answer = decompose(master, job, eigenvector_cuts, start=start)
     return replace(answer, work={**answer.work, "starts": start is not None})
 
 
-def mended(problem: Problem, choice: Array, wanted: Array) -> Array | None:
+def repaired_start(problem: Problem, choice: Array, wanted: Array) -> Array | None:
     """A valid placement near `wanted`, or None if some task finds no room.
 
     Each task keeps its action if that is open and fits. Otherwise it takes the cheapest that does, at the
@@ -78,12 +78,12 @@ def mended(problem: Problem, choice: Array, wanted: Array) -> Array | None:
 
 
 def ffbd_i(instance: NetworkInstance, job: Job, eigenvector_cuts: bool = False) -> Answer:
-    """Paper 2's baseline FFBD-I: the least energy, with ties left to the integer solver."""
+    """FFBD-I, a baseline of DBBD: the least energy, with ties left to the integer solver."""
     return as_heuristic(ffbd_f(instance, job, eigenvector_cuts))
 
 
 def ffbd_b(instance: NetworkInstance, job: Job, eigenvector_cuts: bool = False) -> Answer:
-    """Paper 2's baseline FFBD-B: the least energy, by a branch and bound that starts anew in each round.
+    """FFBD-B, a baseline of DBBD: the least energy, by a branch and bound that restarts in each round.
 
     Among ties, it serves each device before the next, and fills each node before the next.
     """

@@ -1,4 +1,4 @@
-"""IBBA, the improved branch and bound of paper 1 (section III-B, Algorithm 1).
+"""IBBA, the improved branch and bound of Vu et al. (FFBD, section III-B, Algorithm 1).
 
 It branches on one task at a time, in file order, drops the variables of every closed action, and bounds
 each tree node by the convex relaxation. The first optimum that it meets stands, so the order of a task's

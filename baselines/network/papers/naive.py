@@ -1,4 +1,4 @@
-"""The baselines of paper 1 (sections III-A and IV-B). As there, their placements may break limits."""
+"""The baselines of Vu et al. (FFBD, sections III-A and IV-B). As there, placements may break limits."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The placement problem as the solvers of papers 1 and 2 see it: a cost and a demand per task and action."""
+"""The placement problem as IBBA, FFBD and DBBD see it: a cost and a demand for each task and action."""
 
 import math
 from functools import cached_property
@@ -22,7 +22,7 @@ class Problem:
     """Minimise energy, extra costs and penalties or, if `fair`, minus the fairness objective.
 
     A *choice* is a boolean array [tasks, actions] of the actions that are still open to each task.
-    Costs have the tempered `penalty` in place of one that dwarfs the rest.
+    Costs have the reduced `penalty` in place of one that dwarfs the rest.
     """
 
     def __init__(self, instance: NetworkInstance, fair: bool = False) -> None:
@@ -51,7 +51,7 @@ class Problem:
         useful = self.eligible & (self.costs <= self.costs[:, :1] + size * self.late[:, None])
         least = self.least_cost(self.eligible)
         if size and self.costs.max(where=useful, initial=0.0) > _HUGE * abs(least):
-            # Someone has barred an action by its cost. No optimum takes one dearer than a whole placement.
+            # A huge cost may stand for a bar. No optimum has an action that costs more than a placement.
             quick = self.repaired(
                 np.where(useful, self.costs + size * (self.action_nodes < 0), math.inf).argmin(1)
             )

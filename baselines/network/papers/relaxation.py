@@ -1,4 +1,4 @@
-"""The convex relaxations of papers 1 and 2, in which a task may be split among its open actions."""
+"""The convex relaxations of Vu et al. (FFBD and DBBD), in which a task may be split among its actions."""
 
 import math
 from typing import NamedTuple
@@ -51,7 +51,7 @@ class Relaxation:
         return self
 
     def with_resources(self) -> "Relaxation":
-        """Constraints C1 to C4 of paper 1, with the delay of equation 10: a sum of terms c x² / share."""
+        """Constraints C1 to C4 of FFBD, with the delay of its equation 10: a sum of terms c x² / share."""
         problem, program, tasks, actions = self._problem, self._program, self._tasks, self._actions
         if len(tasks) > _MOST_PAIRS:
             raise SolverError(
@@ -87,7 +87,7 @@ class Relaxation:
         return self
 
     def _add_logarithms(self) -> None:
-        """Equation 20 of paper 2. A device's `loss` runs from its best logarithm (0) to its worst (1)."""
+        """Equation 20 of DBBD. A device's `loss` runs from its best logarithm (0) to its worst (1)."""
         problem, program = self._problem, self._program
         most = problem.utilities_j((problem.benefits_j * self._choice).max(axis=1))
         least = problem.utilities_j(np.where(self._choice, problem.benefits_j, math.inf).min(axis=1))

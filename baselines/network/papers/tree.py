@@ -1,4 +1,4 @@
-"""Depth-first branch and bound on tasks: Algorithm 1 of paper 1, and Algorithm 1 of paper 2."""
+"""Depth-first branch and bound on tasks: Algorithm 1 in each paper by Vu et al. (FFBD and DBBD)."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ Branching = Callable[[Array], tuple[int, Sequence[int] | Array]]
 class Outcome(NamedTuple):
     """The best placement found. A `finished` search without one proves that there is none.
 
-    The bound is on the true cost, not on that with the tempered penalty.
+    The bound is on the true cost, not on that with the reduced penalty.
     """
 
     placement: Array | None

@@ -7,7 +7,7 @@ import pytest
 
 from baselines import SolverError, solve
 from baselines.network.papers.cuts import Cuts
-from baselines.network.papers.ffbd import ffbd_from, mended
+from baselines.network.papers.ffbd import ffbd_from, repaired_start
 from baselines.network.papers.problem import Problem
 from baselines.network.papers.relaxation import Relaxation
 from baselines.solution import run
@@ -163,18 +163,18 @@ def test_rop_ffbd_starts_from_a_placement_that_missed_every_deadline():
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_a_mended_start_is_valid_and_breaks_no_cut(seed):
+def test_a_repaired_start_is_valid_and_breaks_no_cut(seed):
     instance = varied_instance(seed, "energy")
     problem = Problem(instance)
     cuts = Cuts(problem)
     for wanted in np.random.default_rng(seed).integers(instance.action_count, size=(10, 4)):
-        start = mended(problem, cuts.choice, wanted)
+        start = repaired_start(problem, cuts.choice, wanted)
         if start is None:
             assert instance.miss_penalty is None and problem.late.any()
             continue
         assert not instance.evaluate(start).violations
         assert cuts.choice[problem.tasks, start].all() and cuts.allow(start)
-        assert mended(problem, cuts.choice, start).tolist() == start.tolist()
+        assert repaired_start(problem, cuts.choice, start).tolist() == start.tolist()
 
 
 def test_aop_has_the_least_delay_on_a_case_checked_by_hand():

@@ -1,4 +1,4 @@
-"""An oracle that is stopped early still answers no worse than the rules of thumb."""
+"""An oracle that is stopped early still answers no worse than the heuristics."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,11 +9,14 @@ from baselines.solution import Answer, Job
 from fog_env.instance import Instance
 
 Solver = Callable[[Any, Job], Answer]
-_FEW_TASKS = 60  # the rules take milliseconds, so they can wait until the search has failed to finish
+_FEW_TASKS = 60  # up to this size the heuristics take milliseconds, so they run only if the search fails
 
 
 def no_worse_than(rules: Sequence[Solver], search: Solver, instance: Instance, job: Job) -> Answer:
-    """The search's answer or, if it proves nothing and a rule does better, that rule's placement."""
+    """The search's answer or, if it proves nothing and a rule does better, that rule's placement.
+
+    A rule has the job's whole time limit to itself, or ignores it, so the limit may be overrun by its time.
+    """
 
     def cost(answer: Answer) -> float:
         if answer.placement is None or (score := instance.evaluate(answer.placement)).violations:

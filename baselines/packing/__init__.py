@@ -1,7 +1,17 @@
 """Branch and price for set packing, shared by the `network`, `multiperiod` and `queueing` oracles.
 
-A *search* yields its state between steps, and the steps do not depend on the clock. Only `run_search` ends
-one early, so more time never gives a worse answer.
+Each *item* (a task) goes to one *block* (a fog node or a device), or stays unassigned at a cost. A *column*
+is a set of items that one block can serve, with its cost. Blocks interact only through the constraint that
+each item is used once, so the problem has a Dantzig-Wolfe decomposition: given a dual for each item, each
+block finds its most profitable column alone. The model supplies that pricing step, and this package the rest.
+
+- `problem` is what a model must provide, and `search` runs the stages in order.
+- `relaxation`, `master` and `simplex` bound one node of the tree. `tree` and `branching` enumerate the nodes.
+- `incumbent` has the primal heuristics.
+- `components`, `cutting_stock` and `big_m` exploit independent parts, identical items and huge penalties.
+
+A *search* is a generator that yields its state between steps, and the steps do not depend on the clock. Only
+`run_search` ends one early, so more time never gives a worse answer.
 """
 
 from baselines.packing.big_m import with_big_m_reduction

@@ -1,4 +1,8 @@
-"""Proofs that hold net of the penalties, however large those are. `baselines.penalty` has the reason."""
+"""Big-M reduction: search with a smaller miss penalty that has the same optima.
+
+`baselines.penalty` says why the optima are the same. Tolerances are relative to the cost, so this makes a
+proof hold for the cost net of penalties, however large those are.
+"""
 
 import math
 from collections import Counter
@@ -15,7 +19,7 @@ _WORTH_REPEATING = 100.0  # the least factor by which a further search must shri
 def with_big_m_reduction(
     search: Callable[[float], Search], penalty: Penalty, score: Callable[[Array], tuple[float, float]]
 ) -> Search:
-    """Run `search(size)`, which takes a miss to cost `size`, and yield true costs and bounds.
+    """Run `search(size)`, in which a miss costs `size`, and yield true costs and bounds.
 
     `score(choices)` is a solution's cost net of penalties, which must not be negative, and its misses.
     """
@@ -35,9 +39,11 @@ def with_big_m_reduction(
     else:
         return
 
-    # The misses are settled. Where the optimum avoids some huge cost, a far smaller penalty keeps them so.
-    work, caution = Counter(best.work), MARGIN / (penalty.granularity or misses or 1.0)
-    while misses and 0 < (smaller := caution * net) < size / _WORTH_REPEATING:
+    # The optimal misses are now known. The reduced penalty had to outweigh every other cost, and the optimum
+    # may avoid a huge one. A penalty that outweighs only the optimum's own net cost admits no more misses
+    # either, so if that is far smaller, the search is repeated with it for a more precise proof.
+    work, safety_factor = Counter(best.work), MARGIN / (penalty.granularity or misses or 1.0)
+    while misses and 0 < (smaller := safety_factor * net) < size / _WORTH_REPEATING:
         choices, paid = best.choices, penalty.size * misses
         for state in search(smaller):
             bound = paid + max(state.bound - smaller * misses, penalty.least)
@@ -46,8 +52,8 @@ def with_big_m_reduction(
         if not state.proved or state.choices is None:
             return
         other_net, other_misses = score(state.choices)
-        if other_misses > misses * (1 + 1e-12):  # only misses with no grain can slip so
-            caution *= _WORTH_REPEATING
+        if other_misses > misses * (1 + 1e-12):  # possible only if their weights have no granularity
+            safety_factor *= _WORTH_REPEATING
         else:
             size, net = smaller, other_net
             best = replace(state, cost=net + paid)

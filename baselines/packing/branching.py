@@ -1,4 +1,8 @@
-"""A part of the search space, its Lagrangian bound, and how it is split."""
+"""A node of the branch-and-bound tree, how it is branched on, and its Lagrangian bound.
+
+An item's *place* is a block, or `UNASSIGNED`. Branching only forbids places, so every node keeps the same
+pricing problem, with some items barred from some blocks.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,13 +13,13 @@ from baselines.packing.problem import Columns, Packing
 from fog_env.jit import Array, compiled
 
 UNASSIGNED = -1  # the last row of `allowed` and of a fractional solution
-_ROUNDING = 5e-16  # of the terms of a bound, which may be far larger than their sum
+_ROUNDING = 5e-16  # a bound's rounding error, relative to its terms, which may be far larger than their sum
 
 
 class TreeNode(NamedTuple):
     #: [blocks + 1, items]: where each item may go.
     allowed: Array
-    #: How many of the counted items may be left.
+    #: The range for the number of penalised items that stay unassigned.
     fewest: int
     most: int
 
@@ -28,9 +32,10 @@ def with_fixed_items(node: TreeNode, items: Array, places: Array) -> TreeNode:
 
 
 def branch(problem: Packing, node: TreeNode, item: int, places: Array) -> tuple[TreeNode, TreeNode]:
-    """The item at one of the places; and neither it nor any twin of it at those or any twin of them.
+    """Orbital branching: the first child has the item at one of `places`, and the second has not.
 
-    A solution in neither part has a mirror image in the first (orbital branching).
+    The second also bars the items that are interchangeable with it, from these places and from the blocks
+    that are interchangeable with them. Any solution that this cuts off has a symmetric one in the first.
     """
     allowed = node.allowed
     items = np.flatnonzero(problem.item_classes == problem.item_classes[item])
@@ -39,8 +44,8 @@ def branch(problem: Packing, node: TreeNode, item: int, places: Array) -> tuple[
     inside[:, item] = False
     inside[places, item] = allowed[places, item]
     if len(places) == 1 and places[0] < len(allowed) - 1:
-        twins = np.flatnonzero(problem.block_classes == problem.block_classes[places[0]])
-        places = twins[(allowed[twins] == allowed[places[0]]).all(axis=1)]
+        equal_blocks = np.flatnonzero(problem.block_classes == problem.block_classes[places[0]])
+        places = equal_blocks[(allowed[equal_blocks] == allowed[places[0]]).all(axis=1)]
     outside[places[:, None], items] = False
     return node._replace(allowed=inside), node._replace(allowed=outside)
 
@@ -69,7 +74,7 @@ def forced_blocks(allowed: Array) -> Array:
 
 @compiled
 def duals_by_block(allowed: Array, forced: Array, duals: Array, bonus: float) -> Array:
-    """The prices as each block sees them. An item with one place has a bonus, so that the block takes it."""
+    """The duals for each block's pricing. An item that is forced on a block has a bonus, so it is taken."""
     block_duals = np.empty((len(allowed) - 1, len(duals)))
     for block in range(len(block_duals)):
         for item in range(len(duals)):
@@ -88,25 +93,31 @@ def lagrangian_bound(
     columns: Columns,
     subgradient: Array,
 ) -> float:
-    """The bound that any duals give once "each item once" is relaxed. It also fills `subgradient`."""
-    allowed, bound, size = node.allowed, 0.0, 0.0
+    """The Lagrangian bound of a node, with "each item once" relaxed. It also fills `subgradient`.
+
+    It is the sum of the duals, less the most that each block can profit at them, less what is saved by
+    leaving items unassigned. By weak duality it holds for any duals, and for any upper bounds on the profits.
+    Every proof of optimality rests on this function, and none on the master program.
+    """
+    allowed, bound, magnitude = node.allowed, 0.0, 0.0
     left, free, free_count = 0, np.empty(len(duals), np.int64), 0
     for item in range(len(duals)):
-        price, takeable, subgradient[item] = duals[item], False, 1.0
+        dual, takeable, subgradient[item] = duals[item], False, 1.0
         for block in range(len(block_duals)):
             subgradient[item] -= columns.choices[block, item] != 0
             if allowed[block, item]:
-                price, takeable = block_duals[block, item], True
+                dual, takeable = block_duals[block, item], True
         if not (takeable or allowed[UNASSIGNED, item]):
             return math.inf
-        bound, size = bound + price, size + abs(price)
+        bound, magnitude = bound + dual, magnitude + abs(dual)
         if allowed[UNASSIGNED, item]:
             if penalised[item] and takeable:
                 free[free_count], free_count = item, free_count + 1
-            elif unassigned_costs[item] < price or not takeable:
-                bound += unassigned_costs[item] - price
+            elif unassigned_costs[item] < dual or not takeable:
+                bound += unassigned_costs[item] - dual
                 left, subgradient[item] = left + penalised[item], subgradient[item] - 1.0
-    for rank in range(free_count):  # leave the cheapest, as many as pay or as the region demands
+    # Leave the penalised items unassigned by rising loss, while that pays or the node's range requires it.
+    for rank in range(free_count):
         for other in range(rank + 1, free_count):
             if (
                 unassigned_costs[free[other]] - duals[free[other]]
@@ -123,5 +134,5 @@ def lagrangian_bound(
     for block in range(len(block_duals)):
         if columns.bounds[block] == -math.inf:
             return math.inf
-        bound, size = bound - columns.bounds[block], size + abs(columns.bounds[block])
-    return bound - _ROUNDING * size
+        bound, magnitude = bound - columns.bounds[block], magnitude + abs(columns.bounds[block])
+    return bound - _ROUNDING * magnitude

@@ -1,4 +1,8 @@
-"""Parts of a problem that share nothing, searched side by side."""
+"""Decomposition into connected components, which are searched in round robin.
+
+Where no block of one component can take an item of another, the optimum is the sum of their optima, and
+the bounds add up too. Searching them apart adds the sizes of their trees, where one tree would multiply them.
+"""
 
 import itertools
 import math
@@ -11,7 +15,7 @@ import numpy as np
 from baselines.packing.problem import Search, SearchState
 from fog_env.jit import Array, compiled
 
-_LONGEST_TURN = 64  # steps
+_LONGEST_TURN = 64  # the most steps that a component takes in one round
 
 
 class Component(NamedTuple):
@@ -20,7 +24,10 @@ class Component(NamedTuple):
 
 
 def connected_components(takeable: Array, groups: Array | None = None) -> list[Component]:
-    """The connected parts of [blocks, items]. Items of a group stay together. The unlinked are in none."""
+    """The components of the bipartite graph `takeable`, which is [blocks, items].
+
+    Items with the same number in `groups` stay together. A block or item with no edge is in no component.
+    """
     groups = np.arange(takeable.shape[1]) if groups is None else groups
     of_block, of_item = _roots(takeable, groups, np.full(groups.max(initial=0) + 1, -1))
     roots = np.flatnonzero(of_block == np.arange(len(of_block)))
@@ -29,7 +36,7 @@ def connected_components(takeable: Array, groups: Array | None = None) -> list[C
 
 @compiled
 def _roots(takeable: Array, groups: Array, of_group: Array) -> tuple[Array, Array]:
-    """For each block and each item, one block of its cell, or -1."""
+    """For each block and each item, one block of its component, or -1."""
     blocks, items = takeable.shape
     of_block, of_item = np.full(blocks, -1), np.full(items, -1)
     for block in range(blocks):
@@ -52,9 +59,9 @@ def _roots(takeable: Array, groups: Array, of_group: Array) -> tuple[Array, Arra
 def search_components(
     components: list[Component], search: Callable[[Component], Search], blocks: int, unassigned_costs: Array
 ) -> Search:
-    """Give each cell's search a turn in each sweep. An item of no cell is left.
+    """Advance each component's search a few steps in each round. An item in no component is unassigned.
 
-    The state moves only at the end of a sweep, and its `choices` are one array throughout.
+    The state changes only at the end of a round, and its `choices` are one array that is updated in place.
     """
     loose = np.ones(len(unassigned_costs), bool)
     for component in components:

@@ -1,7 +1,10 @@
-"""Equal items and equal blocks as one each, with a count: a cutting-stock problem.
+"""Aggregation of identical items and blocks into types, which gives a cutting-stock problem.
 
-Column generation gives prices and a bound, and a dive gives a solution. A better solution uses only patterns
-whose reduced cost is below the gap between the two. Those are listed, and HiGHS chooses how many of each.
+Branching on single items makes little progress among many identical ones. Gilmore and Gomory's formulation
+has a row for each type instead, and a column for each *pattern*: how many items of each type a block holds.
+Column generation gives duals and a bound, and a diving heuristic gives a solution. A solution costs the bound
+plus its patterns' reduced costs, so a better one uses only patterns whose reduced cost is below the gap.
+Those are enumerated, and HiGHS solves the integer program over them, which is then exact.
 """
 
 import math
@@ -17,11 +20,11 @@ from baselines.packing.patterns import Aggregation
 from baselines.solution import Job
 from fog_env.jit import Array
 
-_FEWEST_ROWS = 40  # items and blocks; the tree settles fewer at once
-_MOST_ROWS = 600  # kinds of both
-_BLOCKS_PER_HOST = 4  # so many equal blocks are worth counting even if all the items differ
-_MOST_KINDS_LISTED = 24
-_SHARES_OF_GAP = (1 / 16, 1 / 4, 1.0, 1.0)
+_FEWEST_ROWS = 40  # items and blocks; the tree solves a smaller problem at once
+_MOST_ROWS = 600  # types of item and of block
+_BLOCKS_PER_TYPE = 4  # so many identical blocks are worth aggregating even if all the items differ
+_MOST_TYPES_ENUMERATED = 24
+_SHARES_OF_GAP = (1 / 16, 1 / 4, 1.0, 1.0)  # a first, short enumeration often narrows the gap
 _NODES = 3_000
 _TOLERANCE = 1e-3  # the proof's tolerance, as the integer program sees it
 
@@ -32,12 +35,12 @@ def worth_aggregating(incumbent: Incumbent) -> bool:
     if problem.restrict is None or rows < _FEWEST_ROWS:
         return False
     types, block_types = len(np.unique(problem.item_classes)), len(np.unique(problem.block_classes))
-    alike = types + block_types <= rows / 2 or _BLOCKS_PER_HOST * block_types <= len(problem.least_costs)
+    alike = types + block_types <= rows / 2 or _BLOCKS_PER_TYPE * block_types <= len(problem.least_costs)
     return alike and types + block_types <= _MOST_ROWS
 
 
 def cutting_stock_bounds(incumbent: Incumbent, job: Job, work: Counter[str]) -> Generator[float, None, Array]:
-    """Improve the incumbent, and yield bounds. Where that ends without a proof, return the items' prices."""
+    """Improve the incumbent, and yield bounds. If that ends without a proof, return the items' duals."""
     types = Aggregation(incumbent, work)
     program = PatternMaster(types)
     yield from program.optimise()
@@ -46,24 +49,27 @@ def cutting_stock_bounds(incumbent: Incumbent, job: Job, work: Counter[str]) -> 
         return incumbent.cheapest
     yield from program.dive()
     for share in _SHARES_OF_GAP:
-        reach = share * (incumbent.cutoff - bound) + incumbent.tolerance
-        complete = len(duals) <= _MOST_KINDS_LISTED and (
-            yield from types.list_patterns(duals, profits, reach)
+        threshold = share * (incumbent.cutoff - bound) + incumbent.tolerance
+        complete = len(duals) <= _MOST_TYPES_ENUMERATED and (
+            yield from types.enumerate_patterns(duals, profits, threshold)
         )
-        least = _choose(types, duals, profits, incumbent.cutoff - bound, job)
-        yield bound + min(least, reach) if complete else bound
-        if not complete or least < min(reach, incumbent.cutoff - bound):
+        least = _solve_integer_program(types, duals, profits, incumbent.cutoff - bound, job)
+        yield bound + min(least, threshold) if complete else bound
+        if not complete or least < min(threshold, incumbent.cutoff - bound):
             break
     return types.per_item(duals)
 
 
-def _choose(types: Aggregation, duals: Array, profits: Array, gap: float, job: Job) -> float:
-    """Offer the best use of the known patterns. Return a bound on how far any exceeds the prices' bound."""
+def _solve_integer_program(types: Aggregation, duals: Array, profits: Array, gap: float, job: Job) -> float:
+    """Update the incumbent with the best solution made of known patterns.
+
+    Return a lower bound on how far any such solution exceeds the Lagrangian bound.
+    """
     import highspy
 
     items, block_types, tolerance = len(duals), len(profits), types.incumbent.tolerance
     patterns = [each for each in types.patterns if each.reduced_cost(duals, profits) <= gap + tolerance]
-    # Columns: the items left, the blocks idle, the counted items left, and the patterns.
+    # The variables count unassigned items and idle blocks by type, all misses, and each pattern's uses.
     matrix = np.zeros((types.rows + 1, types.rows + 1 + len(patterns)))
     np.fill_diagonal(matrix, 1.0)
     matrix[-1, :items] = -1.0 * types.penalised
@@ -99,7 +105,9 @@ def _choose(types: Aggregation, duals: Array, profits: Array, gap: float, job: J
     types.work["tree_nodes"] += max(info.mip_node_count, 0)
     if info.primal_solution_status == highspy.kSolutionStatusFeasible:
         uses = np.rint(highs.getSolution().col_value[items + block_types + 1 :]).astype(int)
-        types.update([pattern for pattern, count in zip(patterns, uses, strict=True) for _ in range(count)])
+        types.update_incumbent(
+            [pattern for pattern, count in zip(patterns, uses, strict=True) for _ in range(count)]
+        )
     if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
         return gap + tolerance / 4
     return min(max(info.mip_dual_bound / scale - tolerance / 10, 0.0), gap + tolerance / 4)

@@ -1,8 +1,12 @@
-"""The master program: a pool of columns, mixed so that each item is used once and each block has one.
+"""The restricted master program of column generation, with boxstep stabilisation.
 
-Rows: the items, the blocks, "the counted items left, less the count chosen", and "one count is chosen".
-Columns: an artificial one per row; a surplus per item; a leave per item; one per count; then the pool.
-The items' artificial and surplus columns keep their prices in a box, which stops them from swinging.
+It mixes a pool of columns so that each item is used once, and each block has one column in all. Its rows are
+the items, the blocks, and two that keep the number of unassigned penalised items within a tree node's range:
+one equates that number with a mix of whole counts, and the other makes that mix sum to 1.
+
+Its variables are, in order: an artificial one for each row; a surplus for each item; one for leaving each
+item unassigned; one for each whole count; and the pool. The costs of an item's artificial and surplus
+variables confine its dual to a box around the best duals so far, which stops the duals from oscillating.
 """
 
 from typing import NamedTuple
@@ -15,12 +19,13 @@ from baselines.packing.simplex import Program, optimise, reduced_costs
 from fog_env.jit import Array, compiled, compiled_in_place
 
 _POOL_PER_ROW = 12
+_ITEMS, _BLOCKS, _FIRST_POOLED, _COLUMNS = range(4)  # the entries of `Pool.sizes`
 
 
 class Pool(NamedTuple):
-    """What the program does not know of its columns. A pool column's first entry is its block's row."""
+    """The columns' data beyond the linear program. A pool column's first entry is its block's row."""
 
-    true_costs: Array
+    true_costs: Array  # without the big M of a column that the tree node forbids
     codes: Array  # per entry: how the item is taken
     sizes: Array  # items, blocks, the first pool column, and the number of columns
 
@@ -54,43 +59,47 @@ class Master:
         self.pool = Pool(np.zeros(capacity), np.zeros(entries, np.int32), sizes)
         self.pool.true_costs[size + items : size + 2 * items] = np.nan_to_num(unassigned_costs, posinf=0.0)
         self._max_pivots = 50 + 200_000_000 // size**2  # a tenth of a second or so
-        self._room = (capacity - blocks, entries - blocks * (items + 1))
+        self._pool_limits = (capacity - blocks, entries - blocks * (items + 1))
         self.duals = program.duals[:items]
 
     def restrict(self, node: TreeNode, forced: Array) -> None:
+        """Mark the columns that a tree node permits. `forced` is its `forced_blocks`."""
         _restrict(self.program, self.pool, node, forced)
 
     def add(self, columns: Columns, forced: Array, tolerance: float) -> int:
-        """Add the offers whose reduced cost is below `-tolerance`, and return how many."""
-        count = self.pool.sizes[3]
-        if count >= self._room[0] or self.program.starts[count] >= self._room[1]:
-            self._forget()
+        """Add the columns whose reduced cost is below `-tolerance`, and return how many."""
+        count = self.pool.sizes[_COLUMNS]
+        if count >= self._pool_limits[0] or self.program.starts[count] >= self._pool_limits[1]:
+            self._shrink_pool()
         return _add(self.program, self.pool, columns, forced, tolerance)
 
     def solve(self, centre: Array, radius: float, tolerance: float) -> tuple[float, float, int, bool]:
-        """Return the value, how much of the solution is artificial, the pivots, and whether it is optimal."""
+        """Optimise with each item's dual within `radius` of `centre`.
+
+        Return the value, how much of the solution is artificial, the pivots, and whether it is optimal.
+        """
         _set_costs(self.program, self.pool, centre, radius)
-        pivots = optimise(self.program, self.pool.sizes[3], tolerance, self._max_pivots)
+        pivots = optimise(self.program, self.pool.sizes[_COLUMNS], tolerance, self._max_pivots)
         return *_summary(self.program, self.pool), pivots, pivots < self._max_pivots
 
     def solution(self) -> tuple[Array, Columns]:
-        """The fractional solution as [blocks + 1, items]; and disjoint columns, taken by falling level.
+        """The fractional solution as [blocks + 1, items], and its greedy rounding to disjoint columns.
 
-        A block without one has a bound of minus infinity.
+        The columns' `bounds` hold their values in the solution, and minus infinity for a block without one.
         """
         fractions, choices, costs, basic_values = _solution(
             self.program, self.pool, np.argsort(-self.program.basic_values)
         )
         return fractions, Columns(choices, costs, basic_values)
 
-    def _forget(self) -> None:
+    def _shrink_pool(self) -> None:
         """Keep the basis, and the half of the pool that is nearest to entering it."""
-        columns = np.arange(self._first, self.pool.sizes[3])
+        columns = np.arange(self._first, self.pool.sizes[_COLUMNS])
         reduced = np.empty(len(columns))
         reduced_costs(self.program._replace(costs=self.pool.true_costs), columns, reduced)
         ranked = columns[np.argsort(np.abs(reduced), kind="stable")]
         lengths = self.program.starts[ranked + 1] - self.program.starts[ranked]
-        keep = np.zeros(self.pool.sizes[3], bool)
+        keep = np.zeros(self.pool.sizes[_COLUMNS], bool)
         keep[ranked[np.cumsum(lengths) <= lengths.sum() // 2]] = True
         keep[self.program.basis] = True
         _compact(self.program, self.pool, keep)
@@ -99,14 +108,14 @@ class Master:
 @compiled
 def _restrict(program: Program, pool: Pool, node: TreeNode, forced: Array) -> None:
     items, blocks, first, count = pool.sizes
-    first_leave = len(program.basis) + items
+    first_unassigned = len(program.basis) + items
     required = np.zeros(blocks, np.int64)
     for item in range(items):
-        program.usable[first_leave + item] = node.allowed[UNASSIGNED, item]
+        program.usable[first_unassigned + item] = node.allowed[UNASSIGNED, item]
         if forced[item] >= 0:
             required[forced[item]] += 1
-    for left in range(first - first_leave - items):
-        program.usable[first_leave + items + left] = node.fewest <= left <= node.most
+    for left in range(first - first_unassigned - items):
+        program.usable[first_unassigned + items + left] = node.fewest <= left <= node.most
     for column in range(first, count):
         block = program.rows[program.starts[column]] - items
         usable, missing = True, required[block]
@@ -120,7 +129,7 @@ def _restrict(program: Program, pool: Pool, node: TreeNode, forced: Array) -> No
 def _add(program: Program, pool: Pool, columns: Columns, forced: Array, tolerance: float) -> int:
     items, blocks, _, before = pool.sizes
     for block in range(blocks):
-        column, complete = pool.sizes[3], columns.bounds[block] > -np.inf
+        column, complete = pool.sizes[_COLUMNS], columns.bounds[block] > -np.inf
         entry, reduced = np.int64(program.starts[column]), columns.costs[block] - program.duals[items + block]
         program.rows[entry] = items + block
         for item in range(items):
@@ -131,13 +140,13 @@ def _add(program: Program, pool: Pool, columns: Columns, forced: Array, toleranc
                 complete = False
         if complete and reduced < -tolerance:
             program.starts[column + 1], program.usable[column] = entry + 1, True
-            pool.true_costs[column], pool.sizes[3] = columns.costs[block], column + 1
-    return pool.sizes[3] - before
+            pool.true_costs[column], pool.sizes[_COLUMNS] = columns.costs[block], column + 1
+    return pool.sizes[_COLUMNS] - before
 
 
 @compiled_in_place
 def _set_costs(program: Program, pool: Pool, centre: Array, radius: float) -> None:
-    """Columns that the region bars are not removed but made dear, so that the last basis stays feasible."""
+    """A forbidden column gets a big-M cost and is not removed, so that the last basis stays feasible."""
     items, _, first, count = pool.sizes
     size, big_m = len(program.basis), 0.0
     for column in range(first, count):
@@ -157,7 +166,7 @@ def _summary(program: Program, pool: Pool) -> tuple[float, float]:
     for position in range(len(program.basis)):
         column, basic_value = program.basis[position], program.basic_values[position]
         value += program.costs[column] * basic_value
-        if column < len(program.basis) + pool.sizes[0] or not program.usable[column]:
+        if column < len(program.basis) + pool.sizes[_ITEMS] or not program.usable[column]:
             artificial += basic_value
     return value, artificial
 
@@ -189,7 +198,7 @@ def _solution(program: Program, pool: Pool, positions: Array) -> tuple[Array, Ar
 
 @compiled
 def _compact(program: Program, pool: Pool, keep: Array) -> None:
-    first, count = pool.sizes[2], pool.sizes[3]
+    first, count = pool.sizes[_FIRST_POOLED], pool.sizes[_COLUMNS]
     renumbered, kept, start = np.arange(count), first, np.int64(program.starts[first])
     for column in range(first, count):
         end = np.int64(program.starts[column + 1])
@@ -206,4 +215,4 @@ def _compact(program: Program, pool: Pool, keep: Array) -> None:
         start = end
     for position in range(len(program.basis)):
         program.basis[position] = renumbered[program.basis[position]]
-    pool.sizes[3] = kept
+    pool.sizes[_COLUMNS] = kept

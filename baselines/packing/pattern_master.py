@@ -1,4 +1,8 @@
-"""The linear program over patterns, which gives prices, a bound and a first solution."""
+"""The linear relaxation of `cutting_stock`, by column generation in HiGHS.
+
+Large programs use dual smoothing: they price at a mix of the master's duals and the best ones so far. The
+bound is the Lagrangian one at the duals that were priced, so it does not rest on HiGHS's tolerances.
+"""
 
 import math
 from collections.abc import Iterator
@@ -8,15 +12,18 @@ import numpy as np
 from baselines.packing.patterns import FULL_EFFORT, Aggregation, Pattern
 from fog_env.jit import Array
 
-_UNIT = 1e3  # a typical price, as HiGHS sees it: its tolerances are absolute
+_UNIT = 1e3  # a typical dual, as HiGHS sees it: its tolerances are absolute
 _ROUNDS_PER_ROW, _DIVE_ROUNDS = 30, 8
 _QUICK_EFFORT = 10_000
-_ROWS_PER_PRICING = 25  # a larger program gets several disjoint patterns in each round, at smoothed prices
-_SMOOTHING = 0.7  # the best prices' part in those
+_ROWS_PER_PRICING = 25  # a larger program gets several disjoint patterns in each round, at smoothed duals
+_SMOOTHING = 0.7  # the weight of the best duals in smoothed ones
 
 
 class PatternMaster:
-    """Rows: the kinds of item, then those of block. Columns: leaving an item of each kind, then patterns."""
+    """Its rows are the item types, and then the block types.
+
+    Its variables are the unassigned items of each type, and then the patterns.
+    """
 
     def __init__(self, types: Aggregation) -> None:
         import highspy
@@ -32,7 +39,7 @@ class PatternMaster:
             self._highs.addCol(min(cost, 100 * max_cost, 1e8 * _UNIT), 0, math.inf, 1, [item_type], [1.0])
         self._columns: list[Pattern] = []
         self._pattern_values = np.zeros(0)
-        #: The best bound, its prices, and what each kind of block can gain at those.
+        #: The best bound, its duals, and each block type's greatest profit at those.
         self.best = -math.inf, types.cheapest, np.zeros(0)
 
     def optimise(self) -> Iterator[float]:
@@ -45,7 +52,7 @@ class PatternMaster:
             self._price(self.best[1], types.demand, 10 * FULL_EFFORT)
 
     def dive(self) -> Iterator[float]:
-        """Fix the whole part of the solution, or else its largest pattern, and solve for the rest again."""
+        """Fix the solution's integer part, or else its most used pattern, and solve again for the rest."""
         demand, supply, chosen = self._types.demand.copy(), self._types.supply.copy(), []
         while self._pattern_values.max(initial=0.0) > 1e-6:
             uses = np.floor(self._pattern_values + 1e-6).astype(int)
@@ -55,7 +62,7 @@ class PatternMaster:
                 chosen += [pattern] * uses[index]
                 demand -= uses[index] * pattern.counts
                 supply[pattern.block_type] -= uses[index]
-            self._types.update(chosen)
+            self._types.update_incumbent(chosen)
             for index, pattern in enumerate(self._columns):
                 if (pattern.counts > demand).any():
                     self._highs.changeColBounds(len(demand) + index, 0, 0)
@@ -74,10 +81,8 @@ class PatternMaster:
             if highs.getModelStatus() != self._optimal:
                 return
             solution, known = highs.getSolution(), len(self._columns)
-            self._pattern_values, row_duals = (
-                np.array(solution.col_value[count:]),
-                np.array(solution.row_dual),
-            )
+            self._pattern_values = np.array(solution.col_value[count:])
+            row_duals = np.array(solution.row_dual)
             duals = np.minimum(row_duals[:count] / self._scale, self._types.unassigned_costs)
             for smoothing, effort in attempts:
                 for pattern in self._disjoint(duals + smoothing * (self.best[1] - duals), demand, effort):
@@ -100,7 +105,7 @@ class PatternMaster:
         self._columns.append(pattern)
 
     def _disjoint(self, duals: Array, demand: Array, effort: int) -> list[Pattern]:
-        """The best patterns at these prices, and then the best of the kinds that those leave."""
+        """The best patterns at these duals, and then the best among the item types that those do not use."""
         patterns = latest = self._price(duals, demand, effort)
         for _ in range(np.count_nonzero(demand) // (_ROWS_PER_PRICING * len(latest))):
             demand = demand * ~np.any([pattern.counts for pattern in latest], axis=0)

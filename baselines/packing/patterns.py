@@ -1,4 +1,4 @@
-"""Kinds of item and of block, and the patterns that a block may hold: so many items of each kind."""
+"""The types and patterns of `cutting_stock`. A pattern says how many items of each type a block holds."""
 
 import math
 from collections import Counter
@@ -12,16 +12,16 @@ from baselines.packing.problem import Columns
 from fog_env.jit import Array
 
 FULL_EFFORT = 200_000
-_MOST_STEPS = 20_000  # rounds of pricing in one listing
+_MOST_STEPS = 20_000  # rounds of pricing in one enumeration
 _STRIDE = 8
-_MOST_ENTRIES = 2_000_000  # patterns times kinds
+_MOST_ENTRIES = 2_000_000  # patterns times types
 
 
 class Pattern(NamedTuple):
-    block_type: int  # the kind of block
-    counts: Array  # [kinds]
+    block_type: int
+    counts: Array  # [item types]
     cost: float
-    codes: Array  # one for each item, in order of kind
+    codes: Array  # one for each item, in order of type
 
     def reduced_cost(self, duals: Array, profits: Array) -> float:
         return float(self.cost - duals @ self.counts + profits[self.block_type])
@@ -33,7 +33,10 @@ def _groups(classes: Array) -> list[Array]:
 
 
 class Aggregation:
-    """Prices one block of each kind, on as many copies of each item as a block could hold."""
+    """A problem by types. `demand` counts the items of each type, and `supply` the blocks.
+
+    Pricing uses one block of each type, and only as many copies of each item as a block could hold.
+    """
 
     def __init__(self, incumbent: Incumbent, work: Counter[str]) -> None:
         self.incumbent, self.work, problem = incumbent, work, incumbent.problem
@@ -62,12 +65,11 @@ class Aggregation:
         return spread
 
     def _most_held(self, items: Array) -> int:
+        """How many of these identical items one block can hold, found by pricing at a huge dual."""
         if len(items) == 1:
             return 1
-        subproblem, dual = (
-            self.incumbent.problem.subproblem(self._representatives, items),
-            4.0 * self._column_cost_limit,
-        )
+        subproblem = self.incumbent.problem.subproblem(self._representatives, items)
+        dual = 4.0 * self._column_cost_limit
         block_duals = np.where(np.isfinite(subproblem.least_costs), dual, -math.inf)
         return int(subproblem.price(block_duals, FULL_EFFORT).bounds.max() / dual + 0.5)
 
@@ -89,18 +91,20 @@ class Aggregation:
         return fresh
 
     def price(self, duals: Array, demand: Array, effort: int) -> tuple[list[Pattern], Array]:
-        """Each kind of block's best pattern within `demand`, and a bound on its profit."""
+        """Each block type's best pattern within `demand`, and a bound on its profit."""
         self.work["pricing_rounds"] += 1
-        offered = np.isfinite(self._subproblem.least_costs) & (self._rank < demand[self._type_of_copy])
-        columns = self._subproblem.price(np.where(offered, duals[self._type_of_copy], -math.inf), effort)
-        return [
-            self._pattern(block_type, columns, block_type) for block_type in range(len(self._representatives))
-        ], columns.bounds
+        available = np.isfinite(self._subproblem.least_costs) & (self._rank < demand[self._type_of_copy])
+        columns = self._subproblem.price(np.where(available, duals[self._type_of_copy], -math.inf), effort)
+        patterns = [self._pattern(row, columns, row) for row in range(len(self._representatives))]
+        return patterns, columns.bounds
 
-    def list_patterns(self, duals: Array, profits: Array, reach: float) -> Generator[float, None, bool]:
-        """Keep every pattern whose reduced cost is within `reach`, and return whether they were few enough.
+    def enumerate_patterns(
+        self, duals: Array, profits: Array, threshold: float
+    ) -> Generator[float, None, bool]:
+        """Keep every pattern whose reduced cost is at most `threshold`. Return False if that was cut short.
 
-        The counts are fixed kind by kind, and pricing bounds what the other kinds can add.
+        It is a depth-first search that fixes the counts type by type, with a bonus on the items that must be
+        taken. Pricing bounds what the other types can add.
         """
         steps, copies = 0, np.bincount(self._type_of_copy, minlength=len(duals))
         starts, bonus = np.cumsum(copies) - copies, 2.0 * (self._column_cost_limit + np.abs(duals) @ copies)
@@ -120,14 +124,11 @@ class Aggregation:
                         yield -math.inf
                     if steps > _MOST_STEPS or len(self._known) * self.rows > _MOST_ENTRIES:
                         return False
-                    forced, found = (
-                        held + count,
-                        trial[0, columns.choices[0] != 0].sum() - columns.costs[0],
-                    )
+                    forced, found = held + count, trial[0, columns.choices[0] != 0].sum() - columns.costs[0]
                     profit = columns.bounds[0] - bonus * forced * (1 - 1e-15)
                     if profit < -0.5 * bonus:  # these do not fit, and nor will more
                         break
-                    if profits[block_type] - profit > reach:
+                    if profits[block_type] - profit > threshold:
                         continue
                     if columns.bounds[0] > found + 1e-13 * bonus * (forced + 1):  # pricing was cut short
                         return False
@@ -137,16 +138,18 @@ class Aggregation:
                         self.keep(self._pattern(block_type, columns, 0))
         return True
 
-    def update(self, patterns: list[Pattern]) -> None:
-        """Deal out the items, one pattern to a block."""
+    def update_incumbent(self, patterns: list[Pattern]) -> None:
+        """Turn patterns into a solution, by giving each one a block and items of its types."""
         choices = np.zeros(self.incumbent.problem.least_costs.shape, np.int32)
-        costs, dealt = np.zeros(len(choices)), np.zeros_like(self.demand)
+        costs, assigned = np.zeros(len(choices)), np.zeros_like(self.demand)
         idle = [list(blocks[::-1]) for blocks in self._blocks]
         for pattern in patterns:
-            if not idle[pattern.block_type] or (dealt + pattern.counts > self.demand).any():
-                continue  # a solver's rounding
+            if not idle[pattern.block_type] or (assigned + pattern.counts > self.demand).any():
+                continue  # rounding the solver's values has overused a type
             block, types = idle[pattern.block_type].pop(), np.flatnonzero(pattern.counts)
-            items = [item for k in types for item in self._items[k][dealt[k] : dealt[k] + pattern.counts[k]]]
+            items = [
+                item for k in types for item in self._items[k][assigned[k] : assigned[k] + pattern.counts[k]]
+            ]
             choices[block, items], costs[block] = pattern.codes, pattern.cost
-            dealt += pattern.counts
+            assigned += pattern.counts
         self.incumbent.update(choices, costs)

@@ -14,25 +14,26 @@ class Columns(NamedTuple):
 
     choices: Array  # int32 [blocks, items]: 0 for an item left out, else a code of how it is taken
     costs: Array  # [blocks]: the column's cost
-    bounds: Array  # [blocks]: no column's prizes less its cost exceed this
+    bounds: Array  # [blocks]: an upper bound on any column's profit
 
 
-#: `price(prizes, effort)`. `block_duals` is [blocks, items], with minus infinity where the item is barred.
-#: Each block seeks the column whose prizes most exceed its cost, in about `effort` search steps at most.
-#: A search that finishes returns that excess as its bound (minus infinity if the block has no column at all);
-#: one that is cut short, any valid bound.
+#: `price(block_duals, effort)`. `block_duals` is [blocks, items], with minus infinity for a barred item.
+#: A column's *profit* is the sum of its items' duals, less its cost. Each block seeks its most profitable
+#: column, in about `effort` search steps at most. A search that finishes returns that profit as its bound, or
+#: minus infinity if the block has no column at all. One that is cut short returns any valid bound.
 Pricer = Callable[[Array, int], Columns]
 
 
 class NodeResult(NamedTuple):
-    """What a model's own search of a region found."""
+    """What a model's own search of a tree node found."""
 
     solution: Columns | None  # disjoint columns, one for each block; its `bounds` are not read
-    bound: float  # no solution in the region costs less than this, or than the cutoff if that is lower
-    allowed: Array  # the region, less the places that no solution below the cutoff uses
+    bound: float  # no solution in the node costs less than this, or than the cutoff if that is lower
+    allowed: Array  # the node's places, less those that no solution below the cutoff uses
 
 
-#: `search_node(allowed, prices, cutoff)`. `allowed` is [blocks + 1, items]; the last row is no block.
+#: `search_node(allowed, duals, cutoff)`. `allowed` is [blocks + 1, items], and says where each item may go.
+#: Its last row says whether the item may stay unassigned.
 NodeSearch = Callable[[Array, Array, float], NodeResult]
 
 
@@ -47,22 +48,23 @@ class Packing:
     price: Pricer
     #: No solution costs more than this.
     max_cost: float
-    #: Equal labels mark items, or blocks, that can be swapped in any solution at no cost.
+    #: Equal numbers mark items, or blocks, that can be swapped in any solution at no cost.
     item_classes: Array
     block_classes: Array
     #: If positive, every solution's cost is a multiple of it.
     cost_step: float = 0.0
-    #: [items]: those whose leaving is dear. How many of them are left is branched on first. Default: all.
+    #: [items]: those whose unassigned cost includes a penalty, by default all. The tree branches first on how
+    #: many of them stay unassigned.
     penalised: Array | None = None
-    #: A typical item's price, where `least_costs` does not tell it.
+    #: The size of a typical item's dual. By default it is estimated from `least_costs`.
     dual_scale: float | None = None
-    #: [items]: good prices, where the model has found them. The engine then skips its own ascent.
+    #: [items]: good duals, if the model has found some. The engine then skips its subgradient ascent.
     duals: Array | None = None
-    #: The model's own search, guided by prices. It takes the place of the engine's ways of finding solutions.
+    #: The model's own search of a tree node, guided by duals. It replaces the engine's primal heuristics.
     search_node: NodeSearch | None = None
-    #: `restrict(blocks, items)` is the pricer of those alone. With it the engine searches cells apart, and
-    #: counts equal items and blocks. Give it only if no cost is negative, an empty column costs nothing, any
-    #: part of a column is one too, and a code means the same in every block.
+    #: `restrict(blocks, items)` is the pricer of those alone. With it the engine searches connected
+    #: components apart, and aggregates identical items and blocks. Give it only if no cost is negative, an
+    #: empty column costs nothing, any subset of a column is one too, and a code means the same in all blocks.
     restrict: Callable[[Array, Array], Pricer] | None = None
 
     def subproblem(self, blocks: Array, items: Array) -> "Packing":

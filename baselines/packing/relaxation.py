@@ -1,4 +1,9 @@
-"""Bounds for a region: prices by subgradient ascent, and by column generation in a trust region."""
+"""Lower bounds for a tree node: Lagrangian relaxation, with duals from two methods.
+
+Subgradient ascent is cheap, and gives the root its first duals. Column generation, stabilised by a trust
+region (the boxstep method), then converges to the best ones. Either way the bound is `lagrangian_bound` at
+those duals, so it holds even if the master is solved inexactly, or pricing or the method is cut short.
+"""
 
 import math
 from collections import Counter
@@ -17,9 +22,9 @@ from fog_env.jit import Array
 _SMALL = 100  # items and blocks
 _FIRST_EFFORT = 20_000
 _TOTAL_EFFORT = 8_000_000  # over all blocks, a few tenths of a second
-_FIRST_RADIUS = 0.15  # of the trust region, in units of a typical price
-_PATIENCE = 50  # rounds in which nothing moves
-_NEAR_ENOUGH = 0.1  # of the distance to the cutoff
+_FIRST_RADIUS = 0.15  # of the trust region, in units of a typical dual
+_PATIENCE = 50  # rounds without progress, after which column generation stops
+_NEAR_ENOUGH = 0.1  # a node branches once its bound can rise by only this share of its way to the cutoff
 
 
 class Bound(NamedTuple):
@@ -31,11 +36,8 @@ class Relaxation:
     def __init__(self, incumbent: Incumbent, work: Counter[str]) -> None:
         self.problem, self.incumbent, self.work = incumbent.problem, incumbent, work
         self.blocks, self.items = self.problem.least_costs.shape
-        self.penalised, self.cheapest, self.dual_scale = (
-            incumbent.penalised,
-            incumbent.cheapest,
-            incumbent.dual_scale,
-        )
+        self.penalised, self.cheapest = incumbent.penalised, incumbent.cheapest
+        self.dual_scale = incumbent.dual_scale
         costs = np.vstack([self.problem.least_costs, self.problem.unassigned_costs])
         self.root = TreeNode(np.isfinite(costs), 0, int(self.penalised.sum()))
         #: The rounds of pricing in one step of the search.
@@ -56,18 +58,12 @@ class Relaxation:
         bonus = 2.0 * (abs(self.incumbent.cutoff) + self.items * self.dual_scale + np.abs(duals).sum())
         block_duals = duals_by_block(node.allowed, forced, duals, bonus)
         columns = self.problem.price(block_duals, effort)
-        return lagrangian_bound(
-            node,
-            self.problem.unassigned_costs,
-            self.penalised,
-            duals,
-            block_duals,
-            columns,
-            self._subgradient,
-        ), columns
+        costs = self.problem.unassigned_costs
+        bound = lagrangian_bound(node, costs, self.penalised, duals, block_duals, columns, self._subgradient)
+        return bound, columns
 
     def subgradient_ascent(self, rounds: int) -> Iterator[Bound]:
-        """The root's best prices after each round along averaged subgradients. This needs no master."""
+        """Step along a moving average of the subgradients, and yield the root's best bound each round."""
         best, forced = Bound(-math.inf, self.cheapest), forced_blocks(self.root.allowed)
         duals, direction, step, stalled = best.duals, np.zeros(self.items), 0.2 * self.dual_scale, 0
         for _ in range(rounds):
@@ -85,9 +81,9 @@ class Relaxation:
     def generate_columns(
         self, node: TreeNode, start: Bound, elsewhere: float
     ) -> Generator[float, None, Bound]:
-        """Generate columns until the region is pruned or is better split. The master keeps the solution.
+        """Generate columns until the node is pruned, or branching pays more. The master keeps the solution.
 
-        Between steps it yields the lesser of the region's bound and `elsewhere`.
+        Between steps it yields the lesser of the node's bound and `elsewhere`, the rest of the tree's.
         """
         master, forced, effort = self.master, forced_blocks(node.allowed), _FIRST_EFFORT
         centre, radius = start.duals, _FIRST_RADIUS * self.dual_scale
@@ -108,7 +104,7 @@ class Relaxation:
             if not solved:
                 stalled += 0.01  # a large master needs several calls
                 continue
-            boxed = artificial > 1e-6
+            boxed = artificial > 1e-6  # the trust region binds
             settled = value - at_centre < _NEAR_ENOUGH * (self.incumbent.cutoff - value)
             if settled and not boxed and self.incumbent.choices is not None:
                 break  # the bound cannot reach the cutoff, and is near its limit
@@ -131,7 +127,7 @@ class Relaxation:
         return Bound(max(at_centre, start.value), centre)
 
     def search_node(self, node: TreeNode, start: Bound) -> tuple[TreeNode, Bound]:
-        """Let the model search the region itself, which may narrow it and raise its bound."""
+        """Let the model search the node itself, which may forbid more places and raise its bound."""
         assert self.problem.search_node is not None
         solution, value, allowed = self.problem.search_node(node.allowed, start.duals, self.incumbent.cutoff)
         if solution is not None:
@@ -139,7 +135,7 @@ class Relaxation:
         return node._replace(allowed=allowed), Bound(max(value, start.value), start.duals)
 
     def solve_leaf(self, node: TreeNode) -> None:
-        """Offer the one assignment of a region in which every item has a single place."""
+        """Score the one assignment of a node in which every item has a single place left."""
         forced = forced_blocks(node.allowed)
         value, columns = self._price(node, forced, self.cheapest, 2**62)
         if value < math.inf and np.array_equal(columns.choices != 0, node.allowed[:-1]):

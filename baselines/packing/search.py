@@ -1,4 +1,8 @@
-"""The stages of a search, in order, and running one to its end or to its time limit."""
+"""Branch and price from start to end, and running a search to its time limit.
+
+Each connected component goes through these stages, until its bound meets its incumbent: subgradient ascent,
+the cutting-stock formulation if many items or blocks are identical, a primal heuristic, and the tree.
+"""
 
 import math
 from collections import Counter
@@ -17,8 +21,8 @@ from baselines.solution import Job
 
 MAX_MASTER_ROWS = 1_500  # past this the dense master is too slow, and the bound is the subgradient one
 _COUNTS = ("tree_nodes", "pricing_rounds", "pivots")
-_EARLY_BUILDS = (4, 16, 64, 256)  # rounds of a large problem's ascent after which its prices are tried out
-_COARSE = 1e4  # prices found when the best cost was this many times greater are too coarse to keep
+_HEURISTIC_ROUNDS = (4, 16, 64, 256)  # a large problem runs its heuristic after these rounds of the ascent
+_RESTART_RATIO = 1e4  # duals that were found at an incumbent this many times costlier are too imprecise
 
 
 def run_search(search: Search, job: Job, offset: float = 0.0) -> SearchState:
@@ -31,7 +35,10 @@ def run_search(search: Search, job: Job, offset: float = 0.0) -> SearchState:
 
 
 def branch_and_price(problem: Packing, job: Job, share: float = 1.0) -> Search:
-    """`share` is the search's part of the memory. The job does not end it: `run_search` does."""
+    """The search for a problem's optimum, which may use this `share` of the memory budget.
+
+    It goes on past the job's time limit: pass it to `run_search`, which stops it there.
+    """
     components = connected_components(np.isfinite(problem.least_costs)) if problem.restrict else None
     if components is None or len(components) == 1:
         return _search_component(problem, job, share)
@@ -56,7 +63,7 @@ def _search_component(problem: Packing, job: Job, share: float) -> Search:
                 return
             yield SearchState(incumbent.choices, incumbent.cost, bound, False, work)
             first_cutoff = first_cutoff or incumbent.cutoff
-            if first_cutoff > _COARSE * (abs(incumbent.cutoff) + typical):
+            if first_cutoff > _RESTART_RATIO * (abs(incumbent.cutoff) + typical):
                 break
         else:
             return
@@ -78,12 +85,8 @@ def _stages(relaxation: Relaxation, job: Job, share: float) -> Iterator[float]:
                 duals = yield from cutting_stock_bounds(incumbent, job, relaxation.work)
                 start = Bound(start.value, duals)
                 break
-            if (
-                done in _EARLY_BUILDS
-                and 2 * done < rounds
-                and relaxation.stride == 1
-                and not problem.search_node
-            ):
+            is_large = relaxation.stride == 1
+            if is_large and done in _HEURISTIC_ROUNDS and 2 * done < rounds and not problem.search_node:
                 yield from incumbent.construct(start.duals)
     if problem.search_node:
         relaxation.root, start = relaxation.search_node(relaxation.root, start)

@@ -1,7 +1,8 @@
-"""A dense revised simplex method for the master program: minimise cost with A x = rhs and x >= 0.
+"""The revised primal simplex method, with a dense inverse: minimise the cost with A x = rhs and x >= 0.
 
-The master is tiny and is re-solved thousands of times, so a library's cost per call would exceed the work.
-No proof rests on it: it only proposes prices, and bounds are computed from those.
+It uses multiple pricing, and perturbs the basic values against cycling. The master is tiny and is solved
+thousands of times, so a library's cost per call exceeds the work: `python -m benchmarks simplex` compares it
+with HiGHS. No proof rests on it. It only proposes duals, and the bounds are computed from those.
 """
 
 import math
@@ -26,7 +27,7 @@ class Program(NamedTuple):
     rhs: Array
     basis: Array
     inverse: Array  # of the basis, transposed
-    basic_values: Array  # of the basic columns
+    basic_values: Array
     duals: Array
 
 
@@ -50,7 +51,7 @@ def reduced_costs(program: Program, columns: Array, into: Array) -> None:
 
 @compiled
 def _refresh(program: Program) -> float:
-    """Levels and duals from the inverse. Return how far the levels are from feasible."""
+    """Recompute the basic values and the duals from the inverse. Return the primal infeasibility."""
     size, basic_values, inverse = len(program.basis), program.basic_values, program.inverse
     basic_costs, residual = np.empty(size), np.empty(size)
     for position in range(size):
@@ -134,9 +135,9 @@ def optimise(program: Program, count: int, tolerance: float, max_pivots: int) ->
     if _refresh(program) > 1e-8:
         restart(program)
         _refresh(program)
-    for position in range(size):  # distinct nudges keep degenerate pivots from cycling
-        nudge = 1.0 + (program.basis[position] * 0.6180339887498949) % 1.0
-        program.basic_values[position] = max(program.basic_values[position], 0.0) + 1e-8 * nudge
+    for position in range(size):  # distinct perturbations keep degenerate pivots from cycling
+        perturbation = 1.0 + (program.basis[position] * 0.6180339887498949) % 1.0
+        program.basic_values[position] = max(program.basic_values[position], 0.0) + 1e-8 * perturbation
     columns = positions_above_zero(program.usable[:count])
     reduced, direction, shortlist = np.empty(count), np.empty(size), np.empty(_CANDIDATES, np.int64)
     pivots = 0
@@ -156,7 +157,7 @@ def optimise(program: Program, count: int, tolerance: float, max_pivots: int) ->
             _direction(program, shortlist[best], direction)
             pivots += 1
             if not _pivot(program, shortlist[best], reduced[best], direction):
-                restart(program)  # the program is bounded, so the inverse has decayed
+                restart(program)  # the program is bounded, so rounding has spoilt the inverse
                 _refresh(program)
                 break
     _refresh(program)

@@ -1,4 +1,4 @@
-"""Planning ahead: each action is tried against futures that are sampled from the past alone."""
+"""A rollout policy: each action is scored by simulating futures that are sampled from the past alone."""
 
 import math
 from collections.abc import Sequence
@@ -70,7 +70,7 @@ def _choose(
     for action in range(len(routes)):
         first_s, second_s = waits_s(routes[action], past.free_s, clock.now_s)
         totals[action] = 0.0 if slack_s(routes[action], first_s, second_s) >= 0 else math.inf
-    for future in range(futures):  # every action meets the same futures
+    for future in range(futures):  # common random numbers: every action meets the same futures
         count = _sample_future(past, horizon_s, substream(seed, future), times_s, devices)
         for action in range(len(routes)):
             if totals[action] == math.inf:
@@ -103,9 +103,9 @@ def lookahead(
     """The action that costs least over `futures` sampled futures of `horizon_s`, played by `priced-greedy`.
 
     In a future each device repeats its latest task at its usual gap, give or take a quarter; one that has
-    been silent for 1.6 gaps is left out. A task that is t seconds ahead counts `exp(-fading * t)` times. For
-    what no future foresees, each task also pays a share of its price: `caution`, plus the share of devices
-    that have not been heard from. That falls to nothing over the episode's last tasks.
+    been silent for 1.6 gaps is left out. A task that is t seconds ahead counts `exp(-fading * t)` times. To
+    allow for tasks that no future contains, each task also pays a share of its drift at `prices`. That share
+    is `caution`, plus the share of devices that have sent nothing yet. It falls to 0 over the last tasks.
     """
     settings = (
         Integer(1, 100_000).check(futures, "futures"),

@@ -1,4 +1,4 @@
-"""Online rules of thumb for the `queueing` model. They read the environment's `past`, and nothing else."""
+"""Online heuristics for the `queueing` model. They read the environment's `past`, and nothing else."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,8 +16,8 @@ from fog_env.queueing.physics import Service, serve, slack_s, waits_s
 from fog_env.queueing.slots import Past
 from fog_env.queueing.system import CPU, DROP, FIRST_NODE, LOCAL, NO_SERVER, UPLINK
 
-#: Of a device, an uplink, a node's CPU and a backhaul, per square second. The best on validation instances of
-#: the default scenario, from `python -m benchmarks.tune_queue_rules`.
+#: The prices of a squared second of backlog at a device, an uplink, a node's CPU and a backhaul. They were
+#: tuned on validation instances of the default scenario, by `python -m benchmarks.tune_queue_rules`.
 TUNED_PRICES = (0.01, 0.6, 0.18, 0.01)
 
 
@@ -55,7 +55,7 @@ def nearest(instance: QueueInstance, job: Job) -> Answer:
 
 @compiled_in_place
 def drift(route: Any, service: Service, first_s: float, second_s: float, prices: Array) -> float:
-    """The price of the rise in the squares of two backlogs."""
+    """The Lyapunov drift: the rise in the squared backlogs of a route's two servers, at their prices."""
     first_rise = service.first_done_s**2 - first_s**2
     if route.second == NO_SERVER:
         return prices[0] * first_rise
@@ -65,6 +65,7 @@ def drift(route: Any, service: Service, first_s: float, second_s: float, prices:
 
 @compiled_in_place
 def cheapest_priced(routes: Array, free_s: Array, now_s: float, prices: Array) -> int:
+    """The legal action with the least cost plus drift."""
     best, least = DROP, math.inf
     for action in range(len(routes)):
         route = routes[action]

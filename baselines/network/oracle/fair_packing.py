@@ -2,7 +2,7 @@
 
 A device's utility is not a sum over its tasks, so devices are blocks too. The items are the pairs of a task
 and a node: either the node reserves room for the task, or the device declares that it does not use the pair.
-Each late task has one more item, which its device takes by offloading it. Leaving that costs the penalty.
+Each late task has one more item, which its device takes by offloading it. Unassigned, it costs the penalty.
 """
 
 import math
@@ -71,8 +71,8 @@ def _loss(devices: _Devices, device: int, benefit: float) -> float:
 
 
 @compiled
-def _task_prizes(devices: _Devices, task: int, duals: Array, earned: Array, benefits: Array) -> None:
-    """The prizes and the benefit of sending a task to each node, and last of keeping it."""
+def _task_rewards(devices: _Devices, task: int, duals: Array, earned: Array, benefits: Array) -> None:
+    """The duals earned, and the benefit, of sending a task to each node, and last of keeping it."""
     nodes, barred, total = len(devices.benefits), 0, 0.0
     for node in range(nodes):
         item = devices.pair_items[node, task]
@@ -95,47 +95,47 @@ def _task_prizes(devices: _Devices, task: int, duals: Array, earned: Array, bene
 def _best_uses(
     devices: _Devices, device: int, earned: Array, benefits: Array, effort: int, uses: Array
 ) -> tuple[float, float]:
-    """Pick a use for each task to maximise the prizes less the device's loss.
+    """Pick a use for each task to maximise the duals earned, less the device's loss.
 
-    Dynamic programming over the undominated (benefit, prizes) pairs. When there are too many for `effort`,
+    Dynamic programming over the undominated (benefit, duals) pairs. When there are too many for `effort`,
     neighbours merge into a point that dominates them, so the maximum stays a bound. Return it, and the
     benefit.
     """
-    tasks, routes = earned.shape
-    most = max(min(effort, 1_000_000) // (routes * max(tasks, 1)), 8)
-    benefit, prize = np.zeros(1), np.zeros(1)
+    tasks, places = earned.shape
+    most = max(min(effort, 1_000_000) // (places * max(tasks, 1)), 8)
+    benefit, reward = np.zeros(1), np.zeros(1)
     origins = [np.zeros(0, np.int64)]
     for task in range(tasks):
-        benefit_after, prize_after = np.empty(len(prize) * routes), np.empty(len(prize) * routes)
-        for point in range(len(prize_after)):
-            benefit_after[point] = benefit[point // routes] + benefits[task, point % routes]
-            prize_after[point] = prize[point // routes] + earned[task, point % routes]
+        benefit_after, reward_after = np.empty(len(reward) * places), np.empty(len(reward) * places)
+        for point in range(len(reward_after)):
+            benefit_after[point] = benefit[point // places] + benefits[task, point % places]
+            reward_after[point] = reward[point // places] + earned[task, point % places]
         front, count, highest = np.argsort(-benefit_after), 0, -math.inf
         for point in front.copy():
-            if prize_after[point] > highest:
+            if reward_after[point] > highest:
                 if (
                     count
                     and benefit_after[front[count - 1]] - benefit_after[point] <= 1e-13 * benefit_after[point]
                 ):
                     count -= 1
-                front[count], count, highest = point, count + 1, prize_after[point]
+                front[count], count, highest = point, count + 1, reward_after[point]
         if count == 0:
             return -math.inf, 0.0
         stride = (count + most - 1) // most
         kept = (count + stride - 1) // stride
-        benefit, prize, origin = np.empty(kept), np.empty(kept), np.empty(kept, np.int64)
+        benefit, reward, origin = np.empty(kept), np.empty(kept), np.empty(kept, np.int64)
         for point in range(kept):
             origin[point] = front[min(point * stride + stride, count) - 1]
-            benefit[point], prize[point] = benefit_after[front[point * stride]], prize_after[origin[point]]
+            benefit[point], reward[point] = benefit_after[front[point * stride]], reward_after[origin[point]]
         origins.append(origin)
     best, at = -math.inf, 0
-    for point in range(len(prize)):
-        value = prize[point] - _loss(devices, device, benefit[point])
+    for point in range(len(reward)):
+        value = reward[point] - _loss(devices, device, benefit[point])
         if value > best:
             best, at = value, point
     total = 0.0
     for task in range(tasks - 1, -1, -1):
-        at, uses[task] = divmod(origins[task + 1][at], routes)
+        at, uses[task] = divmod(origins[task + 1][at], places)
         total += benefits[task, uses[task]]
     return best, total
 
@@ -148,7 +148,7 @@ def _price_device(
     tasks, nodes = devices.tasks[devices.starts[device] : devices.starts[device + 1]], len(devices.benefits)
     earned, benefits = np.empty((len(tasks), nodes + 1)), np.empty((len(tasks), nodes + 1))
     for row in range(len(tasks)):
-        _task_prizes(devices, tasks[row], duals, earned[row], benefits[row])
+        _task_rewards(devices, tasks[row], duals, earned[row], benefits[row])
     uses = np.full(len(tasks), nodes)
     bound, benefit = _best_uses(devices, device, earned, benefits, effort, uses)
     for row in range(len(tasks)):

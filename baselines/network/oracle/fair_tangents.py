@@ -1,4 +1,4 @@
-"""Placements and bounds for large fairness instances, from tangents to each device's utility.
+"""Placements and bounds for large fairness instances, by outer approximation of each utility.
 
 A logarithm lies below its tangents, and with tangents in its place the objective adds up over tasks.
 So a bound on that far easier problem is a bound on the true one, whichever tangents are taken.
@@ -23,11 +23,11 @@ _SETTLED = 0.1  # the relative distance of every tangent from its device's benef
 def tangent_search(sharing: Sharing, penalty: float, job: Job, share: float = 1.0) -> Search:
     """True losses and bounds. Each round moves the tangents toward the benefits of its last placement."""
     weights, most, dual_scale = sharing.weights, sharing.most + sharing.floor, sharing.dual_scale
-    touch, penalties = np.maximum(0.5 * most, sharing.floor), np.where(sharing.late, penalty, 0.0)
+    tangent_points, penalties = np.maximum(0.5 * most, sharing.floor), np.where(sharing.late, penalty, 0.0)
     best, least, bound, work = None, math.inf, 0.0, Counter[str]()
     own_loss, settled = 0.0, False
     for index in range(_ROUNDS):
-        slopes, beyond = (weights / touch)[sharing.owners], most / touch - 1.0
+        slopes, beyond = (weights / tangent_points)[sharing.owners], most / tangent_points - 1.0
         forgone, local = slopes * (sharing.best - sharing.benefits), slopes * sharing.best + penalties
         shift, scored = float(weights @ (np.log1p(beyond) - beyond)), math.inf
         for state in branch_and_price(
@@ -54,7 +54,7 @@ def tangent_search(sharing: Sharing, penalty: float, job: Job, share: float = 1.
         if state.choices is not None:
             reached = sharing.gains(state.choices) + sharing.floor
             # Full steps would starve the devices in turn. A last one may close the gap, though.
-            settled = not spent and np.allclose(touch, reached, rtol=_SETTLED, atol=0.0)
+            settled = not spent and np.allclose(tangent_points, reached, rtol=_SETTLED, atol=0.0)
             if settled and not state.proved:
                 return
-            touch += (reached - touch) * (1.0 if settled else 1.5 / (index + 2))
+            tangent_points += (reached - tangent_points) * (1.0 if settled else 1.5 / (index + 2))

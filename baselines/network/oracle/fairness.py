@@ -1,4 +1,4 @@
-"""The search for the fairest placement: cell by cell, each by the methods that suit its size."""
+"""The search for the fairest placement: each connected component by the methods that suit its size."""
 
 import math
 from collections import Counter
@@ -13,8 +13,8 @@ from baselines.packing import Search, SearchState, branch_and_price
 from baselines.packing.components import Component, connected_components, search_components
 from baselines.solution import Job
 
-_QUICK_LINKS = 100  # tasks times nodes; up to this the exact search needs no second opinion
-_EXACT_CELLS = 4_000_000  # links times nodes and devices; past this it takes too long to set up
+_QUICK_LINKS = 100  # tasks times nodes; up to this the exact search is quick enough alone
+_MOST_EXACT_ENTRIES = 4_000_000  # links times nodes and devices; past this it takes too long to set up
 
 
 def fair_search(sharing: Sharing, job: Job, penalty: float) -> Search:
@@ -45,7 +45,7 @@ def _search_component(sharing: Sharing, penalty: float, job: Job, share: float) 
             yield rough
             if rough.proved:
                 return
-        if nodes * tasks * (nodes + len(sharing.weights)) > _EXACT_CELLS:
+        if nodes * tasks * (nodes + len(sharing.weights)) > _MOST_EXACT_ENTRIES:
             return
     fair, choices, cost = FairPacking(sharing, penalty), rough.choices, rough.cost
     for exact in branch_and_price(fair.packing, job, share):

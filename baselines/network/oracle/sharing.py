@@ -1,4 +1,4 @@
-"""The fairness objective as a loss to minimise, for a whole instance or for one cell of it."""
+"""The fairness objective as a loss to minimise, for a whole instance or for one connected component."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +13,7 @@ from fog_env.network.instance import NetworkInstance
 
 @dataclass(frozen=True)
 class Sharing:
-    """A device's *loss* is how far its utility falls short of what it would be with no other task about.
+    """A device's *loss* is how far its utility falls short of what it would be if no other task competed.
 
     Unlike the utility it does not depend on the unit of energy, so a relative tolerance has a meaning.
     """
@@ -47,7 +47,7 @@ class Sharing:
 
     @cached_property
     def most(self) -> Array:
-        """Each device's."""
+        """Each device's greatest benefit."""
         return np.bincount(self.owners, self.best, len(self.weights))
 
     @property
@@ -61,7 +61,7 @@ class Sharing:
 
     @property
     def dual_scale(self) -> float | None:
-        """A typical task's price."""
+        """A typical task's dual."""
         return min(3.0 * float(self.weights.mean()), self.greatest_loss / len(self.weights)) or None
 
     def gains(self, choices: Array) -> Array:

@@ -96,9 +96,9 @@ def test_a_pool_is_solved_once(monkeypatch, tmp_path):
     assert optima == {57, 3}
 
 
-def test_an_unproved_optimum_is_replaced_by_the_bound():
+def test_an_unproved_optimum_is_replaced_by_the_bound(ticks):
     instance = fog_env.generate(seed=0, split="train", tasks=30)
-    env = baselines.NormalisedReward(gym.make("FogOffload-v0", instance=instance), time_limit=1e-9)
+    env = baselines.NormalisedReward(gym.make("FogOffload-v0", instance=instance), time_limit=ticks(1))
     env.reset()
     info = [env.step(0) for _ in range(30)][-1][4]
     assert not info["proved"] and info["optimum"] < baselines.solve(instance).objective

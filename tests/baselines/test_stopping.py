@@ -1,7 +1,6 @@
 """What an exact solver answers, and reports, when it is stopped early."""
 
 import itertools
-from types import SimpleNamespace
 
 import pytest
 
@@ -28,21 +27,17 @@ LARGE = {
 }
 
 
-@pytest.fixture
-def ticking(monkeypatch):
-    """A clock that moves by a second each time that it is read, so that a limit stops at a known step."""
-    monkeypatch.setattr(clocked, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
-
-
 @pytest.mark.parametrize("name", [*LARGE, "no master"])
-def test_more_time_is_never_worse_and_no_rule_is_better(name, ticking, monkeypatch):
+def test_more_time_is_never_worse_and_no_rule_is_better(name, ticks, monkeypatch):
     if name == "no master":
         monkeypatch.setattr(search, "MAX_MASTER_ROWS", 0)
     instance = LARGE.get(name, LARGE["energy"])()
     sign = -1 if instance.maximise else 1
     rules = [rule for rule in baselines.solver_names(instance.env_id) if rule in RULES]
     by_rule = min(sign * baselines.solve(instance, rule).objective for rule in rules)
-    stopped = [baselines.solve(instance, time_limit=limit) for limit in (1, 2, 3, 5, 8, 13, 21, 34, 55, 89)]
+    stopped = [
+        baselines.solve(instance, time_limit=ticks(limit)) for limit in (1, 2, 3, 5, 8, 13, 21, 34, 55, 89)
+    ]
     costs, bounds = ([sign * getattr(each, key) for each in stopped] for key in ("objective", "bound"))
     assert stopped[0].status == "feasible"
     assert costs[0] <= by_rule
@@ -51,12 +46,12 @@ def test_more_time_is_never_worse_and_no_rule_is_better(name, ticking, monkeypat
 
 
 @pytest.mark.parametrize("env_id", [ENERGY, FAIR, MULTI])
-def test_a_stopped_oracles_bound_holds_at_every_scale(env_id, ticking):
+def test_a_stopped_oracles_bound_holds_at_every_scale(env_id, ticks):
     for seed in range(45):
         instance = EXACT[env_id][0](env_id, seed, 6)
         optimum = baselines.solve(instance).objective
         for limit in (1, 2, 4) if optimum is not None else ():
-            excess = baselines.solve(instance, time_limit=limit).bound - optimum
+            excess = baselines.solve(instance, time_limit=ticks(limit)).bound - optimum
             assert (-excess if instance.maximise else excess) <= 1e-13 * abs(optimum), (seed, limit)
 
 

@@ -46,7 +46,7 @@ def test_counting_twins_equals_the_tree(env_id, most_steps, monkeypatch):
 
 @pytest.mark.parametrize(("env_id", "seed"), [(ENERGY, 5), (ENERGY, 7), (FAIR, 7), (MULTI, 1)])
 def test_a_few_kinds_on_many_equal_nodes_take_little_work(env_id, seed):
-    solution = baselines.solve(few_kinds(env_id, seed, 450, 4, 90), time_limit=60)
+    solution = baselines.solve(few_kinds(env_id, seed, 450, 4, 90))
     assert solution.status == "optimal"
     assert solution.work["pricing_rounds"] < 2000
     assert solution.work["pivots"] == 0
@@ -67,7 +67,7 @@ def test_cells_are_the_connected_parts():
 @pytest.mark.parametrize("env_id", [ENERGY, FAIR])
 def test_a_city_costs_what_its_cells_do_and_takes_their_work(env_id):
     cells = [fog_env.generate(env_id, seed, "validation") for seed in range(10)]
-    apart, together = [baselines.solve(cell) for cell in cells], baselines.solve(city(cells), time_limit=60)
+    apart, together = [baselines.solve(cell) for cell in cells], baselines.solve(city(cells))
     assert_matches(together, sum(each.objective for each in apart), 1e-7)
     assert together.work["pricing_rounds"] < 2 * sum(each.work["pricing_rounds"] for each in apart)
 

@@ -46,10 +46,10 @@ def test_exact_solvers_match_an_integer_program(seed):
 
 
 @pytest.mark.parametrize("case", cases("multiperiod"))
-def test_reference_cases(case):
+def test_reference_cases(case, ticks):
     instance, optimum = fog_env.load_instance(case["instance"]), case["optimum"]
     assert_matches(baselines.solve(instance), optimum)
-    for solver, time_limit in (("lagreedy", None), ("branch-and-bound", 0.3)):
+    for solver, time_limit in (("lagreedy", None), ("branch-and-bound", ticks(500))):
         solution = baselines.solve(instance, solver, time_limit)
         assert not solution.violations
         assert solution.bound <= optimum * (1 + 1e-6)
@@ -63,10 +63,10 @@ def test_published_generalised_assignment_optima():
 
 
 @pytest.mark.parametrize("solver", [*EXACT, "lagreedy"])
-@pytest.mark.parametrize("time_limit", [1e-9, 0.02])
-def test_a_solver_that_is_cut_short_keeps_a_placement_and_a_bound(solver, time_limit):
+@pytest.mark.parametrize("limit", [1, 20])
+def test_a_solver_that_is_cut_short_keeps_a_placement_and_a_bound(solver, limit, ticks):
     instance = fog_env.generate(ENV_ID, tasks=25)
-    solution, optimum = baselines.solve(instance, solver, time_limit), baselines.solve(instance).objective
+    solution, optimum = baselines.solve(instance, solver, ticks(limit)), baselines.solve(instance).objective
     assert not solution.violations
     assert solution.bound - 1e-9 <= optimum <= solution.objective + 1e-9
 

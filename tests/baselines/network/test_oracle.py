@@ -1,4 +1,5 @@
 import itertools
+import math
 
 import gymnasium as gym
 import numpy as np
@@ -104,14 +105,14 @@ def test_any_penalty_gives_the_optimum(env_id, penalty):
     ],
 )
 def test_optima_by_hand(instance, optimum):
-    assert_matches(baselines.solve(instance, time_limit=30), optimum)
+    assert_matches(baselines.solve(instance), optimum)
 
 
 @pytest.mark.parametrize("env_id", ["FogOffload-v0", "FogOffloadFair-v0"])
-@pytest.mark.parametrize("limit", [1e-9, 0.003, 0.02])
-def test_a_stopped_oracle_brackets_the_optimum(env_id, limit):
+@pytest.mark.parametrize("limit", [1, 5, 25])
+def test_a_stopped_oracle_brackets_the_optimum(env_id, limit, ticks):
     instance = fog_env.generate(env_id, 0, "train", tasks=30)
-    optimum, stopped = baselines.solve(instance).objective, baselines.solve(instance, time_limit=limit)
+    optimum, stopped = baselines.solve(instance).objective, baselines.solve(instance, time_limit=ticks(limit))
     low, high = (
         (stopped.objective, stopped.bound) if instance.maximise else (stopped.bound, stopped.objective)
     )
@@ -136,7 +137,7 @@ def test_twin_tasks_and_nodes_leave_the_optimum_that_highs_finds(seed):
     ).to_dict()
     data["tasks"] = [data["tasks"][index % (3 + seed % 4)] for index in range(12)]
     instance = fog_env.load_instance(data)
-    assert_matches(baselines.solve(instance), optimum_by_cuts(instance, time_limit=600), 1e-7)
+    assert_matches(baselines.solve(instance), optimum_by_cuts(instance, time_limit=math.inf), 1e-7)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -133,11 +133,11 @@ def test_too_large_a_relaxation_is_refused():
         solve(NetworkScenario(tasks=2000, devices=1, fog_nodes=60).generate(0), "rop")
 
 
-@pytest.mark.parametrize("time_limit", [1e-9, 0.3])
+@pytest.mark.parametrize("limit", [1, 2, 3, 8])
 @pytest.mark.parametrize("solver", EXACT)
-@pytest.mark.parametrize("case", cases("network-50")[:1])
-def test_a_stopped_solver_returns_a_valid_placement_and_bound(case, solver, time_limit):
-    solution = solve(case["instance"], solver, time_limit)
+@pytest.mark.parametrize("case", cases("network-default")[:1])
+def test_a_stopped_solver_returns_a_valid_placement_and_bound(case, solver, limit, ticks):
+    solution = solve(case["instance"], solver, ticks(limit))
     assert solution.status == "feasible"
     assert 0 < solution.bound <= case["optimum"] <= solution.objective * (1 + 1e-6)
 

@@ -115,11 +115,11 @@ def test_the_relaxation_of_many_different_tasks_is_the_logarithm_itself():
     assert -relaxed.bound == pytest.approx(best.solve(), rel=1e-6)
 
 
-@pytest.mark.parametrize("time_limit", [1e-9, 0.3])
+@pytest.mark.parametrize("limit", [1, 2, 8])
 @pytest.mark.parametrize("solver", SOLVERS)
-def test_a_stopped_solver_returns_a_valid_placement(solver, time_limit):
-    instance = FAIRNESS_PRESETS["default"].replace(tasks=40).generate(0)
-    solution = solve(instance, solver, time_limit)
+def test_a_stopped_solver_returns_a_valid_placement(solver, limit, ticks):
+    instance = FAIRNESS_PRESETS["default"].generate(0)
+    solution = solve(instance, solver, ticks(limit))
     assert solution.status == "feasible"
     if solver == "dbbd":
         assert solution.bound > max(solution.objective, solve(instance, "greedy").objective)

@@ -83,10 +83,10 @@ def test_no_solver_beats_the_optimum_or_fails_on_odd_instances(env_id):
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
-def test_a_solver_with_no_time_returns_a_valid_placement_and_bound(env_id):
+def test_a_solver_with_no_time_returns_a_valid_placement_and_bound(env_id, ticks):
     instance = fog_env.generate(env_id, split="validation", preset="contended")
     optimum = baselines.solve(instance).objective
     for name in baselines.solver_names(env_id):
-        solution = baselines.solve(instance, name, time_limit=1e-9)
+        solution = baselines.solve(instance, name, time_limit=ticks(1))
         assert solution.status == "feasible", name
         assert (solution.bound or 0) <= optimum <= solution.objective

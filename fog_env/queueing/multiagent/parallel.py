@@ -18,6 +18,27 @@ Observations = dict[str, dict[str, Array]]
 Infos = dict[str, dict[str, Any]]
 
 
+class _InfoWithUnlistedMask(dict[str, Any]):
+    """An `info` in which `action_mask` can be looked up, but is not among the items.
+
+    With `uniform_info`, TorchRL's wrapper records every item. It takes the mask from the observation, and
+    fails on a second one here.
+    """
+
+    def __init__(self, action_mask: Array, **items: Any) -> None:
+        super().__init__(items)
+        self._unlisted = {"action_mask": action_mask}
+
+    def __missing__(self, key: str) -> Any:
+        return self._unlisted[key]
+
+    def __contains__(self, key: object) -> bool:
+        return super().__contains__(key) or key in self._unlisted
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return super().get(key, self._unlisted.get(key, default))
+
+
 class ParallelQueueEnv(ParallelEnv):
     """See `fog_env.parallel_env`, and docs/multi-agent.md for the observation's features."""
 
@@ -66,7 +87,7 @@ class ParallelQueueEnv(ParallelEnv):
     ) -> tuple[Observations, Infos]:
         self._env.reset(seed=seed, options=options)
         self.agents = self.possible_agents.copy()
-        # TorchRL's wrapper fails if the first `info` has any key beside the mask.
+        # TorchRL's wrapper fails if the first `info` lists both the mask and another key.
         return self._observe({"illegal_action": False, "too_late": False} if self._env.uniform_info else {})
 
     def step(
@@ -107,8 +128,9 @@ class ParallelQueueEnv(ParallelEnv):
             agent: {"observation": row, "action_mask": mask}
             for agent, row, mask in zip(self.agents, rows, masks, strict=True)
         }
+        make_info: Any = _InfoWithUnlistedMask if self._env.uniform_info else dict
         infos = {
-            agent: {"action_mask": mask, **flags}
+            agent: make_info(action_mask=mask, **flags)
             for agent, mask in zip(self.agents, masks.copy(), strict=True)
         }
         central = self._env.central[1]

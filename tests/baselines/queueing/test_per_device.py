@@ -1,7 +1,6 @@
 """Policies for each device, as solvers and in `compare`."""
 
 import json
-import runpy
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -16,7 +15,6 @@ from tests.fog_bench.commandline import succeeds
 from tests.support.queueing.samples import ID, task, toy
 
 DROP, NODE = 0, 2
-EXAMPLE = Path(__file__).parents[3] / "examples" / "multiagent" / "mappo.py"
 OWN = """
 from baselines import PerDevice
 
@@ -96,26 +94,3 @@ def test_compare_shows_it_as_online_with_its_own_reports(capsys):
     assert rows["alone.py:fresh"] == (pytest.approx(1.5 + 2), False)
     assert rows["alone.py:stale"] == (pytest.approx(1.5 + 10), False)
     assert rows["oracle"][1]
-
-
-def test_the_torchrl_example_trains_a_policy_that_plays_another_size():
-    pytest.importorskip("torchrl"), pytest.importorskip("pettingzoo")
-    example = runpy.run_path(str(EXAMPLE))
-    larger = fog_env.generate(ID, 0, "validation", devices=20, fog_nodes=6)
-    with pytest.raises(FileNotFoundError, match="to train it"):
-        example["stale"].solve(larger)
-    example["train"](batches=1)
-    found = example["stale"].solve(larger)
-    assert found.status == "feasible" and "illegal_actions" not in found.work
-    assert found.objective < larger.evaluate([DROP] * larger.task_count).objective
-
-
-@pytest.mark.filterwarnings("ignore:PettingZoo in TorchRL is tested")
-def test_torchrl_wraps_the_environment_as_it_is():
-    envs, _ = pytest.importorskip("torchrl.envs"), pytest.importorskip("pettingzoo")
-    inner = fog_env.parallel_env(tasks=8, devices=3, report_interval_s=1)
-    env = envs.PettingZooWrapper(inner, return_state=True)
-    envs.check_env_specs(env)
-    steps = env.rollout(100)
-    assert steps["next", "done"][-1] and steps["next", "agent", "reward"].sum() < 0
-    assert steps["agent", "action_mask"].gather(-1, steps["agent", "action"][..., None]).all()

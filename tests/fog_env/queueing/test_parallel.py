@@ -224,6 +224,8 @@ def test_it_takes_the_arguments_of_the_central_environment(make):
     _, rewards, _, _, infos = env.step({"agent_0": NODE, "agent_1": DROP})
     assert rewards["agent_1"] == -7 and first.keys() == infos["agent_0"].keys()
     assert infos["agent_0"]["placement"].tolist() == [NODE, DROP, -1]
+    assert "action_mask" in first and "action_mask" not in first.keys()  # noqa: SIM118
+    assert first["action_mask"].tolist() == copy.deepcopy(first).get("action_mask").tolist() == [1, 1, 1, 1]
     assert "mast" in env.render()
     assert twin.step({"agent_0": DROP, "agent_1": NODE})[1] == pytest.approx({"agent_0": -7, "agent_1": -1.5})
 

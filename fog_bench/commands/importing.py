@@ -26,7 +26,7 @@ def import_(
         Path,
         Option("--output", "-o", metavar="PATH", help="The file to write or, with --window, the folder."),
     ],
-    more_tracks: Annotated[list[Path] | None, Argument(hidden=True, metavar="MORE_TRACKS")] = None,
+    more_files: Annotated[list[Path] | None, Argument(hidden=True, metavar="MORE_FILES")] = None,
     tasks: Annotated[Path | None, Option(metavar="TABLE", help=_TASKS)] = None,
     nodes: Annotated[Path | None, Option(metavar="TABLE", help=_NODES)] = None,
     sites: Annotated[
@@ -39,6 +39,10 @@ def import_(
         Option(
             metavar="TABLE...", help="For a trace: device, time and position, or one file for each device."
         ),
+    ] = None,
+    graphs: Annotated[
+        list[Path] | None,
+        Option("--graph", metavar="FILE...", help="Task graphs, in DOT or WfFormat. Several give a folder."),
     ] = None,
     track_step_s: Annotated[
         float | None,
@@ -90,20 +94,24 @@ def import_(
         str | None, Option(metavar="ORDER", help="dmy, mdy or ymd, where a date like 01/02/2024 needs it.")
     ] = None,
 ) -> None:
-    """Build instances from tables of --tasks and --nodes, or of --sites with --users or --tracks.
+    """Build instances from tables of --tasks and --nodes, of --sites with --users or --tracks, or a --graph.
 
     A table is text, .xlsx, Parquet or SUMO's floating car data. A header may name another unit, as in
     input_mb or deadline_ms. Whatever the tables do not give is drawn from the generator, and listed.
     """
     from fog_bench.importing import import_tasks, import_windows
+    from fog_bench.importing.graphs import save_graphs
     from fog_bench.importing.table import WARNING
     from fog_env.files.text import printable
 
-    tracks = options.files_after("--tracks", tracks, more_tracks)
+    graphs = options.files_after("--graph", graphs, more_files) if graphs else []
+    tracks = options.files_after("--tracks", tracks, None if graphs else more_files)
     for source in (tasks, nodes, sites, users, config, *tracks):
         if source and source.resolve() == output.resolve():
             raise BadParameter(f"{output} is an input, and would be overwritten", param_hint="--output")
     stored = options._read_toml(config) if config else {}
+    if graphs and not env:
+        stored.setdefault("env", "FogOffloadGraph-v0")
     given: dict[str, Any] = {
         "columns": [*_pop_values(stored, config, "columns", "column"), *(columns or ())],
         "ignore": [*_pop_values(stored, config, "ignore"), *(ignore or ())],
@@ -123,7 +131,11 @@ def import_(
         "decimal": decimal,
         "dates": dates,
     }
-    if window:
+    if graphs:
+        if tasks or window or any(given[key] for key in given.keys() - {"fixed", "scenario", "seed"}):
+            raise BadParameter("it takes none of the options for tables", param_hint="--graph")
+        notes, written = save_graphs(graphs, output, given["scenario"], seed)
+    elif window:
         paths, notes = import_windows(tasks, window, output, **given)
         written = f"{len(paths)} to {output}, from {paths[0].name} on"
     else:

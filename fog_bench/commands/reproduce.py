@@ -2,19 +2,23 @@
 
 import json
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from fog_bench.reproduce import PAPERS, reproduce_paper
-from fog_bench.reproduce.findings import Reproduction
+from fog_bench.reproduce.findings import Progress, Reproduction
 
 _FORMAT = 1
 
 
 def reproduce(
-    paper: Annotated[int, Argument(metavar="PAPER", min=1, max=len(PAPERS), help="The paper's number.")],
+    paper: Annotated[str, Argument(metavar="PAPER", help="The paper's number, or mrlco.")],
+    graphs: Annotated[
+        Path | None, Argument(metavar="[GRAPHS]", help="For mrlco: its graphs' folder.")
+    ] = None,
     quick: Annotated[bool, Option("--quick", help="Fewer points and draws: seconds, not minutes.")] = False,
     output: Annotated[
         Path, Option("--output", "-o", metavar="FOLDER", help="Where the figure and its data go.")
@@ -24,23 +28,35 @@ def reproduce(
 
     The papers: 1, energy under deadlines; 2, fairness; 3, data compression; 4, min-max cost;
     5, multi-period allocation. Writes paperN.png, paperN.json, and paperN.pdf with a page for each plot
-    (paperN-quick with --quick).
+    (paperN-quick with --quick). mrlco solves that benchmark's task graphs, and writes mrlco.png and so on.
     """
     from tqdm import tqdm
 
     from fog_bench.reports import canvas
+    from fog_bench.reproduce import mrlco
     from fog_bench.reproduce.drawing import draw_pages, draw_reproduction
     from fog_env import __version__
     from fog_env.files import write_json
 
-    output.mkdir(parents=True, exist_ok=True)  # a bad folder is refused before the work, not after it
-    found = reproduce_paper(paper, quick, lambda items, label: tqdm(items, label, leave=False, disable=None))
+    numbers = {str(number): number for number in PAPERS}
+    if (paper := paper.lower()) not in (*numbers, "mrlco"):
+        raise BadParameter(f"expected {', '.join(numbers)} or mrlco, got {paper!r}", param_hint="PAPER")
+    if (paper == "mrlco") != (graphs is not None):
+        raise BadParameter(
+            "mrlco needs the folder of its graphs, and no other takes one", param_hint="GRAPHS"
+        )
+    output.mkdir(parents=True, exist_ok=True)  # A bad folder is refused before the work, not after it.
+    progress: Progress = partial(tqdm, leave=False, disable=None)
+    if graphs is None:
+        found, name = reproduce_paper(numbers[paper], quick, progress), f"paper{paper}"
+    else:
+        found, name = mrlco.reproduce(graphs, quick, progress), paper
     _print_claims(found, quick)
-    stem = output / f"paper{paper}{'-quick' * quick}"
+    stem = output / f"{name}{'-quick' * quick}"
     # A point that is left out is NaN, which JSON spells null.
     text = json.dumps(asdict(found), default=lambda array: array.tolist())
     data = json.loads(text, parse_constant=lambda _: None)
-    about = {"format": _FORMAT, "version": __version__, "paper": paper, "quick": quick}
+    about = {"format": _FORMAT, "version": __version__, "paper": numbers.get(paper, paper), "quick": quick}
     write_json(stem.with_suffix(".json"), about | data)
     with canvas.print_style():
         canvas.save_png(draw_reproduction(found, quick), stem.with_suffix(".png"))

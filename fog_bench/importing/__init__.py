@@ -2,5 +2,13 @@
 
 from fog_bench.importing.entry import ImportedWindows, import_positions, import_tasks, import_windows
 from fog_bench.importing.filling import Imported
+from fog_bench.importing.graphs import import_graph
 
-__all__ = ["Imported", "ImportedWindows", "import_positions", "import_tasks", "import_windows"]
+__all__ = [
+    "Imported",
+    "ImportedWindows",
+    "import_graph",
+    "import_positions",
+    "import_tasks",
+    "import_windows",
+]

@@ -3,12 +3,22 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fog_env.fields import FLAG, FRACTION, NON_NEGATIVE, POSITIVE, Integer, Interval, Number
+from fog_env.fields import (
+    FLAG,
+    FRACTION,
+    NON_NEGATIVE,
+    POSITIVE,
+    InstanceError,
+    Integer,
+    Interval,
+    Nullable,
+    Number,
+)
 from fog_env.instance import FORMAT, MAX_NODES, MAX_TASKS, MISS_PENALTY, require_size
 from fog_env.jit import Array
 from fog_env.queueing import sampling
@@ -17,6 +27,7 @@ from fog_env.queueing.system import FIRST_NODE, System, blank_system
 from fog_env.scenario import Bounds, Scenario, parameter
 
 _SOME, _POSITIVE = Interval(NON_NEGATIVE), Interval(POSITIVE)
+_FACTOR, _SHAPE, _SIGMA = Interval(Number(1e-3, 1e3)), Interval(Number(0.1, 10.0)), Interval(Number(0.0, 3.0))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +38,9 @@ class QueueScenario(Scenario):
     energy_weight: float = parameter(1.0, NON_NEGATIVE, "cost of a joule of a device's energy")
     delay_weight: float = parameter(0.2, NON_NEGATIVE, "cost of a second of delay, times priority")
     tasks: int = parameter(60, Integer(1, MAX_TASKS), "number of tasks: the first that arrive")
+    tasks_per_device: int | None = parameter(
+        None, Nullable(Integer(1, MAX_TASKS)), "if given, `tasks` is this many times `devices`"
+    )
     devices: int = parameter(12, Integer(1, MAX_TASKS), "number of devices")
     fog_nodes: int = parameter(4, Integer(0, MAX_NODES), "number of fog nodes")
     input_mb: Bounds = parameter((1.0, 10.0), _SOME, "an app's input")
@@ -37,6 +51,12 @@ class QueueScenario(Scenario):
     high_priority: float = parameter(3.0, NON_NEGATIVE, "priority of an urgent app; the others have 1")
     high_priority_share: float = parameter(0.25, FRACTION, "chance that an app is urgent")
     patterned: bool = parameter(True, FLAG, "false draws every task afresh, with exponential gaps")
+    load: Bounds = parameter((1.0, 1.0), _FACTOR, "an instance's factor on the arrival rate; log-uniform")
+    poisson_share: float = parameter(0.0, FRACTION, "chance that an instance is drawn as if not `patterned`")
+    burst_share: float = parameter(0.0, FRACTION, "chance that its tasks come in bursts, to random devices")
+    burst_shape: Bounds = parameter((0.5, 1.0), _SHAPE, "Weibull shape of their gaps; less is burstier")
+    burst_rate: Bounds = parameter((0.4, 3.0), _FACTOR, "factor on their rate, new every ten; log-uniform")
+    burst_sigma: Bounds = parameter((0.2, 1.0), _SIGMA, "standard deviation of the logarithm of their inputs")
     jitter: float = parameter(0.2, FRACTION, "how far a task's input and gap stray from its app's")
     pause_probability: float = parameter(0.05, FRACTION, "chance that a pause adds to a gap")
     pause_s: float = parameter(10.0, NON_NEGATIVE, "a pause's mean length")
@@ -61,16 +81,30 @@ class QueueScenario(Scenario):
     snr_max_db: float = parameter(30.0, DECIBELS, "cap on the signal-to-noise ratio")
     outage_share: float = parameter(0.0, Number(high=0.99), "share of the time for which a node is down")
     outage_s: float = parameter(5.0, POSITIVE, "an outage's mean length")
+    outage_probability: float = parameter(1.0, FRACTION, "chance that an instance has those outages")
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.tasks_per_device is not None:
+            tasks = Integer(1, MAX_TASKS).check(
+                self.tasks_per_device * self.devices, "tasks_per_device * devices"
+            )
+            object.__setattr__(self, "tasks", tasks)
+        if self.poisson_share + self.burst_share > 1:
+            raise InstanceError("burst_share: with poisson_share, it must add up to at most 1")
         require_size(max(self.tasks, self.devices), FIRST_NODE + self.fog_nodes * (1 + self.forwarding))
+
+    def replace(self, **changes: Any) -> Self:
+        changed = super().replace(**changes)
+        if changes.get("tasks", changed.tasks) != changed.tasks:
+            raise InstanceError(f"tasks: tasks_per_device makes it {changed.tasks}; give only one of the two")
+        return changed
 
     @cached_property
     def numbers(self) -> Array:
         """The parameters as one record, for `sampling`."""
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(QueueScenario)}
-        values["miss_penalty"] = self.miss_penalty or 0.0
+        values = {name: 0.0 if value is None else value for name, value in values.items()}
         fields = [(name, float, np.shape(value)) for name, value in values.items()]
         return np.array([tuple(values.values())], fields)
 
@@ -100,6 +134,7 @@ class QueueScenario(Scenario):
         sites = None if node_positions_m is None else np.asarray(node_positions_m, float).reshape(-1, 2)
         sized = self.replace(
             tasks=len(times_s),
+            tasks_per_device=None,
             devices=max(self.devices, int(devices.max(initial=0)) + 1),
             fog_nodes=self.fog_nodes if sites is None else len(sites),
         )

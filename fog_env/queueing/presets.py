@@ -8,4 +8,7 @@ PRESETS = {
     "outage": QueueScenario(outage_share=0.1),
     "long": QueueScenario(tasks=1000),
     "crowded": QueueScenario(devices=50, fog_nodes=5, tasks=1500),
+    "mixed": QueueScenario(
+        load=(0.7, 1.5), poisson_share=0.2, burst_share=0.4, outage_share=0.1, outage_probability=0.2
+    ),
 }

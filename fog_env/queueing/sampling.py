@@ -15,7 +15,9 @@ from fog_env.queueing.system import System
 
 _MBIT_PER_MB = 8.0
 _NEAREST_M = 10.0  # the path loss holds from here on
-_NODES, _DEVICES, _GAPS, _TASKS, _PATHS, _SHADOWS, _OUTAGES = range(7)
+_NODES, _DEVICES, _GAPS, _TASKS, _PATHS, _SHADOWS, _OUTAGES, _TRAFFIC, _BURSTS = range(9)
+_PERIODIC, _POISSON, _BURSTY = range(3)
+_TASKS_PER_BURST = 10
 #: A device's app and path; and, while tasks are drawn, how many it has had and when its next one comes.
 _USER = record("count", "next_s period_s x_m y_m east_mps north_mps")
 
@@ -47,6 +49,22 @@ def _rounded(value: float, per_unit: float) -> float:
 
 
 @compiled_in_place
+def _log_uniform(stream: Any, index: int, bounds: Array) -> float:
+    return bounds[0] * (bounds[1] / bounds[0]) ** unit(stream, index)
+
+
+@compiled_in_place
+def _traffic(given: Any, key: int) -> tuple[int, float, bool]:
+    """An instance's kind of traffic, the factor on its arrival rate, and whether its nodes have outages."""
+    stream = _stream_of(key, _TRAFFIC, 0)
+    kind = _PERIODIC if given.patterned else _POISSON
+    if unit(stream, 0) < given.burst_share + given.poisson_share:
+        kind = _BURSTY if unit(stream, 0) < given.burst_share else _POISSON
+    has_outages = given.outage_share > 0 and unit(stream, 2) < given.outage_probability
+    return kind, _log_uniform(stream, 1, given.load), has_outages
+
+
+@compiled_in_place
 def draw_equipment(numbers: Array, key: int, system: System) -> None:
     given, settings = numbers[0], system.settings[0]
     settings.energy_weight, settings.delay_weight = given.energy_weight, given.delay_weight
@@ -69,9 +87,9 @@ def draw_equipment(numbers: Array, key: int, system: System) -> None:
 
 
 @compiled_in_place
-def _gap_s(given: Any, user: Any, stream: Any) -> float:
+def _gap_s(given: Any, kind: int, user: Any, stream: Any) -> float:
     index = 3 * user.count + 1
-    if not given.patterned:
+    if kind == _POISSON:
         return (user.period_s + given.pause_probability * given.pause_s) * _exponential(stream, index)
     if user.count == 0:
         return user.period_s * unit(stream, index)
@@ -82,13 +100,37 @@ def _gap_s(given: Any, user: Any, stream: Any) -> float:
 
 
 @compiled_in_place
+def _on_tick(given: Any, time_s: float) -> float:
+    return _rounded(time_s, 1 / given.tick_s) if given.tick_s > 0 else time_s
+
+
+@compiled_in_place
+def _draw_bursts(given: Any, key: int, load: float, system: System) -> None:
+    """One stream of arrivals, dealt to random devices. Its gaps are Weibull, at a changing rate."""
+    shape, devices = uniform(_stream_of(key, _TRAFFIC, 1), 0, given.burst_shape), len(system.devices)
+    period_s = (given.period_s[0] + given.period_s[1]) / 2 + given.pause_probability * given.pause_s
+    scale_s = period_s / (devices * load * math.gamma(1 + 1 / shape))
+    now_s, rate = 0.0, 1.0
+    for turn in range(len(system.tasks)):
+        task, stream = system.tasks[turn], _stream_of(key, _BURSTS, turn)
+        if turn % _TASKS_PER_BURST == 0:
+            rate = _log_uniform(stream, 0, given.burst_rate)
+        now_s += scale_s / rate * _exponential(stream, 1) ** (1 / shape)
+        task.arrival_s, task.device = _on_tick(given, now_s), int(devices * unit(stream, 2))
+
+
+@compiled_in_place
 def draw_arrivals(numbers: Array, key: int, system: System, scratch: Scratch) -> None:
     """Each task's device and time."""
     given, users = numbers[0], scratch.users
+    kind, load, _ = _traffic(given, key)
+    if kind == _BURSTY:
+        _draw_bursts(given, key, load, system)
+        return
     for index in range(len(users)):
         user, stream = users[index], _stream_of(key, _GAPS, index)
         user.count, user.period_s = 0, uniform(stream, 0, given.period_s)
-        user.next_s = _gap_s(given, user, stream)
+        user.next_s = _gap_s(given, kind, user, stream)
     for turn in range(len(system.tasks)):
         device, soonest_s = 0, math.inf
         for index in range(len(users)):
@@ -96,9 +138,9 @@ def draw_arrivals(numbers: Array, key: int, system: System, scratch: Scratch) ->
                 device, soonest_s = index, users[index].next_s
         task, user = system.tasks[turn], users[device]
         task.device = device
-        task.arrival_s = _rounded(soonest_s, 1 / given.tick_s) if given.tick_s > 0 else soonest_s
+        task.arrival_s = _on_tick(given, soonest_s / load)
         user.count += 1
-        user.next_s += _gap_s(given, user, _stream_of(key, _GAPS, device))
+        user.next_s += _gap_s(given, kind, user, _stream_of(key, _GAPS, device))
 
 
 @compiled_in_place
@@ -108,9 +150,17 @@ def _bounced(position_m: float, side_m: float) -> float:
 
 
 @compiled_in_place
+def _log_normal(stream: Any, sigma: float) -> float:
+    """A factor whose mean is 1, by the Box-Muller transform."""
+    normal = math.sqrt(2 * _exponential(stream, 0)) * math.cos(2 * math.pi * unit(stream, 1))
+    return math.exp(sigma * normal - sigma * sigma / 2)
+
+
+@compiled_in_place
 def draw_tasks(numbers: Array, key: int, system: System, scratch: Scratch) -> None:
     """Each task's sizes and position, given its device and time."""
     given, users = numbers[0], scratch.users
+    kind, sigma = _traffic(given, key)[0], uniform(_stream_of(key, _TRAFFIC, 1), 1, given.burst_sigma)
     for index in range(len(users)):
         user, stream = users[index], _stream_of(key, _PATHS, index)
         user.count, user.x_m, user.y_m = 0, given.area_m * unit(stream, 0), given.area_m * unit(stream, 1)
@@ -120,10 +170,12 @@ def draw_tasks(numbers: Array, key: int, system: System, scratch: Scratch) -> No
         task = system.tasks[turn]
         user, stream = users[task.device], _stream_of(key, _TASKS, task.device)
         user.count += 1
-        app = substream(stream, 0 if given.patterned else user.count)
+        app = substream(stream, user.count if kind == _POISSON else 0)
         input_mb = uniform(app, 0, given.input_mb)
-        if given.patterned:
+        if kind == _PERIODIC:
             input_mb *= 1 + given.jitter * (2 * unit(stream, user.count) - 1)
+        elif kind == _BURSTY:
+            input_mb *= _log_normal(substream(stream, user.count), sigma)
         task.input_mbit = _MBIT_PER_MB * input_mb
         task.output_mbit = _MBIT_PER_MB * uniform(app, 1, given.output_mb)
         task.gcycles = input_mb * uniform(app, 2, given.gcycles_per_mb)
@@ -160,6 +212,7 @@ def _draw_outages(given: Any, stream: Any, elapsed_s: float, down: Array) -> Non
 def draw_links(numbers: Array, key: int, system: System, scratch: Scratch) -> None:
     """Each task's signal-to-noise ratios, given its position and the nodes'."""
     given, users, before_s = numbers[0], scratch.users, -math.inf
+    has_outages = _traffic(given, key)[2]
     for index in range(len(users)):
         users[index].count = 0
     for index in range(len(scratch.down)):
@@ -170,7 +223,7 @@ def draw_links(numbers: Array, key: int, system: System, scratch: Scratch) -> No
         stream = substream(_stream_of(key, _SHADOWS, task.device), user.count)
         _draw_shadows(given, stream, user.count == 0, shadows_db)
         user.count += 1
-        if given.outage_share > 0:
+        if has_outages:
             _draw_outages(given, _stream_of(key, _OUTAGES, turn), task.arrival_s - before_s, scratch.down)
             before_s = task.arrival_s
         for index in range(len(system.nodes)):

@@ -4,15 +4,32 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from agents.agent import Agent, load
+from agents.algorithms.registry import register_algorithm
+from agents.settings import Tuning
 from agents.storage import AgentError
 from agents.training.start import train
 
 if TYPE_CHECKING:
+    from agents.algorithms.base import Learner
     from agents.for_sb3 import MaskablePolicy
     from agents.for_torch import PolicyNetwork
 
-__all__ = ["Agent", "AgentError", "MaskablePolicy", "PolicyNetwork", "load", "train"]
-_WITH_TORCH = {"MaskablePolicy": "agents.for_sb3", "PolicyNetwork": "agents.for_torch"}
+__all__ = [
+    "Agent",
+    "AgentError",
+    "Learner",
+    "MaskablePolicy",
+    "PolicyNetwork",
+    "Tuning",
+    "load",
+    "register_algorithm",
+    "train",
+]
+_WITH_TORCH = {
+    "Learner": "agents.algorithms.base",
+    "MaskablePolicy": "agents.for_sb3",
+    "PolicyNetwork": "agents.for_torch",
+}
 
 
 def __getattr__(name: str) -> Any:

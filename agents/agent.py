@@ -9,7 +9,7 @@ import numpy as np
 from agents.policy.acting import best_of
 from agents.policy.compiled.passes import CompiledNetwork
 from agents.policy.compiled.program import parameter_shapes
-from agents.storage import AgentError, Description, check_weights, read_agent, write_agent
+from agents.storage import AgentError, Description, check_weights, read_agent, require_registered, write_agent
 from baselines.solution import Answer, Job, Solution, run
 from fog_env.fields import Integer, suggestion
 from fog_env.files import PathLike
@@ -23,6 +23,9 @@ MAX_SAMPLES = 1_000_000
 
 class Agent:
     """A policy for one environment id. It runs at any number of tasks and nodes."""
+
+    #: The folder that `load` read it from, if any.
+    folder: Path | None = None
 
     def __init__(self, description: Description, weights: Mapping[str, Array]) -> None:
         shapes = parameter_shapes(description.architecture)
@@ -43,7 +46,19 @@ class Agent:
 
     def act(self, observation: Array, env: Any) -> int:
         """The best legal action for an observation of `env`."""
-        return self._network.best_action(observation, env.unwrapped.layout)
+        layout = env.unwrapped.layout
+        try:
+            numbers = np.asarray(observation, np.float32)
+        except (TypeError, ValueError):
+            numbers = np.zeros(())
+        if numbers.shape != (layout.size,):
+            got = f"the shape {numbers.shape}" if numbers.ndim else type(observation).__name__
+            raise AgentError(
+                f"observation: expected the {layout.size} numbers of this environment, got {got}"
+            )
+        if not (finite := np.isfinite(numbers)).all():
+            raise AgentError(f"observation: entry {finite.argmin()} is {numbers[finite.argmin()]}")
+        return self._network.best_action(numbers, layout)
 
     def solve(
         self, instance: InstanceSource, samples: int = 1, seed: int = 0, time_limit: float | None = None
@@ -64,12 +79,15 @@ class Agent:
         return run(solver, problem, time_limit, seed, self.env_id)
 
     def save(self, folder: PathLike) -> None:
+        """Write `agent.json` and `agent.npz`, which `load` reads."""
         write_agent(Path(folder), self._description, self._weights)
 
 
 def locate(source: PathLike) -> Path:
     """The folder of the shipped agent for an id, or else the folder named."""
     folder = SHIPPED / str(source) if source in ENVIRONMENTS else Path(source)
+    if source in ENVIRONMENTS and not folder.is_dir():
+        raise AgentError(f"no agent is shipped for {source}: train one, and name its run's folder")
     if not folder.is_dir():
         raise AgentError(f"{source}: no such run folder or shipped agent; {suggestion(source, ENVIRONMENTS)}")
     if seeds := sorted(folder.glob("seed-*/agent.json")):
@@ -80,8 +98,11 @@ def locate(source: PathLike) -> Path:
 def load(source: PathLike) -> Agent:
     """The shipped agent for an environment id, or the best agent of a training run's folder."""
     folder = locate(source)
-    stored = read_agent(folder)
+    description, weights = read_agent(folder)
+    require_registered(description.env_id, folder)
     try:
-        return Agent(*stored)
+        agent = Agent(description, weights)
     except AgentError as error:
         raise AgentError(f"{folder}: {error}") from None
+    agent.folder = folder.absolute()
+    return agent

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
 from fog_env.custom.registrations import resolve
@@ -23,7 +24,8 @@ class AnySize(gym.Env[Array, Any]):
     def __init__(
         self, env_id: str, instances: Sequence[Instance], infos: bool = False, **arguments: Any
     ) -> None:
-        self.metadata = {"render_modes": []}  # a vector environment writes into it
+        self.metadata = dict(OffloadEnv.metadata)  # A vector environment writes into it.
+        self.render_mode = arguments.get("render_mode")
         self._instances, self._infos = instances, infos
         self._players = players_by_size(env_id, instances, **arguments)
         layouts = [player.layout for player in self._players.values()]
@@ -47,6 +49,13 @@ class AnySize(gym.Env[Array, Any]):
         observation, info = self._padded(observation, info)
         return observation, reward, terminated, truncated, info
 
+    def action_masks(self) -> Array:
+        mask = self._player.action_masks()
+        return np.pad(mask, (0, self.layout.actions - len(mask)))
+
+    def render(self) -> Any:
+        return self._player.render()
+
     def _padded(self, observation: Array, info: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
         padded = self._player.layout.pad(observation, self.layout)
         return padded, info | {"action_mask": self.layout.mask(padded)} if self._infos else {}
@@ -59,6 +68,16 @@ def players_by_size(
     return {size: env_class(env_id)(instance, **arguments) for size, instance in examples.items()}
 
 
+def scalar_maker(env_id: str, infos: bool, **arguments: Any) -> partial[Any]:
+    """A function that makes one environment: an `AnySize`, if a list of instances has unlike sizes."""
+    if isinstance(arguments.get("instance"), list | tuple):
+        instances = [load_instance(source) for source in arguments.pop("instance")]
+        if len({instance.size for instance in instances}) > 1:
+            return partial(AnySize, env_id, instances, infos, **arguments)
+        arguments["instance"] = instances
+    return partial(env_class(env_id), **arguments)
+
+
 def make_batch(
     env_id: str, count: int, threads: int | None = None, infos: bool = False, **arguments: Any
 ) -> VectorEnv:
@@ -66,16 +85,10 @@ def make_batch(
 
     Instances of unlike sizes give an `info` only with `infos`, since batching it takes time.
     """
-    if isinstance(arguments.get("instance"), list | tuple):
-        instances = [load_instance(source) for source in arguments.pop("instance")]
-        if len({instance.size for instance in instances}) > 1:
-            make = partial(AnySize, env_id, instances, infos, **arguments)
-            return SyncVectorEnv([make] * count, autoreset_mode=AutoresetMode.SAME_STEP)
-        arguments["instance"] = instances
-    kind: type[OffloadEnv[Any]] = env_class(env_id)
-    if env_id in VECTOR_ENVIRONMENTS:
-        return resolve(VECTOR_ENVIRONMENTS[env_id])(count, threads, AutoresetMode.SAME_STEP, **arguments)
-    return SyncVectorEnv([lambda: kind(**arguments)] * count, autoreset_mode=AutoresetMode.SAME_STEP)
+    make = scalar_maker(env_id, infos, **arguments)
+    if env_id in VECTOR_ENVIRONMENTS and make.func is not AnySize:
+        return resolve(VECTOR_ENVIRONMENTS[env_id])(count, threads, AutoresetMode.SAME_STEP, **make.keywords)
+    return SyncVectorEnv([make] * count, autoreset_mode=AutoresetMode.SAME_STEP)
 
 
 def layout_of(batch: VectorEnv) -> Layout:

@@ -21,7 +21,7 @@ SIZE_RULES = {"pair_width": Integer(2, 256), "width": Integer(2, 512), "rounds":
 _DESCRIPTION = Record(
     {
         "format": Choice((FORMAT,)),
-        "env_id": Choice(tuple(ENVIRONMENTS)),
+        "env_id": Text(),
         "features": ListOf(ListOf(Text(), 1, 200), 4, 4),
         **SIZE_RULES,
         "commands": ListOf(Text(longest=1_000_000), 0, 1000),
@@ -32,6 +32,15 @@ _DESCRIPTION = Record(
 
 class AgentError(ValueError):
     """An agent or a run is missing, damaged, or made for something else."""
+
+
+def require_registered(env_id: str, folder: PathLike) -> None:
+    """A stored id is only ever looked up, so the user must have registered their own model by now."""
+    if env_id not in ENVIRONMENTS:
+        raise AgentError(
+            f"{folder} is for {env_id!r}, which is not registered: give your model again as "
+            f"--env FILE.py:CLASS, or call fog_env.register({env_id!r}, ...) first"
+        )
 
 
 def features_of(layout: Layout) -> tuple[tuple[str, ...], ...]:

@@ -1,19 +1,27 @@
 """A Stable-Baselines3 `VecEnv` on the native vector environment."""
 
 import time
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
+from functools import partial
+from statistics import fmean
 from typing import Any
 
+import cloudpickle
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import SyncVectorEnv, VectorEnv
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from agents.environments import layout_of, make_batch
+from agents.environments import layout_of, make_batch, scalar_maker
+from fog_env.custom.registrations import export_registrations, import_registrations
+from fog_env.fields import Choice, InstanceError, Integer, Nullable
 from fog_env.jit import Array
 from fog_env.layout import LOG10_SCALE
+
+_EPISODES_IN_MEAN = 100
 
 
 def _unbatched(info: dict[str, Any], count: int) -> list[dict[str, Any]]:
@@ -43,7 +51,7 @@ class OffloadVecEnv(VecEnv):
         super().__init__(batch.num_envs, batch.single_observation_space, batch.single_action_space)
 
     def reset(self) -> Array:
-        if self._scalars:  # Gymnasium would give them all the same options
+        if self._scalars:  # Gymnasium would give them all the same options.
             settings = zip(self._scalars, self._seeds, self._options, strict=True)
             starts = [env.reset(seed=seed, options=options or None) for env, seed, options in settings]
             observations = np.stack([observation for observation, _ in starts])
@@ -119,23 +127,70 @@ class OffloadVecEnv(VecEnv):
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
 
-def make_vec_env(env_id: str, num_envs: int, **arguments: Any) -> OffloadVecEnv:
-    """`num_envs` environments for Stable-Baselines3. Other keywords are those of `gym.make_vec`.
+def make_vec_env(
+    env_id: str,
+    num_envs: int,
+    vectorization_mode: gym.VectorizeMode | str | None = None,
+    wrappers: Sequence[Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]] | None = None,
+    **arguments: Any,
+) -> VecEnv:
+    """`num_envs` environments for Stable-Baselines3, each as if in a `Monitor`.
 
-    `instance` may list instances, dicts or files of any sizes: observations are padded to the largest.
+    Arguments:
+        env_id: any registered id.
+        num_envs: the number of environments.
+        vectorization_mode: "sync" gives a `DummyVecEnv`, and "async" a `SubprocVecEnv`. Without it, the
+            model's native vector environment is used, unless wrappers or rendering need scalar ones.
+        wrappers: applied to each environment in turn, outside its `Monitor`.
+        **arguments: those of the environment, and `threads` for a native one. `instance` may list instances,
+            dicts or files of any sizes: observations are padded to the largest.
     """
-    return OffloadVecEnv(make_batch(env_id.removeprefix("fog_env:"), num_envs, infos=True, **arguments))
+    env_id = env_id.removeprefix("fog_env:")
+    modes = Nullable(Choice(tuple(mode.value for mode in gym.VectorizeMode)))
+    mode = modes.check(getattr(vectorization_mode, "value", vectorization_mode), "vectorization_mode")
+    if arguments.pop("vector_kwargs", None):
+        raise InstanceError("vector_kwargs: are for Gymnasium's vector classes, and this is not one of them")
+    needs_scalars = bool(wrappers or arguments.get("render_mode"))
+    if mode == "vector_entry_point" and needs_scalars:
+        raise InstanceError('wrappers and render_mode need vectorization_mode="sync" or "async"')
+    if mode not in ("sync", "async") and not needs_scalars:
+        return OffloadVecEnv(make_batch(env_id, num_envs, infos=True, **arguments))
+    Integer(low=1).check(num_envs, "num_envs")
+    make = partial(_monitored, scalar_maker(env_id, True, **arguments), wrappers or ())
+    if mode == "async":
+        return SubprocVecEnv(
+            [partial(_in_worker, export_registrations(), cloudpickle.dumps(make))] * num_envs
+        )
+    return DummyVecEnv([make] * num_envs)
+
+
+def _monitored(make: Callable[[], gym.Env[Any, Any]], wrappers: Sequence[Any]) -> gym.Env[Any, Any]:
+    env: gym.Env[Any, Any] = Monitor(make())
+    for wrapper in wrappers:
+        env = wrapper(env)
+    return env
+
+
+def _in_worker(registrations: bytes, make: bytes) -> gym.Env[Any, Any]:
+    """The user's models are registered first, since their instances cannot be unpickled without them."""
+    import_registrations(registrations)
+    return cloudpickle.loads(make)()
 
 
 class TrainingVecEnv(OffloadVecEnv):
-    """Runs of `group` neighbours play the same instances, and rewards can be put in units of the scale.
+    """Each `group` of neighbouring environments plays the same instances.
 
-    Its `info` holds only what the algorithms read.
+    With `rescale`, rewards are divided by the observation's scale. `info` holds only what training reads.
     """
 
     def __init__(self, batch: VectorEnv, group: int, rescale: bool) -> None:
         super().__init__(batch)
         self._group, self._rescale = group, rescale
+        self._latest_returns: deque[float] = deque(maxlen=max(_EPISODES_IN_MEAN, self.num_envs))
+
+    def episode_metrics(self) -> dict[str, float]:
+        """The mean return of the latest episodes, before any rescaling. Empty until one has ended."""
+        return {"episode_return": fmean(self._latest_returns)} if self._latest_returns else {}
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         firsts = np.random.default_rng(seed).integers(2**62, size=self.num_envs)
@@ -149,6 +204,9 @@ class TrainingVecEnv(OffloadVecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, _, info = self._batch.step(self._actions)
+        self._returns += rewards
+        self._latest_returns.extend(self._returns[ended].tolist())
+        self._returns[ended] = 0.0
         rewards = rewards.astype(np.float32) / self._scales if self._rescale else rewards.astype(np.float32)
         self._masks, self._scales = self.layout.mask(observations), 10.0 ** observations[:, LOG10_SCALE]
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]

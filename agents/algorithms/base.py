@@ -1,36 +1,65 @@
 """What the training loop needs of an algorithm."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 
 from agents.algorithms.soap import Soap
 from agents.policy.module import PlacementNetwork
-from agents.training.curriculum import Curriculum
+from agents.settings import Tuning
+from agents.training.data import TrainingData
 
-BATCH_FEATURES = 2**23  # larger instances get smaller batches, so that memory stays bounded
+# Larger instances get smaller batches and buffers, so that memory stays bounded.
+BATCH_FEATURES = 2**23
 STORED_FEATURES = 2**28
 
 
 class Learner(ABC):
-    def __init__(self, network: PlacementNetwork, curriculum: Curriculum, seed: int) -> None:
-        self.network, self.curriculum = network, curriculum
-        self.layout = curriculum.layout
-        self.tuning: Any = curriculum.settings.tuned()
+    """A training algorithm. A subclass writes `prepare` and `advance`, and goes to `register_algorithm`.
+
+    The training loop does the rest: the learning rate's schedule, validation, checkpoints and logs. A
+    checkpoint holds the network and the optimiser, so a resumed run calls `prepare` again.
+
+    Attributes:
+        network: `network(observations, layout)` gives masked `logits` and `values`, as `PolicyNetwork` does.
+        optimizer: the result of `make_optimizer`.
+        data: the run's `TrainingData`, with its environments and its solved instances.
+        layout: that of the observations.
+        tuning: the hyperparameters, as an object of `tuning_class`.
+        device: the network's.
+        batch_size: `tuning.batch_size`, or less for very large instances.
+    """
+
+    #: The algorithm's hyperparameters.
+    tuning_class: ClassVar[type[Tuning]] = Tuning
+    #: Whether it reads `data.pool`, which all the workers then solve beforehand.
+    needs_pool: ClassVar[bool] = False
+
+    def __init__(
+        self, network: PlacementNetwork, optimizer: torch.optim.Optimizer, data: TrainingData, seed: int
+    ) -> None:
+        self.network, self.optimizer, self.data, self.layout = network, optimizer, data, data.layout
+        self.tuning: Any = data.settings.tuned()
         self.device = next(network.parameters()).device
         self.batch_size = max(2, min(self.tuning.batch_size, BATCH_FEATURES // self.layout.size))
-        self.optimizer = Soap(network.parameters(), self.tuning.learning_rate)
-        self._prepare(seed)
+        self.prepare(seed)
+
+    @classmethod
+    def make_optimizer(cls, network: PlacementNetwork, tuning: Tuning) -> torch.optim.Optimizer:
+        """SOAP, unless a subclass returns another optimiser with one group of parameters."""
+        return Soap(network.parameters(), tuning.learning_rate)
 
     @abstractmethod
-    def _prepare(self, seed: int) -> None: ...
+    def prepare(self, seed: int) -> None:
+        """Make environments and buffers, and seed all that is random."""
 
     @abstractmethod
     def advance(self, learning_rate: float, remaining: float) -> tuple[int, dict[str, float]]:
-        """Learn for a moment, with this share of the run still to go. Return the steps taken, and metrics."""
+        """Learn for a moment, with the share `remaining` of the run to go. Return the steps, and metrics."""
 
     def descend(self, loss: torch.Tensor, learning_rate: float) -> None:
+        """Take one step of the optimiser, with the gradient's norm clipped to 1."""
         self.optimizer.param_groups[0]["lr"] = learning_rate
         self.optimizer.zero_grad()
         loss.backward()

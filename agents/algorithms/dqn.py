@@ -4,7 +4,9 @@ The mask applies in four places: the greedy action, exploration, the warm-up and
 """
 
 import copy
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -15,12 +17,38 @@ from torch import Tensor, nn
 
 from agents.algorithms.base import STORED_FEATURES, Learner
 from agents.policy.module import PlacementNetwork
+from agents.settings import COUNT, Tuning
 from agents.vec_env import TrainingVecEnv
+from fog_env.fields import FRACTION, Integer
 from fog_env.jit import Array
 from fog_env.layout import Layout
+from fog_env.scenario import parameter
 
-_LOGITS_PER_UNIT = 10.0  # of return; the logits then also serve for sampling
+_LOGITS_PER_UNIT = 10.0  # With this many to a unit of return, the logits also serve for sampling.
 _STEPS_PER_ADVANCE = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class DQNTuning(Tuning):
+    renamed: ClassVar[Mapping[str, str]] = {
+        "envs": "n_envs",
+        "buffer_steps": "buffer_size",
+        "discount": "gamma",
+        "exploration": "exploration_initial_eps",
+        "target_rate": "tau",
+    }
+
+    n_envs: int = parameter(128, Integer(1, 4096), "episodes played at once")
+    buffer_size: int = parameter(50_000, COUNT, "transitions kept for replay")
+    gamma: float = parameter(1.0, FRACTION, "discount factor")
+    n_steps: int = parameter(3, Integer(1, 100), "rewards in an n-step return")
+    exploration_initial_eps: float = parameter(0.1, FRACTION, "chance of a random action; it falls to zero")
+    tau: float = parameter(0.05, FRACTION, "how far the target network moves at each update")
+
+    @classmethod
+    def defaults(cls, online: bool, few_instances: bool) -> Self:
+        # Hidden tasks make returns noisy, which calls for discounting and larger batches.
+        return cls(rounds=1, gamma=0.93, batch_size=512, n_envs=256) if online else cls()
 
 
 class _QNetwork(nn.Module):
@@ -50,7 +78,7 @@ class _Policy(DQNPolicy):
 
 class _MaskedDoubleDQN(DQN):
     learner: Learner
-    explored: float
+    epsilon: float
     loss = 0.0
 
     def _sample_action(
@@ -59,7 +87,7 @@ class _MaskedDoubleDQN(DQN):
         observations, layout = np.asarray(self._last_obs), self.learner.layout
         rng = self.action_space.np_random
         at_random = (rng.random((n_envs, layout.actions)) + layout.mask(observations)).argmax(axis=1)
-        exploring = (rng.random(n_envs) < self.explored) | (self.num_timesteps < learning_starts)
+        exploring = (rng.random(n_envs) < self.epsilon) | (self.num_timesteps < learning_starts)
         best = self.learner.network.snapshot().logits(observations, layout).argmax(axis=1)
         actions = np.where(exploring, at_random, best)
         return actions, actions
@@ -81,19 +109,22 @@ class _MaskedDoubleDQN(DQN):
 
 
 class DQNLearner(Learner):
-    def _prepare(self, seed: int) -> None:
+    tuning_class = DQNTuning
+
+    def prepare(self, seed: int) -> None:
         tuning = self.tuning
-        envs = min(tuning.envs, self.batch_size)
+        envs = min(tuning.n_envs, self.batch_size)
+        self._envs = TrainingVecEnv(self.data.batch(envs), 1, rescale=not self.data.settings.normaliser)
         self._model = _MaskedDoubleDQN(
             _Policy,
-            TrainingVecEnv(self.curriculum.batch(envs), 1, not self.curriculum.settings.normaliser),
+            self._envs,
             buffer_size=max(
-                min(tuning.buffer_steps, STORED_FEATURES // self.layout.size), 2 * envs * tuning.n_steps
+                min(tuning.buffer_size, STORED_FEATURES // self.layout.size), 2 * envs * tuning.n_steps
             ),
-            learning_starts=envs * min(self.curriculum.episode_steps, 2 * _STEPS_PER_ADVANCE),
+            learning_starts=envs * min(self.data.episode_steps, 2 * _STEPS_PER_ADVANCE),
             batch_size=self.batch_size,
-            tau=tuning.target_rate,
-            gamma=tuning.discount,
+            tau=tuning.tau,
+            gamma=tuning.gamma,
             train_freq=1,
             n_steps=tuning.n_steps,
             target_update_interval=envs,
@@ -106,6 +137,7 @@ class DQNLearner(Learner):
 
     def advance(self, learning_rate: float, remaining: float) -> tuple[int, dict[str, float]]:
         model, steps = self._model, _STEPS_PER_ADVANCE * self._model.n_envs
-        model.lr_schedule, model.explored = lambda _: learning_rate, self.tuning.exploration * remaining
+        model.lr_schedule = lambda _: learning_rate
+        model.epsilon = self.tuning.exploration_initial_eps * remaining
         model.learn(steps, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
-        return steps, {"td_loss": model.loss, "exploration": model.explored}
+        return steps, {"td_loss": model.loss, "exploration": model.epsilon, **self._envs.episode_metrics()}

@@ -9,9 +9,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-_MOMENTUM, _MEMORY = 0.9, 0.99
+_BETA_1, _BETA_2 = 0.9, 0.99  # Adam's decay rates of the first and the second moment.
 _STEPS_PER_BASIS = 20
-_LARGEST_STEP = 3.0  # in learning rates; a fresh basis meets variances that were gathered in the last one
+# After a change of basis the variances are still the old basis's, so a step is capped, in learning rates.
+_LARGEST_STEP = 3.0
 
 
 class Soap(torch.optim.Optimizer):
@@ -32,15 +33,15 @@ def _direction(state: dict[str, Tensor], gradient: Tensor) -> Tensor:
         if gradient.dim() == 2:
             state["rows"], state["columns"] = (gradient.new_zeros(size, size) for size in gradient.shape)
     step = int(state["step"].add_(1))
-    mean = state["mean"].lerp_(gradient, 1 - _MOMENTUM)
+    mean = state["mean"].lerp_(gradient, 1 - _BETA_1)
     if gradient.dim() == 2:
-        state["rows"].addmm_(gradient, gradient.T, beta=_MEMORY)
-        state["columns"].addmm_(gradient.T, gradient, beta=_MEMORY)
+        state["rows"].addmm_(gradient, gradient.T, beta=_BETA_2)
+        state["columns"].addmm_(gradient.T, gradient, beta=_BETA_2)
         if step < 4 or step % _STEPS_PER_BASIS == 0:
             state["left"], state["right"] = _basis(state["rows"]), _basis(state["columns"])
         gradient, mean = (state["left"].T @ matrix @ state["right"] for matrix in (gradient, mean))
-    spread = state["square"].lerp_(gradient.square(), 1 - _MEMORY).sqrt().add_(1e-8)
-    unbiased = (1 - _MEMORY**step) ** 0.5 / (1 - _MOMENTUM**step)
+    spread = state["square"].lerp_(gradient.square(), 1 - _BETA_2).sqrt().add_(1e-8)
+    unbiased = (1 - _BETA_2**step) ** 0.5 / (1 - _BETA_1**step)
     direction = (mean / spread).mul_(unbiased).clamp_(-_LARGEST_STEP, _LARGEST_STEP)
     return state["left"] @ direction @ state["right"].T if gradient.dim() == 2 else direction
 

@@ -1,20 +1,114 @@
-"""Training from Python."""
+"""`agents.train`. Importing this module imports no torch."""
 
+import dataclasses
+import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from agents.algorithms.registry import register_algorithm
 from agents.settings import Settings
+from agents.storage import AgentError
+from agents.training.user_files import instance_files
+from fog_env.custom.code import load_object
 from fog_env.fields import Integer
 from fog_env.files import PathLike
+from fog_env.registry import load_instance
+from fog_env.scenario import Scenario
+
+_SETTINGS = [field.name for field in dataclasses.fields(Settings)]
 
 
 def train(
-    folder: PathLike, *, device: str = "cpu", progress: bool = True, threads: int = 1, **settings: Any
+    folder: PathLike | None = None,
+    *,
+    resume: bool | PathLike = False,
+    seeds: int = 1,
+    device: str = "cpu",
+    threads: int = 1,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: bool = True,
+    command: str = "",
+    **settings: Any,
 ) -> Path:
-    """Train into a new folder, and return it. The keywords are the fields of `agents.settings.Settings`."""
-    from agents.training.loop import continue_run, create_run
+    """Train an agent, and return the run's folder, which `load` and `fog_bench.compare` take.
+
+    Arguments:
+        folder: a new or empty one. Default: a new one in `runs/`.
+        resume: continue the interrupted run in `folder`, or in the folder given here. It keeps its settings,
+            and any that are repeated must be the same. Give your own `env`, `preset` or `algo` again.
+        seeds: train this many runs, from `seed` on. Several go into `folder/seed-S`.
+        device: a torch device, or "auto" for a GPU if there is one.
+        threads: the cores for each run's network.
+        workers: local processes, which solve the instances and then train the seeds.
+        scheduler: the address of a Dask scheduler, to use its workers instead.
+        progress: show progress bars and notes on standard error.
+        command: a line to add to the agent's `commands`.
+        **settings: those below. Any other keyword is a parameter of the generator, such as `tasks=40`.
+
+    Other Parameters:
+        env (str): an id, or your `Model` as "file.py:Class". Default: that of `files`, or "FogOffload-v0".
+        algo (str | type): "ppo" (the default), "dqn", "imitation", a registered name, or a `Learner` class.
+        steps (int): the run ends after this many. Default 1,000,000, unless `minutes` is given.
+        minutes (float): or after this time, if that is sooner. Such a run does not repeat exactly.
+        seed (int): seeds the weights and the training instances. Default 0.
+        preset (Any): the generator: a built-in one's name, a preset function, or a `Scenario` or its class.
+        scenario (Any): a `Scenario`, or a dict of the generator's parameters.
+        variants (list[dict]): changes of those parameters, such as other sizes, to train on as well.
+        files (list): instance files, or folders of them, to train on in place of a generator.
+        init (str): a run's folder, or an id for its shipped agent, to take the first weights from.
+        normaliser (str): an exact solver. Train on a solved pool, with rewards relative to its optima.
+        pool (int): the size of that pool, or of the one that imitation learns from. Default 2,000.
+        validation (int): how many instances choose the best weights. Default 200.
+        reference (str): the solver that their gap is measured from. Default "oracle"; a heuristic is quicker.
+        oracle_time_limit (float): its seconds for an instance. Default 10, or 1 for a best known reference.
+        tuning (dict): the algorithm's hyperparameters, which `fog-offload train --tune list` shows.
+    """
+    from agents.training import launch  # This imports torch.
 
     Integer(low=1).check(threads, "threads")
-    create_run(folder, Settings(**settings))
-    continue_run(folder, device, progress, threads)
-    return Path(folder)
+    Integer(1, 1000).check(seeds, "seeds")
+    resources = launch.Resources(device, threads, workers, scheduler, progress)
+    given, generator = _sorted_keywords(settings)
+    if resume:
+        folder = folder if resume is True else resume
+        if folder is None:
+            raise AgentError("resume: name the run's folder")
+        return launch.resume_runs(Path(folder), given, generator, resources)
+    if "env" not in given and given.get("files"):
+        given["env"] = load_instance(given["files"][0]).env_id
+    return launch.start_runs(folder, given, generator, seeds, command, resources)
+
+
+def load_algorithm(algo: str | type) -> str:
+    """The name of an algorithm. A class, or one named as "file.py:Class", is registered under its name."""
+    learner = load_object(algo) if isinstance(algo, str) and ":" in algo else algo
+    if isinstance(learner, str):
+        return learner
+    register_algorithm(name := getattr(learner, "__name__", "algo"), learner)
+    return name
+
+
+def _sorted_keywords(keywords: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The fields of `Settings` that were given, and the keywords of `make_scenario`."""
+    given = {name: value for name, value in keywords.items() if name in _SETTINGS and value is not None}
+    generator = {name: value for name, value in keywords.items() if name not in _SETTINGS}
+    if generator.get("preset") is None:
+        generator.pop("preset", None)
+    scenario: Scenario | Mapping[str, Any] = given.pop("scenario", {})
+    if not isinstance(scenario, Mapping) and "preset" in generator:
+        raise AgentError("scenario: give either a Scenario or a preset, not both")
+    generator = {**(scenario if isinstance(scenario, Mapping) else {"preset": scenario}), **generator}
+    if isinstance(preset := generator.get("preset"), str) and ":" in preset:
+        generator["preset"] = load_object(preset)
+    if "algo" in given:
+        given["algo"] = load_algorithm(given["algo"])
+    if "init" in given:
+        given["init"] = os.fspath(given["init"])
+    if files := given.pop("files", None):
+        paths = [files] if isinstance(files, str | os.PathLike) else files
+        given["files"] = tuple(map(str, instance_files(list(map(Path, paths)), by_number=True)))
+        if generator:
+            raise AgentError(f"{next(iter(generator))}: has no effect with files")
+    return given, generator

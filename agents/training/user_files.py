@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from agents.settings import HELD_OUT
+from agents.settings import HELD_OUT, Settings
 from agents.storage import AgentError, Seen, read_description, read_versioned
 from fog_env.fields import InstanceError
 from fog_env.instance import Instance
@@ -33,13 +33,18 @@ def _padded(file: Path) -> str:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.name)
 
 
-def split_files(
-    env_id: str, paths: Iterable[str], most_held_out: int
-) -> tuple[dict[Instance, str], dict[Instance, str]]:
-    """The instances to train on, and the last ones, which are held out. Each has its first file's path."""
+def distinct_files(instances: Iterable[Instance], paths: Iterable[str]) -> dict[Instance, str]:
+    """Each instance once, with the first path that holds it."""
     files: dict[Instance, str] = {}
-    for path in paths:
-        files.setdefault(env_class(env_id)(path).instance, path)
+    for instance, path in zip(instances, paths, strict=True):
+        files.setdefault(instance, path)
+    return files
+
+
+def hold_out(
+    files: dict[Instance, str], most_held_out: int
+) -> tuple[dict[Instance, str], dict[Instance, str]]:
+    """The files to train on, and the last ones, which are kept for validation."""
     entries = list(files.items())
     kept = len(entries) - min(len(entries) // HELD_OUT, most_held_out)
     return dict(entries[:kept]), dict(entries[kept:])
@@ -72,5 +77,22 @@ def seen_by(folder: Path, successors: tuple[Path, ...] = ()) -> Seen:
         present = [path for path in settings["files"] if Path(path).is_file()]
         # With files missing, the split is unknown, and all count as trained on.
         most_held_out = settings["validation"] if len(present) == len(settings["files"]) else 0
-        seen |= seen_in(*split_files(settings["env"], present, most_held_out))
+        instances = [env_class(settings["env"])(path).instance for path in present]
+        seen |= seen_in(*hold_out(distinct_files(instances, present), most_held_out))
     return seen
+
+
+def require_same_files(folder: Path, settings: Settings, fingerprints: Sequence[str], seen: Seen) -> None:
+    """Refuse to go on over changed files, which would mix two validation sets in one curve."""
+    files = zip(settings.files, settings.fingerprints, fingerprints, strict=False)
+    changed = [path for path, before, now in files if before != now]
+    if not settings.fingerprints:  # The run is of an earlier release, but its agent may have a record.
+        with contextlib.suppress(AgentError):
+            recorded = read_description(folder).seen
+            if recorded is not None and recorded | seen != recorded:
+                changed = ["one of the run's files"]
+    if changed:
+        raise AgentError(
+            f"{changed[0]} has changed since the run began: "
+            f"restore it, or start a new run on the new files with --init {folder}"
+        )

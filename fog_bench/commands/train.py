@@ -1,38 +1,36 @@
 """`fog-offload train`."""
 
 import contextlib
-import dataclasses
-import shlex
 import signal
 import sys
 import threading
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Context, Option
 
 from fog_bench.commands import options
+from fog_bench.parameters import parse_setting, spell_settings
+from fog_bench.shell import quote_command
 
-if TYPE_CHECKING:
-    from agents.settings import Settings
-
-DEFAULT_STEPS = 1_000_000
-# What may differ when a run is resumed.
-_RESUMABLE = {"resume", "device", "threads", "workers", "scheduler"}
+# A resumed run may use other resources, and must be given the user's own code again.
+_RESOURCES, _CODE = {"device", "threads", "workers", "scheduler"}, {"env", "preset", "algo"}
+_RESUMABLE = _RESOURCES | _CODE
 
 
 def train(
     context: Context,
     env: options.Env = None,
-    algo: Annotated[str, Option(metavar="NAME", help="ppo, dqn, or imitation of the oracle.")] = "ppo",
+    algo: Annotated[
+        str, Option(metavar="NAME", help="ppo, dqn, imitation of the oracle, or your own as file.py:Class.")
+    ] = "ppo",
     output: Annotated[
         Path | None,
         Option("--output", "-o", metavar="RUN", help="The run's folder. Default: a new one in runs/."),
     ] = None,
     steps: Annotated[
-        int | None, Option(metavar="N", help=f"Steps to train for. Default {DEFAULT_STEPS:,}, or --minutes.")
+        int | None, Option(metavar="N", help="Steps to train for. Default 1,000,000, or --minutes.")
     ] = None,
     minutes: Annotated[
         float | None, Option(metavar="M", help="Time to train for. Such a run does not repeat exactly.")
@@ -45,7 +43,8 @@ def train(
         str | None, Option(metavar="RUN", help="Start from a run's weights, or an id's shipped agent.")
     ] = None,
     resume: Annotated[
-        Path | None, Option(metavar="RUN", help="Continue an interrupted run, with its own settings.")
+        Path | None,
+        Option(metavar="RUN", help="Continue an interrupted run. Name your own model or preset again."),
     ] = None,
     files: Annotated[
         list[Path] | None,
@@ -61,6 +60,14 @@ def train(
     tasks: options.Tasks = None,
     fog_nodes: options.FogNodes = None,
     config: options.Config = None,
+    variants: Annotated[
+        list[str] | None,
+        Option(
+            "--variant",
+            metavar="SETTINGS",
+            help='Also train with these parameters changed, as in "tasks=50 fog_nodes=8". May be repeated.',
+        ),
+    ] = None,
     normaliser: Annotated[
         str | None,
         Option(
@@ -69,6 +76,15 @@ def train(
     ] = None,
     pool: Annotated[int, Option(metavar="N", help="Solved instances for imitation or --normaliser.")] = 2000,
     validation: Annotated[int, Option(metavar="N", help="Instances that the gap is measured on.")] = 200,
+    reference: Annotated[
+        str, Option(metavar="SOLVER", help="What the gap is measured from. A heuristic is quicker.")
+    ] = "oracle",
+    oracle_time_limit: Annotated[
+        float | None,
+        Option(
+            metavar="S", help="Seconds to solve an instance. Default 10, or 1 for a best known reference."
+        ),
+    ] = None,
     tune: Annotated[
         list[str] | None,
         Option(metavar="NAME=VALUE", help="Change a setting of the algorithm. --tune list shows them."),
@@ -80,54 +96,58 @@ def train(
     more_files: Annotated[list[Path] | None, Argument(hidden=True, metavar="MORE_FILES")] = None,
 ) -> None:
     """Train an agent. Its folder gets the settings, best weights, learning curve and TensorBoard logs."""
+    import agents
     from agents.settings import Settings
-    from agents.storage import seed_folders
+    from agents.training.start import load_algorithm
     from agents.training.user_files import instance_files
-    from fog_env import InstanceError, make_scenario
+    from fog_env import InstanceError, load_instance
 
-    if tune == ["list"]:
-        for setting, meaning in options.spell_settings(
-            Settings(env=env or Settings.env, algo=algo, steps=1).tuned()
-        ).items():
-            print(f"{setting:24} {meaning}")
-        return
     files = context.params["files"] = options.files_after("--file", files, more_files)
     given = _given(context)
+    resources = {"device": device, "threads": threads, "workers": workers, "scheduler": scheduler}
     if resume:
-        if fixed := [flag for name, flag in given.items() if name not in _RESUMABLE]:
+        if fixed := [flag for name, flag in given.items() if name not in {"resume", *_RESUMABLE}]:
             raise InstanceError(f"{fixed[0]}: cannot change in a resumed run; start a new one with --init")
         with _advising_to_resume(resume, context):
-            _finish(seed_folders(resume) or [resume], device, threads, workers, scheduler)
+            agents.train(resume=resume, **{name: context.params[name] for name in given.keys() & _RESUMABLE})
+        _print_outcome(resume)
         return
-    paths = instance_files(files, by_number=True)
-    if paths and (unused := given.keys() & {"preset", "settings", "tasks", "fog_nodes", "config"}):
+    if files and (unused := given.keys() & {"preset", "settings", "tasks", "fog_nodes", "config"}):
         raise InstanceError(f"{given[min(unused)]}: has no effect with --file")
-    if paths and not env:
-        from fog_env import load_instance
-
-        env = load_instance(paths[0]).env_id
+    if files and not env:
+        env = load_instance(instance_files(files)[0]).env_id
     env_id, scenario = options.resolve_scenario(env, preset, settings, tasks, fog_nodes, config)
-    default = dataclasses.asdict(make_scenario(env_id))
-    run = Settings(
-        env=env_id,
-        algo=algo,
-        seed=seed,
-        steps=DEFAULT_STEPS if steps is None and minutes is None else steps,
-        minutes=minutes,
-        scenario={
-            name: value for name, value in dataclasses.asdict(scenario).items() if value != default[name]
-        },
-        files=tuple(map(str, paths)),
-        init=init,
-        normaliser=normaliser,
-        pool=pool,
-        validation=validation,
-        tuning=dict(map(options.parse_setting, tune or ())),
-    )
-    output = output or _new_folder(run)
-    folders = _create(output, run, seeds, device, _command(context, given))
+    algo = load_algorithm(algo)
+    if tune == ["list"]:
+        for setting, meaning in spell_settings(Settings(env=env_id, algo=algo, steps=1).tuned()).items():
+            print(f"{setting:28} {meaning}")
+        return
+    from agents.training.creation import unused_folder  # This imports torch.
+
+    output = output or unused_folder(env_id, algo)
     with _advising_to_resume(output, context):
-        _finish(folders, device, threads, workers, scheduler)
+        agents.train(
+            output,
+            env=env_id,
+            algo=algo,
+            seed=seed,
+            seeds=seeds,
+            steps=steps,
+            minutes=minutes,
+            scenario=None if files else scenario,
+            variants=[dict(map(parse_setting, variant.split())) for variant in variants or ()],
+            files=files,
+            init=init,
+            normaliser=normaliser,
+            pool=pool,
+            validation=validation,
+            reference=reference,
+            oracle_time_limit=oracle_time_limit,
+            tuning=dict(map(parse_setting, tune or ())),
+            command=_command(context, given),
+            **resources,  # type: ignore[arg-type]
+        )
+    _print_outcome(output)
 
 
 @contextlib.contextmanager
@@ -135,7 +155,9 @@ def _advising_to_resume(folder: Path, context: Context) -> Iterator[None]:
     """Say how to go on after Ctrl-C, or after the signal with which a cluster ends a job."""
     words = ["fog-offload", "train", "--resume", str(folder)]
     for name, flag in _given(context).items():
-        words += [flag, str(context.params[name])] if name in _RESUMABLE - {"resume"} else []
+        value = str(context.params[name])
+        if name in _RESOURCES or (name in _CODE and ":" in value):
+            words += [flag, value]
     with contextlib.ExitStack() as undo:
         if threading.current_thread() is threading.main_thread():
             undo.callback(
@@ -144,7 +166,8 @@ def _advising_to_resume(folder: Path, context: Context) -> Iterator[None]:
         try:
             yield
         except KeyboardInterrupt:
-            print(f"\nInterrupted. To resume: {shlex.join(words)}", file=sys.stderr)
+            if any(folder.rglob("settings.json")):
+                print(f"\nInterrupted. To resume: {quote_command(words)}", file=sys.stderr)
             raise
 
 
@@ -166,54 +189,20 @@ def _command(context: Context, given: dict[str, str]) -> str:
         value = context.params[name]
         for entry in value if isinstance(value, list | tuple) else [value]:
             words += [flag, str(entry)] if name not in ("workers", "scheduler") else []
-    return shlex.join(words)
+    return quote_command(words)
 
 
-def _new_folder(run: "Settings") -> Path:
-    candidates = (Path("runs") / f"{run.env}-{run.algo}-{number}" for number in range(1, sys.maxsize))
-    return next(folder for folder in candidates if not folder.exists())
+def _print_outcome(folder: Path) -> None:
+    from agents.storage import seed_folders
+    from agents.training.run_folder import Checkpoint, read_settings
+    from fog_env.registry import env_class
 
-
-def _create(output: Path, run: "Settings", seeds: int, device: str, command: str) -> list[Path]:
-    from agents.training.loop import checked_device, create_run, require_empty
-
-    checked_device(device)
-    require_empty(output)
-    folders = {
-        seed: output / f"seed-{seed}" if seeds > 1 else output for seed in range(run.seed, run.seed + seeds)
-    }
-    for seed, folder in folders.items():
-        create_run(folder, dataclasses.replace(run, seed=seed), command)
-    return list(folders.values())
-
-
-def _finish(folders: list[Path], device: str, threads: int, workers: int, scheduler: str | None) -> None:
-    from agents.training.curriculum import Curriculum
-    from agents.training.loop import continue_run
-    from agents.training.run_folder import read_settings
-    from baselines.workers import map_unordered
-    from fog_env.files.text import printable
-
-    curriculum = Curriculum(read_settings(folders[0])[0], workers, scheduler, progress=True)
-    curriculum.solve_ahead()
-    if curriculum.validates_on_training:
-        print(
-            "Fewer than five different files: the gap is measured on the training instances.", file=sys.stderr
-        )
-    elif held_out := [Path(path).name for path in curriculum.held_out]:
-        which = held_out[0] + f" to {held_out[-1]}" * (len(held_out) > 1)
-        count = f"the last {len(held_out)} of {curriculum.file_count} files"
-        print(printable(f"Held out for validation: {count} ({which})."), file=sys.stderr)
-    alone = len(folders) == 1 or (workers == 1 and not scheduler)
-    work = partial(continue_run, device=device, progress=alone, threads=threads)
-    spread = (1, None, None) if alone else (workers, scheduler, "runs")
-    for index, state in map_unordered(work, [folder.resolve() for folder in folders], *spread):
-        best = state.best
-        assert best is not None
-        origin = (
-            "the optimum"
-            if best["validation_proved"] == 1
-            else "the optimum, or a bound where it is unproved"
-        )
-        gap = f"best validation gap {best['validation_gap']:.2%} from {origin}"
-        print(f"{folders[index]}: {state.steps:,} steps; {gap}")
+    for run in seed_folders(folder) or [folder]:
+        settings, state = read_settings(run)[0], Checkpoint(run).progress
+        assert state.best is not None
+        origin = "the optimum" if settings.reference == "oracle" else settings.reference
+        if settings.reference == "oracle" and state.best["validation_proved"] < 1:
+            best_known = env_class(settings.env).instance_class.measured_from_best_known
+            origin += f", or {'the best known cost' if best_known else 'a bound'} where it is unproved"
+        gap = state.best["validation_gap"]
+        print(f"{run}: {state.steps:,} steps; best validation gap {gap:.2%} from {origin}")

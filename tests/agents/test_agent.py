@@ -60,6 +60,17 @@ def test_acting_step_by_step_equals_solving():
     assert info["placement"] == agent.solve(env.unwrapped.instance).placement
 
 
+def test_a_bad_observation_is_refused():
+    agent, env = agents.load("FogOffload-v0"), gym.make("FogOffload-v0")
+    start = observation, _ = env.reset(seed=0)
+    for bad in (observation[:-1], observation[None], {"observation": observation}, start, None):
+        with pytest.raises(agents.AgentError, match=f"expected the {len(observation)} numbers"):
+            agent.act(bad, env)
+    for observation[7] in (np.nan, np.inf):
+        with pytest.raises(agents.AgentError, match=f"entry 7 is {observation[7]}"):
+            agent.act(observation, env)
+
+
 @pytest.mark.parametrize(
     ("instance", "status"), [(toy(nodes=[]), "feasible"), (toy(miss_penalty=None), "invalid")]
 )

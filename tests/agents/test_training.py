@@ -12,7 +12,9 @@ import fog_env
 from agents.settings import Settings
 from agents.storage import read_arrays
 from agents.training import loop as training
-from agents.training.curriculum import Curriculum
+from agents.training.creation import create_runs
+from agents.training.data import TrainingData
+from agents.training.run import continue_run
 from agents.vec_env import make_vec_env
 from fog_bench.cli import main
 from fog_env.network.instance import LINKS
@@ -37,8 +39,8 @@ def settings(algo, steps, **more):
 
 
 def train(folder, run):
-    training.create_run(folder, run)
-    return training.continue_run(folder)
+    create_runs(folder, run)
+    return continue_run(folder)
 
 
 def command(*words):
@@ -95,7 +97,10 @@ def test_files_of_unlike_sizes_train_together_and_a_fifth_is_held_out(tmp_path, 
     for index, instance in enumerate(instances):
         instance.save(tmp_path / f"{index}.json")
     run = settings(algo, 200, files=tuple(str(tmp_path / f"{index}.json") for index in range(5)))
-    assert (list(Curriculum(run).pool), list(Curriculum(run).validation)) == (instances[:4], instances[4:])
+    assert (list(TrainingData(run).pool), list(TrainingData(run).validation)) == (
+        instances[:4],
+        instances[4:],
+    )
     assert np.isfinite(list(train(tmp_path / "run", run).curve[-1].values())).all()
 
 
@@ -211,4 +216,4 @@ def test_the_vec_env_equals_stable_baselines_own(env_id):
     ],
 )
 def test_ppo_explores_more_on_a_few_files(given, entropy):
-    assert Settings(steps=1, **given).tuned().entropy == entropy
+    assert Settings(steps=1, **given).tuned().ent_coef == entropy

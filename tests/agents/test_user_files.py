@@ -11,7 +11,8 @@ import agents
 import fog_env
 from agents.settings import Settings
 from agents.storage import read_agent, read_arrays
-from agents.training import loop
+from agents.training import launch, loop
+from agents.training.creation import create_runs
 from agents.training.run_folder import read_settings
 from fog_bench.cli import main
 from fog_bench.comparison import study
@@ -84,15 +85,48 @@ def test_a_folder_of_only_hidden_files_is_refused(tmp_path, capsys):
         )
 
 
+@pytest.mark.parametrize("release", ["this", "earlier"])
+def test_resuming_over_a_changed_file_is_refused(capsys, release):
+    succeeds(capsys, "train", "--file", "trace", *TINY, "-o", "run")
+    if release == "earlier":
+        stored = json.loads(Path("run/settings.json").read_text())
+        del stored["settings"]["fingerprints"]
+        Path("run/settings.json").write_text(json.dumps(stored))
+    succeeds(capsys, "train", "--resume", "run")
+    fog_env.generate(seed=99, tasks=2, fog_nodes=1).save("trace/10.json")
+    name = "10.json" if release == "this" else "one of the run's files"
+    assert f"{name} has changed since the run began" in refuses(capsys, "train", "--resume", "run")
+
+
+def test_files_that_are_open_elsewhere_do_not_end_the_training(capsys, monkeypatch):
+    gaps, replace = iter((0.3, 0.2, 0.1)), Path.replace
+    monkeypatch.setattr(loop, "validate", lambda *_: {"validation_gap": next(gaps), "validation_proved": 1})
+
+    def as_on_windows(source, target):
+        if target.exists() and "unsaved" not in target.name:
+            raise PermissionError(13, "Access is denied")
+        return replace(source, target)
+
+    with monkeypatch.context() as patch, pytest.warns(UserWarning, match="close it") as caught:
+        patch.setattr(Path, "replace", as_on_windows)
+        assert "160 steps" in succeeds(capsys, "train", "--file", "trace", *TINY, "-o", "run")
+    named = {Path(str(warning.message).partition(": ")[0]).name for warning in caught}
+    assert named == {"agent.npz", "checkpoint.npz", "curve.csv"}
+    assert "gap 10.00%" in succeeds(capsys, "train", "--resume", "run")
+    assert len(Path("run/curve.csv").read_text().splitlines()) == 4 and not list(Path().rglob("*.unsaved.*"))
+    latest = read_arrays(Path("run/checkpoint.npz"))["weights/choose.weight"]
+    assert (read_agent(Path("run"))[1]["choose.weight"] == latest).all()
+
+
 def test_copies_of_one_file_count_as_few(tmp_path):
     copies = tuple(shutil.copy("trace/1.json", f"{name}.json") for name in "abcde")
-    loop.create_run("run", Settings(steps=1, files=copies))
-    assert read_settings(tmp_path / "run")[0].tuned().entropy == 0.1
+    create_runs("run", Settings(steps=1, files=copies))
+    assert read_settings(tmp_path / "run")[0].tuned().ent_coef == 0.1
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_run_says_how_to_resume(capsys, monkeypatch, stop):
-    monkeypatch.setattr(loop, "continue_run", lambda *_, **__: signal.raise_signal(stop))
+    monkeypatch.setattr(launch, "continue_run", lambda *_, **__: signal.raise_signal(stop))
     before = signal.getsignal(signal.SIGTERM)
     with pytest.raises(SystemExit, match="130"):
         main(["train", "--file", "trace", "--seeds", "2", "--device", "cpu", "-o", "my run"])
@@ -105,7 +139,7 @@ def test_an_interrupted_run_says_how_to_resume(capsys, monkeypatch, stop):
 @pytest.mark.parametrize("damaged", ["agent.npz", "agent.json"])
 def test_resuming_replaces_a_damaged_agent_and_reports_its_own_gap(tmp_path, capsys, monkeypatch, damaged):
     gaps = iter((0.1, 0.2, 0.3))
-    monkeypatch.setattr(loop, "_validate", lambda _: {"validation_gap": next(gaps), "validation_proved": 1})
+    monkeypatch.setattr(loop, "validate", lambda *_: {"validation_gap": next(gaps), "validation_proved": 1})
     assert "gap 10.00%" in succeeds(capsys, "train", "--file", "trace", *TINY, "-o", "run")
     os.truncate(tmp_path / "run" / damaged, 100)
     with pytest.warns(UserWarning, match=damaged):

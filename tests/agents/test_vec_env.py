@@ -64,3 +64,23 @@ def test_a_list_of_files_is_played_with_the_given_arguments(sizes, tmp_path):
         expected = fog_env.load_instance(path).with_miss_penalty(1000).evaluate([0] * tasks).objective
         assert steps[tasks - 1][index]["objective"] == pytest.approx(expected) and expected > 1000 * tasks
     assert gym.Env.metadata == {"render_modes": []}
+
+
+@pytest.mark.parametrize("sizes", [(3,), (2, 3)])
+def test_wrappers_and_rendering_apply_to_each_environment(sizes):
+    instances = [fog_env.generate(tasks=tasks, fog_nodes=tasks) for tasks in sizes]
+    doubled = [lambda env: gym.wrappers.TransformReward(env, lambda reward: 2 * reward)]
+    plain = make_vec_env("FogOffload-v0", 2, instance=instances)
+    wrapped = make_vec_env("FogOffload-v0", 2, instance=instances, wrappers=doubled, render_mode="ansi")
+    plain.seed(1), wrapped.seed(1)
+    np.testing.assert_array_equal(plain.reset(), wrapped.reset())
+    np.testing.assert_allclose(2 * plain.step(np.zeros(2, int))[1], wrapped.step(np.zeros(2, int))[1])
+    np.testing.assert_equal(plain.env_method("action_masks"), wrapped.env_method("action_masks"))
+    assert wrapped.render_mode == "ansi" and all("local" in text for text in wrapped.env_method("render"))
+
+
+def test_the_vectorization_mode_is_honoured():
+    assert isinstance(make_vec_env("FogOffload-v0", 2, vectorization_mode="sync"), DummyVecEnv)
+    for keywords in ({"vectorization_mode": "threads"}, {"vector_kwargs": {"copy": False}}):
+        with pytest.raises(fog_env.InstanceError, match=next(iter(keywords))):
+            make_vec_env("FogOffload-v0", 2, **keywords)

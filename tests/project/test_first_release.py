@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import gymnasium as gym
+import pandas as pd
 import pytest
 
 import agents
@@ -73,9 +74,11 @@ def test_a_runs_files_tell_what_it_was_trained_on():
 
 
 def test_an_interrupted_run_resumes(capsys):
-    before = Path("interrupted/curve.csv").read_text()
+    before = pd.read_csv("interrupted/curve.csv")
     assert "160 steps" in succeeds(capsys, "train", "--resume", "interrupted")
-    assert Path("interrupted/curve.csv").read_text().startswith(before)
+    after = pd.read_csv("interrupted/curve.csv")
+    assert after[before.columns][: len(before)].equals(before)
+    assert after["validation_return"].iloc[-1] < 0
 
 
 def test_a_comparison_runs_only_what_was_corrected_or_replaced(capsys, monkeypatch):

@@ -1,0 +1,101 @@
+"""One run, taken from whatever its folder holds to its end. A new run is one that has no checkpoint yet."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import torch
+from filelock import FileLock, Timeout
+
+from agents.agent import load, locate
+from agents.algorithms.base import Learner
+from agents.algorithms.registry import learner_class
+from agents.policy.module import PlacementNetwork, restore
+from agents.storage import SIZE_RULES, AgentError, Architecture, Description, features_of, read_agent
+from agents.training.data import TrainingData
+from agents.training.hardware import checked_device, one_torch_thread
+from agents.training.loop import learn
+from agents.training.run_folder import (
+    Checkpoint,
+    Progress,
+    read_settings,
+    recover_unsaved,
+    write_best_agent,
+    write_checkpoint,
+)
+from agents.training.user_files import require_same_files, seen_by
+from fog_env.files import PathLike
+from fog_env.jit.threads import cores
+from fog_env.scenario import Scenario
+
+
+def continue_run(
+    folder: PathLike,
+    scenario: Scenario | None = None,
+    device: str = "cpu",
+    progress: bool = False,
+    threads: int = 1,
+) -> Progress:
+    """Train from the last checkpoint, if there is one. Without `scenario`, the run has a stock generator."""
+    folder = Path(folder)
+    settings, commands = read_settings(folder)
+    with _exclusive(folder), one_torch_thread():
+        recover_unsaved(folder)
+        checkpoint = Checkpoint(folder)
+        state = checkpoint.progress
+        damage = _damage_to_agent(folder) if state.curve else None
+        if damage:
+            warnings.warn(f"{damage}. The checkpoint's latest weights take its place", stacklevel=2)
+            state.lost = sum(row["steps"] < state.steps for row in state.curve)
+        elif state.share_done(settings) >= 1:
+            return state
+        data = TrainingData(settings, scenario, progress=progress)
+        require_same_files(folder, settings, data.fingerprints, data.seen)
+        network = _first_network(data, from_init=not state.curve)
+        checkpoint.restore_weights(network)
+        network.threads = min(threads, cores())
+        learners = _make_learners(network.to(checked_device(device)), data, state.steps)
+        checkpoint.restore_optimizer(learners[0].optimizer)
+        description = Description(settings.env, network.architecture, commands, seen_by(folder) | data.seen)
+        if damage and state.best:  # These very weights have been validated.
+            write_checkpoint(folder, learners[0], state)
+            write_best_agent(folder, description, network)
+        learn(folder, learners, state, description, progress)
+        return state
+
+
+def _make_learners(network: PlacementNetwork, data: TrainingData, steps_done: int) -> list[Learner]:
+    kind, variants = learner_class(data.settings.algo), data.with_variants()
+    # The seeds depend on the steps done, so that a resumed run does not play the same instances again.
+    seeds = np.random.SeedSequence([data.settings.seed, steps_done]).generate_state(len(variants)) >> 1
+    optimizer = kind.make_optimizer(network, data.settings.tuned())
+    return [kind(network, optimizer, own, seed) for own, seed in zip(variants, seeds.tolist(), strict=True)]
+
+
+def _damage_to_agent(folder: Path) -> str | None:
+    try:
+        load(folder)
+    except AgentError as error:
+        return str(error)
+    return None
+
+
+@contextmanager
+def _exclusive(folder: Path) -> Iterator[None]:
+    try:
+        with FileLock(folder / ".lock", blocking=False):
+            yield
+    except Timeout:
+        raise AgentError(f"{folder} is being trained by another process") from None
+
+
+def _first_network(data: TrainingData, from_init: bool) -> PlacementNetwork:
+    settings = data.settings
+    torch.manual_seed(settings.seed)
+    if settings.init and from_init:
+        description, weights = read_agent(locate(settings.init))
+        return restore(description.architecture, weights)
+    sizes = {name: getattr(settings.tuned(), name) for name in SIZE_RULES}
+    return PlacementNetwork(Architecture(features_of(data.layout), **sizes))

@@ -22,7 +22,7 @@ _DESCRIPTION = Record(
     {
         "format": Choice((FORMAT,)),
         "env_id": Text(),
-        "features": ListOf(ListOf(Text(), 1, 200), 4, 4),
+        "features": ListOf(ListOf(Text(), 1, 1_000_000), 4, 4),
         **SIZE_RULES,
         "commands": ListOf(Text(longest=1_000_000), 0, 1000),
     },

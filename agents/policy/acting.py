@@ -11,8 +11,8 @@ from baselines.solution import Answer, Job
 from fog_env.instance import Instance
 from fog_env.registry import env_class
 
-_BATCH_FEATURES = 2**19  # keeps a step of a batch short, and near the processor's cache
-_HOTTEST = 3.0  # samples are spread over temperatures up to this, since a trained policy is nearly certain
+_BATCH_FEATURES = 2**19  # This keeps a step of a batch short, and mostly within the processor's cache.
+_MAX_TEMPERATURE = 3.0  # A trained policy is nearly deterministic, so samples use temperatures up to this.
 
 
 def play_each(network: CompiledNetwork, env_id: str, instances: Sequence[Instance]) -> list[dict]:
@@ -34,12 +34,12 @@ def best_of(network: CompiledNetwork, instance: Instance, samples: int, job: Job
     env = env_class(job.env_id)(instance)
     first = play(env, lambda observation, _: network.best_action(observation, env.layout), job)
     if samples == 1 or job.expired:
-        return Answer(first.placement, work={"passes": 1})
+        return Answer(first.placement, work={**first.work, "passes": 1})
     objectives, placements = [env.evaluation().objective], [env.placement]
     while len(objectives) < samples and not job.expired:
         count = min(samples - len(objectives), 1 + _BATCH_FEATURES // env.layout.size)
         batch = make_batch(job.env_id, count, threads=1, instance=instance)
-        temperatures = job.rng.uniform(1.0, _HOTTEST, (count, 1))
+        temperatures = job.rng.uniform(1.0, _MAX_TEMPERATURE, (count, 1))
         observations, _ = batch.reset(seed=0)
         for _ in range(instance.task_count):
             if job.expired:

@@ -32,17 +32,17 @@ def _storable(scenario: Scenario) -> dict[str, Any]:
 def recorded_generator(env_id: str, scenario: Scenario) -> dict[str, Any]:
     """The fields of `Settings` that stand for this generator."""
     default, parameters = make_scenario(env_id), _storable(scenario)
-    if not scenario.source_name:
+    if not scenario.source_digest:
         changed = {name: value for name, value in parameters.items() if value != default.parameters.get(name)}
         return {"scenario": changed, "preset_name": "", "source_digest": ""}
     # Parameters that cannot be stored are hashed with the code.
     others = {name: value for name, value in scenario.parameters.items() if name not in parameters}
     everything = functools.partial(dict, (default.source_digest, scenario.source_digest), **others)
-    name = "" if scenario.source_name == default.source_name else scenario.source_name
-    return {"scenario": parameters, "preset_name": name, "source_digest": source_digest(everything)}
+    digest = source_digest(everything)
+    return {"scenario": parameters, "preset_name": scenario.source_name, "source_digest": digest}
 
 
-def restored_generator(settings: Settings, preset: Preset | None = None, **parameters: Any) -> Scenario:
+def restored_generator(settings: Settings, /, preset: Preset | None = None, **parameters: Any) -> Scenario:
     """The run's generator. `preset` and `parameters` are what the user gave again, and must agree with it."""
     if settings.preset_name and preset is None:
         function = settings.preset_name.rpartition(":")[2]
@@ -57,7 +57,7 @@ def restored_generator(settings: Settings, preset: Preset | None = None, **param
     scenario = build(named if preset is None else preset, stored | parameters)
     if recorded_generator(settings.env, scenario)["source_digest"] != settings.source_digest:
         raise AgentError(
-            f"{scenario.source_name or 'preset'}: this is not the code that the run began with. "
+            f"{scenario.source_name or settings.env}: this is not the code that the run began with. "
             "Undo the edit, or start a new run from this one with --init. "
             "A parameter that JSON cannot hold counts as code, and must be given again"
         )

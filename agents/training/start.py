@@ -11,9 +11,9 @@ from agents.settings import Settings
 from agents.storage import AgentError
 from agents.training.user_files import instance_files
 from fog_env.custom.code import load_object
-from fog_env.fields import Integer
+from fog_env.fields import Integer, Text
 from fog_env.files import PathLike
-from fog_env.registry import load_instance
+from fog_env.registry import load_env, load_instance
 from fog_env.scenario import Scenario
 
 _SETTINGS = [field.name for field in dataclasses.fields(Settings)]
@@ -102,6 +102,8 @@ def _sorted_keywords(keywords: dict[str, Any]) -> tuple[dict[str, Any], dict[str
     generator = {**(scenario if isinstance(scenario, Mapping) else {"preset": scenario}), **generator}
     if isinstance(preset := generator.get("preset"), str) and ":" in preset:
         generator["preset"] = load_object(preset)
+    if "env" in given:
+        given["env"] = load_env(Text(longest=4096).check(given["env"], "env"))
     if "algo" in given:
         given["algo"] = load_algorithm(given["algo"])
     if "init" in given:

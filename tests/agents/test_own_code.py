@@ -5,6 +5,7 @@ import json
 import sys
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,6 +20,7 @@ from agents.training import loop
 from agents.training.run_folder import read_settings
 from fog_env.custom import registrations
 from fog_env.queueing.generator import QueueScenario
+from fog_env.registry import ENVIRONMENTS, MODELS
 from tests.fog_bench.commandline import refuses, succeeds
 
 QUEUE = "FogOffloadQueue-v0"
@@ -31,6 +33,21 @@ def heavy(raw, rng, *, factor):
         task["gcycles"] *= factor
     return raw
 """
+MODEL = """
+import numpy as np
+import fog_env
+
+class Tolls(fog_env.Model):
+    tasks: int = 4
+
+    def draw(self, rng):
+        return {"tasks": self.tasks, "actions": 2, "state": np.zeros(1), "toll": rng.random(self.tasks)}
+
+    @staticmethod
+    def step(data, state, task, action):
+        state[0] += action
+        return data.toll[task] * state[0] if action else 1.5
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -39,6 +56,9 @@ def isolated(tmp_path, monkeypatch):
     monkeypatch.setattr(registry, "_ALGORITHMS", dict(registry._ALGORITHMS))
     monkeypatch.setattr(registrations, "_calls", dict(registrations._calls))
     monkeypatch.setattr(sys, "path", list(sys.path))
+    yield
+    for table in (ENVIRONMENTS, MODELS, gym.registry):
+        table.pop("Tolls-v0", None)
 
 
 @pytest.fixture
@@ -102,6 +122,23 @@ def test_a_run_on_a_preset_resumes_only_with_the_same_code(capsys, interrupt_onc
     assert "not the code that the run began with" in refuses(capsys, *again)
     Path("heavy_preset.py").write_text(PRESET + "# A comment changes nothing.\n")
     assert succeeds(capsys, *again).count("48 steps") == 2
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn", "imitation"])
+def test_a_model_trains_and_resumes_only_with_the_same_code(capsys, interrupt_once, algo):
+    Path("tolls.py").write_text(MODEL)
+    own = {"ppo": {"rollout_steps": 16}, "dqn": {"n_envs": 2}, "imitation": {}}[algo]
+    keywords = QUICK | {"env": "tolls.py:Tolls", "steps": 160, "reference": "oracle", "tuning": SMALL | own}
+    with pytest.raises(KeyboardInterrupt):
+        agents.train("run", **keywords, algo=algo, pool=2, tasks=3, oracle_time_limit=1e6)
+    del ENVIRONMENTS["Tolls-v0"]
+    assert "give your model again as --env" in refuses(capsys, "train", "--resume", "run")
+    again = "train", "--resume", "run", "--env", "tolls.py:Tolls"
+    Path("tolls.py").write_text(MODEL.replace("1.5", "2.5"))
+    assert "not the code that the run began with" in refuses(capsys, *again)
+    Path("tolls.py").write_text(MODEL)
+    assert "160 steps" in succeeds(capsys, *again)
+    assert agents.load("run").solve(fog_env.generate("Tolls-v0", tasks=5)).status == "feasible"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -76,7 +76,7 @@ def test_wrappers_and_rendering_apply_to_each_environment(sizes):
     np.testing.assert_array_equal(plain.reset(), wrapped.reset())
     np.testing.assert_allclose(2 * plain.step(np.zeros(2, int))[1], wrapped.step(np.zeros(2, int))[1])
     np.testing.assert_equal(plain.env_method("action_masks"), wrapped.env_method("action_masks"))
-    assert wrapped.render_mode == "ansi" and all("local" in text for text in wrapped.env_method("render"))
+    assert wrapped.render_mode == "ansi" and all("1 of" in text for text in wrapped.env_method("render"))
 
 
 def test_the_vectorization_mode_is_honoured():

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from agents.agent import Agent, load
 from agents.algorithms.registry import register_algorithm
+from agents.controller import Controller, Decision
 from agents.settings import Tuning
 from agents.storage import AgentError
 from agents.training.start import train
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Agent",
     "AgentError",
+    "Controller",
+    "Decision",
     "Learner",
     "MaskablePolicy",
     "PolicyNetwork",

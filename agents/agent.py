@@ -15,6 +15,7 @@ from fog_env.fields import Integer, suggestion
 from fog_env.files import PathLike
 from fog_env.instance import Instance
 from fog_env.jit import Array
+from fog_env.layout import Layout
 from fog_env.registry import ENVIRONMENTS, InstanceSource, env_class, load_instance
 
 SHIPPED = Path(__file__).parent / "shipped"
@@ -45,8 +46,8 @@ class Agent:
         return self._description.commands
 
     def act(self, observation: Array, env: Any) -> int:
-        """The best legal action for an observation of `env`."""
-        layout = env.unwrapped.layout
+        """The best legal action for an observation of `env`, which may also be given as its `Layout`."""
+        layout = env if isinstance(env, Layout) else env.unwrapped.layout
         try:
             numbers = np.asarray(observation, np.float32)
         except (TypeError, ValueError):

@@ -1,5 +1,6 @@
 """Policies as solvers, solvers' answers as episodes, and the heuristics that every model has."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -73,6 +74,17 @@ def follow_rule(instance: Instance, job: Job, rule: Rule) -> Answer:
     return play(env, lambda *_: rule(env), job)
 
 
+def rule_solver(make_rule: Callable[..., Rule]) -> Callable[..., Answer]:
+    """The solver that follows `make_rule(instance, job, **options)`. A controller uses its `make_rule`."""
+
+    @functools.wraps(make_rule)
+    def solver(instance: Instance, job: Job, *arguments: Any, **options: Any) -> Answer:
+        return follow_rule(instance, job, make_rule(instance, job, *arguments, **options))
+
+    solver.make_rule = make_rule  # type: ignore[attr-defined]
+    return solver
+
+
 def solve_with_policy(
     instance: InstanceSource, policy: Policy, time_limit: float | None = None, *, env_id: str | None = None
 ) -> Solution:
@@ -94,14 +106,16 @@ def solve_with_policy(
     return run(solver, load_instance(instance), time_limit, env_id=env_id)
 
 
-def greedy(instance: Instance, job: Job) -> Answer:
+@rule_solver
+def greedy(instance: Instance, job: Job) -> Rule:
     """The cheapest legal action, in the environment's task order."""
-    return follow_rule(instance, job, lambda env: env.action_costs().argmin())
+    return lambda env: env.action_costs().argmin()
 
 
-def random(instance: Instance, job: Job) -> Answer:
+@rule_solver
+def random(instance: Instance, job: Job) -> Rule:
     """A legal action, uniformly at random."""
-    return follow_rule(instance, job, lambda env: job.rng.choice(np.flatnonzero(env.action_masks())))
+    return lambda env: job.rng.choice(np.flatnonzero(env.action_masks()))
 
 
 def fallback(instance: Instance, job: Job) -> Answer:

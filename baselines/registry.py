@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -70,6 +70,20 @@ def solver_digest(solver: str, env_id: str) -> str:
     return source_digest(registrations.resolve(entry.solver))
 
 
+def solver_function(solver: str, env_id: str, options: Iterable[str] = ()) -> Any:
+    """The function of that name, which must take each of these options."""
+    solvers = _solvers(env_id)
+    if solver not in solvers:
+        raise SolverError(f"{env_id} has no solver {solver!r}; {suggestion(solver, solvers)}")
+    function = registrations.resolve(solvers[solver].solver)
+    known = list(inspect.signature(function).parameters)[2:]
+    for name in options:
+        if name not in known:
+            hint = suggestion(name, known) if known else "it takes none"
+            raise SolverError(f"{solver} has no option {name!r}; {hint}")
+    return function
+
+
 def solve(
     instance: InstanceSource,
     solver: str = "oracle",
@@ -87,13 +101,5 @@ def solve(
     problem = load_instance(instance)
     if env_id is not None and env_class(env_id).plays != problem.env_id:
         raise SolverError(f"{env_id} cannot play an instance of {problem.env_id}")
-    solvers = _solvers(problem.env_id)
-    if solver not in solvers:
-        raise SolverError(f"{problem.env_id} has no solver {solver!r}; {suggestion(solver, solvers)}")
-    function = registrations.resolve(solvers[solver].solver)
-    known = list(inspect.signature(function).parameters)[2:]
-    for name in options:
-        if name not in known:
-            hint = suggestion(name, known) if known else "it takes none"
-            raise SolverError(f"{solver} has no option {name!r}; {hint}")
+    function = solver_function(solver, problem.env_id, options)
     return run(partial(function, **options), problem, time_limit, seed, env_id)

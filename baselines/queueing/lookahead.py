@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from baselines.policies import follow_rule
+from baselines.policies import Rule, rule_solver
 from baselines.queueing.rules import cheapest_priced, checked_prices, drift
-from baselines.solution import Answer, Job
+from baselines.solution import Job
 from fog_env.fields import NON_NEGATIVE, Integer
 from fog_env.jit import Array, compiled, compiled_in_place
 from fog_env.jit.random import substream, unit
@@ -91,6 +91,7 @@ def _choose(
     return best
 
 
+@rule_solver
 def lookahead(
     instance: QueueInstance,
     job: Job,
@@ -99,7 +100,7 @@ def lookahead(
     prices: Sequence[float] = TUNED_PRICES,
     caution: float = TUNED_CAUTION,
     fading: float = TUNED_FADING,
-) -> Answer:
+) -> Rule:
     """The action that costs least over `futures` sampled futures of `horizon_s`, played by `priced-greedy`.
 
     In a future each device repeats its latest task at its usual gap, give or take a quarter; one that has
@@ -118,4 +119,4 @@ def lookahead(
     def rule(env: QueueEnv) -> int:
         return _choose(env.past, *settings, int(job.rng.integers(2**62)))
 
-    return follow_rule(instance, job, rule)
+    return rule

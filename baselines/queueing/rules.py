@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from baselines.policies import follow_rule
-from baselines.solution import Answer, Job
+from baselines.policies import Rule, rule_solver
+from baselines.solution import Job
 from fog_env.fields import NON_NEGATIVE, ListOf
 from fog_env.jit import Array, compiled_in_place
 from fog_env.queueing.env import QueueEnv
@@ -25,24 +25,26 @@ def checked_prices(prices: Sequence[float]) -> Array:
     return np.array(ListOf(NON_NEGATIVE, 4, 4).check(prices, "prices"))
 
 
-def _preferring(choice: Callable[[Past], int], instance: QueueInstance, job: Job) -> Answer:
+def _preferring(choice: Callable[[Past], int]) -> Rule:
     def rule(env: QueueEnv) -> int:
         costs, action = env.action_costs(), choice(env.past)
         return action if costs[action] < math.inf else int(costs.argmin())
 
-    return follow_rule(instance, job, rule)
+    return rule
 
 
-def local(instance: QueueInstance, job: Job) -> Answer:
+@rule_solver
+def local(instance: QueueInstance, job: Job) -> Rule:
     """On the device, or the cheapest legal action where that would miss the deadline."""
-    return _preferring(lambda _: LOCAL, instance, job)
+    return _preferring(lambda _: LOCAL)
 
 
-def nearest(instance: QueueInstance, job: Job) -> Answer:
+@rule_solver
+def nearest(instance: QueueInstance, job: Job) -> Rule:
     """At the node with the best signal-to-noise ratio, or the cheapest legal action where that is illegal."""
     nodes = len(instance.node_names)
     if not nodes:
-        return follow_rule(instance, job, lambda env: env.action_costs().argmin())
+        return lambda env: env.action_costs().argmin()
 
     def best_link(past: Past) -> int:
         routes = past.routes[past.clock["device"][0], FIRST_NODE : FIRST_NODE + nodes]
@@ -50,7 +52,7 @@ def nearest(instance: QueueInstance, job: Job) -> Answer:
             np.where(routes["fastest_s"] < math.inf, routes["energy_factor"], math.inf).argmin()
         )
 
-    return _preferring(best_link, instance, job)
+    return _preferring(best_link)
 
 
 @compiled_in_place
@@ -84,10 +86,11 @@ def _choose_priced(past: Past, prices: Array) -> int:
     return cheapest_priced(past.routes[clock.device], past.free_s, clock.now_s, prices)
 
 
-def priced_greedy(instance: QueueInstance, job: Job, prices: Sequence[float] = TUNED_PRICES) -> Answer:
+@rule_solver
+def priced_greedy(instance: QueueInstance, job: Job, prices: Sequence[float] = TUNED_PRICES) -> Rule:
     """Drift plus penalty: the least cost plus a price on the rise in each server's squared backlog.
 
     `prices` are those of a device, an uplink, a node's CPU and a backhaul.
     """
     rates = checked_prices(prices)
-    return follow_rule(instance, job, lambda env: _choose_priced(env.past, rates))
+    return lambda env: _choose_priced(env.past, rates)

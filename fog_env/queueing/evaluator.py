@@ -35,7 +35,7 @@ class Queues(Protocol):
 
 
 @compiled_in_place
-def _play(system: System, actions: Array, routes: Array, free_s: Array, schedule: Array) -> None:
+def play(system: System, actions: Array, routes: Array, free_s: Array, schedule: Array) -> None:
     for step in range(len(actions)):
         if actions[step] == UNPLACED:
             continue
@@ -64,7 +64,7 @@ def schedule_of(instance: Queues, placement: Any) -> Array:
     """COURSE[tasks], in the order of service. A task that is dropped or not placed is on no server."""
     system = instance.system
     schedule, routes = np.zeros(len(system.tasks), SCHEDULE), np.zeros(len(system.topology), ROUTE)
-    _play(
+    play(
         system,
         np.array(placement, np.int64)[instance.order],
         routes,
@@ -84,7 +84,7 @@ def evaluate(instance: Queues, placement: list[int], allocation: Allocation | No
         action = placement[index]
         if action == UNPLACED:
             continue
-        entries[index] = entry = _entry(instance, action, task, row)
+        entries[index] = entry = allocation_entry(instance, action, task, row)
         if row["barred"]:
             violations.append(f"task {index} may not run at {instance.action_names[action]}")
         elif row["late"]:
@@ -117,7 +117,9 @@ def evaluate(instance: Queues, placement: list[int], allocation: Allocation | No
     )
 
 
-def _entry(instance: Queues, action: int, task: tuple, row: Mapping[str, float]) -> dict[str, float]:
+def allocation_entry(
+    instance: Queues, action: int, task: tuple, row: Mapping[str, float]
+) -> dict[str, float]:
     _, arrival_s, _, _, gcycles, deadline_s, *_ = task
     return {
         "arrival_s": instance.origin_s + arrival_s,

@@ -101,10 +101,7 @@ class QueueInstance(Instance):
         self.action_kinds = ("drop", "local", *["fog"] * len(self.node_names), *["forward"] * len(forwards))
         require_size(max(self.task_count, len(data["devices"])), self.action_count)
         for index, task in enumerate(data["tasks"]):
-            require_length(task["snr_db"], len(data["nodes"]), f"tasks[{index}].snr_db", "node")
-            if task["device"] >= len(data["devices"]):
-                expected = f"an index below {len(data['devices'])}"
-                raise mismatch(f"tasks[{index}].device", expected, task["device"])
+            check_task(task, f"tasks[{index}]", len(data["nodes"]), len(data["devices"]))
         arrivals_s = np.array([task["arrival_s"] for task in data["tasks"]])
         self.origin_s = float(arrivals_s.min())
         self.order = frozen(np.argsort(arrivals_s, kind="stable"))
@@ -123,6 +120,20 @@ class QueueInstance(Instance):
         return evaluate(self, placement, allocation)
 
 
+def check_task(task: dict[str, Any], path: str, nodes: int, devices: int) -> None:
+    """Check what `TASK_FIELDS` cannot: that the task fits a system of this size."""
+    require_length(task["snr_db"], nodes, f"{path}.snr_db", "node")
+    if task["device"] >= devices:
+        raise mismatch(f"{path}.device", f"an index below {devices}", task["device"])
+
+
+def task_record(task: dict[str, Any], origin_s: float = 0.0) -> tuple[float, ...]:
+    """A checked task as a row of `System.tasks`."""
+    sizes = (task[key] for key in ("input_mbit", "output_mbit", "gcycles", "deadline_s"))
+    position_m = task.get("position_m") or _UNKNOWN_POSITION
+    return task["device"], task["arrival_s"] - origin_s, *sizes, task.get("priority", 1.0), *position_m
+
+
 def _as_arrays(data: dict[str, Any], order: Array, origin_s: float) -> System:
     tasks, cloud = [data["tasks"][index] for index in order], data["cloud"]
     forwards = [bool(node.get("backhaul_mbps")) for node in data["nodes"]]
@@ -135,16 +146,7 @@ def _as_arrays(data: dict[str, Any], order: Array, origin_s: float) -> System:
         )
         system.nodes[index] = *rates, *(node.get("position_m") or _UNKNOWN_POSITION)
     system.devices[:] = [tuple(device[key] for key in DEVICE.names or ()) for device in data["devices"]]
-    system.tasks[:] = [
-        (
-            task["device"],
-            task["arrival_s"] - origin_s,
-            *(task[key] for key in ("input_mbit", "output_mbit", "gcycles", "deadline_s")),
-            task.get("priority", 1.0),
-            *(task.get("position_m") or _UNKNOWN_POSITION),
-        )
-        for task in tasks
-    ]
+    system.tasks[:] = [task_record(task, origin_s) for task in tasks]
     system.snr_db[:] = np.array([task["snr_db"] for task in tasks], float)
     system.snr_db[np.isnan(system.snr_db)] = -math.inf
     system.extra_cost[:] = extras_table(data["tasks"], "extra_cost", len(system.topology))[order]

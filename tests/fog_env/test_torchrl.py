@@ -62,5 +62,5 @@ def test_torchrl_wraps_the_parallel_environment_as_it_is(uniform_info):
     assert steps["next", "done"][-1] and steps["next", "agent", "reward"].sum() < 0
     assert steps["agent", "action_mask"].gather(-1, steps["agent", "action"][..., None]).all()
     if uniform_info:
-        objective = steps["next", "agent", "info", "objective"][-1, 0]
-        assert objective == pytest.approx(-steps["next", "agent", "reward"].sum(), rel=1e-5)
+        objective = steps["next", "agent", "info", "objective"][-1, 0].item()
+        assert objective == pytest.approx(-steps["next", "agent", "reward"].sum().item(), rel=1e-5)

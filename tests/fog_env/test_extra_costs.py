@@ -101,6 +101,36 @@ def test_a_drawn_episode_keeps_nothing_of_an_instance_with_extras(env_id):
         assert np.array_equal(used.step(2)[0], fresh.step(2)[0])
 
 
+def test_an_instance_without_extras_keeps_the_fingerprint_of_version_0_2():
+    assert toy([task(snr_db=[5])]).fingerprint == "3d1c69e2400a9a23a5846418e7e123af"
+    assert toys.toy().fingerprint == "9b61e903f6682ffad426db924e05c70e"
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_a_vector_environment_plays_extras_as_the_scalar_one_does(env_id):
+    instance = with_extras(fog_env.generate(env_id, 0, tasks=8), 0)
+    scalar, vector = gym.make(env_id, instance=instance), gym.make_vec(env_id, 1, instance=instance)
+    (observation, info), observations = scalar.reset(), vector.reset()[0]
+    for _ in range(8):
+        assert np.array_equal(observation, observations[0])
+        action = np.flatnonzero(info["action_mask"])[-1]
+        (observation, reward, *_, info), (observations, rewards, *_) = (
+            scalar.step(action),
+            vector.step([action]),
+        )
+        assert reward == rewards[0]
+
+
+def test_a_device_that_acts_alone_sees_and_pays_its_extras():
+    pytest.importorskip("pettingzoo")
+    first = task(extra_cost=[0.5, None, 0.25, 0], extra_delay_s=[0, 0, 1.0, 0.8])
+    env = fog_env.parallel_env(instance=toy([first, task(device=1)]))
+    seen = env.reset()[0]["agent_0"]
+    assert seen["action_mask"].tolist() == [1, 0, 1, 0]
+    assert 5 * env.layout.split(seen["observation"]).pairs[0, :, 1] == pytest.approx([10.5, 0, 2.75, 0])
+    assert env.step({"agent_0": 2, "agent_1": 2})[1] == pytest.approx({"agent_0": -2.75, "agent_1": -2.5})
+
+
 @pytest.mark.parametrize(
     ("extras", "message"),
     [

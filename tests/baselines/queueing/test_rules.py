@@ -34,6 +34,19 @@ def test_lookahead_keeps_the_node_free_for_a_task_that_it_expects():
     assert baselines.solve(instance, "lookahead", prices=(0, 0, 0, 0)).placement == [2, 2, 2, 2, 1]
 
 
+@pytest.mark.parametrize("rule", ["greedy", "priced-greedy", "lookahead"])
+def test_a_rule_weighs_extra_costs_and_delays(rule):
+    """Without them the node is best. The device takes 2 s, and a forward 2.3 s."""
+    extras = [{"extra_cost": [0, 9, 9, 0]}, {"extra_delay_s": [0, 0, 1.4, 0.6]}, {"extra_cost": [0, 9, 0, 0]}]
+    assert [baselines.solve(toy([task(**each)]), rule).placement[0] for each in extras] == [3, 1, 2]
+
+
+@pytest.mark.parametrize("rule", ["local", "nearest", "random", "priced-greedy", "lookahead"])
+def test_no_rule_takes_a_barred_action(rule):
+    instance = toy([task(arrival_s=9.0 * turn, extra_cost=[0, None, None, 0]) for turn in range(6)])
+    assert {*baselines.solve(instance, rule).placement} <= {0, 3}
+
+
 def test_each_rule_improves_on_the_one_before():
     instances = [fog_env.generate(ID, seed, "train") for seed in range(30)]
     costs = [

@@ -58,18 +58,9 @@ def cost_tiers(problem: Packing) -> Array:
     return tiers
 
 
-@compiled
 def forced_blocks(allowed: Array) -> Array:
     """For each item, the block that must take it, or -1."""
-    forced = np.full(allowed.shape[1], -1)
-    for item in range(allowed.shape[1]):
-        choices = 0
-        for place in range(len(allowed)):
-            if allowed[place, item]:
-                choices, forced[item] = choices + 1, place
-        if choices != 1 or allowed[UNASSIGNED, item]:
-            forced[item] = -1
-    return forced
+    return np.where((allowed.sum(axis=0) == 1) & ~allowed[UNASSIGNED], allowed.argmax(axis=0), -1)
 
 
 @compiled

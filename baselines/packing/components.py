@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.packing.problem import Search, SearchState
-from fog_env.jit import Array, compiled
+from fog_env.jit import Array
 
 _LONGEST_TURN = 64  # the most steps that a component takes in one round
 
@@ -29,31 +29,17 @@ def connected_components(takeable: Array, groups: Array | None = None) -> list[C
     Items with the same number in `groups` stay together. A block or item with no edge is in no component.
     """
     groups = np.arange(takeable.shape[1]) if groups is None else groups
-    of_block, of_item = _roots(takeable, groups, np.full(groups.max(initial=0) + 1, -1))
-    roots = np.flatnonzero(of_block == np.arange(len(of_block)))
-    return [Component(np.flatnonzero(of_block == root), np.flatnonzero(of_item == root)) for root in roots]
-
-
-@compiled
-def _roots(takeable: Array, groups: Array, of_group: Array) -> tuple[Array, Array]:
-    """For each block and each item, one block of its component, or -1."""
-    blocks, items = takeable.shape
-    of_block, of_item = np.full(blocks, -1), np.full(items, -1)
-    for block in range(blocks):
-        for item in range(items):
-            if takeable[block, item]:
-                of_block[block] = of_item[item] = block
-                earlier = of_group[groups[item]]
-                if earlier >= 0 and of_block[earlier] != block:
-                    merged = of_block[earlier]
-                    for other in range(block):
-                        if of_block[other] == merged:
-                            of_block[other] = block
-                of_group[groups[item]] = block
-    for item in range(items):
-        if of_item[item] >= 0:
-            of_item[item] = of_block[of_item[item]]
-    return of_block, of_item
+    unseen_blocks, unseen_items, components = takeable.any(axis=1), takeable.any(axis=0), []
+    while unseen_blocks.any():  # a breadth-first search from the first block that is in no component yet
+        blocks, items = [np.flatnonzero(unseen_blocks)[:1]], []
+        while len(blocks[-1]):
+            unseen_blocks[blocks[-1]] = False
+            reached = np.bincount(groups, takeable[blocks[-1]].any(axis=0))[groups] > 0
+            items.append(np.flatnonzero(unseen_items & reached))
+            unseen_items[items[-1]] = False
+            blocks.append(np.flatnonzero(unseen_blocks & takeable[:, items[-1]].any(axis=1)))
+        components.append(Component(np.sort(np.concatenate(blocks)), np.sort(np.concatenate(items))))
+    return components
 
 
 def search_components(

@@ -94,15 +94,24 @@ class Master:
 
     def _shrink_pool(self) -> None:
         """Keep the basis, and the half of the pool that is nearest to entering it."""
-        columns = np.arange(self._first, self.pool.sizes[_COLUMNS])
-        reduced = np.empty(len(columns))
-        reduced_costs(self.program._replace(costs=self.pool.true_costs), columns, reduced)
-        ranked = columns[np.argsort(np.abs(reduced), kind="stable")]
-        lengths = self.program.starts[ranked + 1] - self.program.starts[ranked]
-        keep = np.zeros(self.pool.sizes[_COLUMNS], bool)
-        keep[ranked[np.cumsum(lengths) <= lengths.sum() // 2]] = True
-        keep[self.program.basis] = True
-        _compact(self.program, self.pool, keep)
+        program, pool, count = self.program, self.pool, self.pool.sizes[_COLUMNS]
+        pooled, lengths = np.arange(self._first, count), np.diff(program.starts[: count + 1])
+        reduced = np.empty(len(pooled))
+        reduced_costs(program._replace(costs=pool.true_costs), pooled, reduced)
+        ranked = pooled[np.argsort(np.abs(reduced), kind="stable")]
+        keep = np.arange(count) < self._first
+        keep[ranked[np.cumsum(lengths[ranked]) <= lengths[ranked].sum() // 2]] = keep[program.basis] = True
+        self.keep_columns(keep)
+
+    def keep_columns(self, keep: Array) -> None:
+        """Delete the other columns, and renumber those that are left."""
+        program, pool, lengths = self.program, self.pool, np.diff(self.program.starts[: len(keep) + 1])
+        columns, entries = np.flatnonzero(keep), np.flatnonzero(keep.repeat(lengths))
+        program.rows[: len(entries)], pool.codes[: len(entries)] = program.rows[entries], pool.codes[entries]
+        for table in (program.usable, pool.true_costs):
+            table[: len(columns)] = table[columns]
+        program.starts[1 : len(columns) + 1] = np.cumsum(lengths[columns])
+        program.basis[:], pool.sizes[_COLUMNS] = np.searchsorted(columns, program.basis), len(columns)
 
 
 @compiled
@@ -194,25 +203,3 @@ def _solution(program: Program, pool: Pool, positions: Array) -> tuple[Array, Ar
                 for entry in range(start + 1, end):
                     choices[block, program.rows[entry]], taken[program.rows[entry]] = pool.codes[entry], True
     return fractions, choices, costs, basic_values
-
-
-@compiled
-def _compact(program: Program, pool: Pool, keep: Array) -> None:
-    first, count = pool.sizes[_FIRST_POOLED], pool.sizes[_COLUMNS]
-    renumbered, kept, start = np.arange(count), first, np.int64(program.starts[first])
-    for column in range(first, count):
-        end = np.int64(program.starts[column + 1])
-        if keep[column]:
-            shift = start - np.int64(program.starts[kept])
-            for entry in range(start, end):
-                program.rows[entry - shift], pool.codes[entry - shift] = (
-                    program.rows[entry],
-                    pool.codes[entry],
-                )
-            program.starts[kept + 1], program.usable[kept] = end - shift, program.usable[column]
-            pool.true_costs[kept], renumbered[column] = pool.true_costs[column], kept
-            kept += 1
-        start = end
-    for position in range(len(program.basis)):
-        program.basis[position] = renumbered[program.basis[position]]
-    pool.sizes[_COLUMNS] = kept

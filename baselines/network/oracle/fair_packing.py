@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.network.oracle.pricing import NodeOptions
+from baselines.network.oracle.pricing import NodeOptions, price_nodes
 from baselines.network.oracle.sharing import Sharing
-from baselines.network.oracle.subset import best_subset
 from baselines.packing import Columns, Packing
 from fog_env.jit import Array, compiled
 
@@ -82,11 +81,8 @@ def _task_rewards(devices: _Devices, task: int, duals: Array, earned: Array, ben
     in_time = 0.0 if devices.miss_items[task] == _NONE else duals[devices.miss_items[task]]
     earned[nodes], benefits[nodes] = -math.inf if barred else total, 0.0
     for node in range(nodes):
-        item, earned[node], benefits[node] = (
-            devices.pair_items[node, task],
-            -math.inf,
-            devices.benefits[node, task],
-        )
+        item = devices.pair_items[node, task]
+        earned[node], benefits[node] = -math.inf, devices.benefits[node, task]
         if item != _NONE and barred == (duals[item] == -math.inf):
             earned[node] = total + in_time - (0.0 if barred else duals[item])
 
@@ -113,10 +109,8 @@ def _best_uses(
         front, count, highest = np.argsort(-benefit_after), 0, -math.inf
         for point in front.copy():
             if reward_after[point] > highest:
-                if (
-                    count
-                    and benefit_after[front[count - 1]] - benefit_after[point] <= 1e-13 * benefit_after[point]
-                ):
+                last = benefit_after[front[count - 1]] if count else math.inf
+                if last - benefit_after[point] <= 1e-13 * benefit_after[point]:  # equal but for rounding
                     count -= 1
                 front[count], count, highest = point, count + 1, reward_after[point]
         if count == 0:
@@ -164,18 +158,15 @@ def _price_device(
 def _price(options: NodeOptions, devices: _Devices, duals: Array, effort: int) -> Columns:
     columns = Columns(np.zeros(duals.shape, np.int32), np.zeros(len(duals)), np.zeros(len(duals)))
     nodes, tasks = devices.pair_items.shape
-    for node in range(nodes):
-        items, profits, chosen = devices.pair_items[node], np.zeros(tasks), np.zeros(tasks, np.int32)
-        for task in range(tasks):
-            if items[task] != _NONE:
-                profits[task] = duals[node, items[task]]
-        surcharges, codes, demands = options.surcharges[node], options.codes[node], options.demands[node]
-        columns.bounds[node] = best_subset(
-            profits, surcharges, codes, demands, options.shapes, effort, chosen
-        )
-        for task in range(tasks):
-            if chosen[task]:
-                columns.choices[node, items[task]] = chosen[task]
+    by_task = np.zeros((nodes, tasks))
+    for (node, task), item in np.ndenumerate(devices.pair_items):
+        if item != _NONE:
+            by_task[node, task] = duals[node, item]
+    reserved = price_nodes(options, np.zeros((nodes, tasks)), by_task, effort)
+    for (node, task), code in np.ndenumerate(reserved.choices):
+        columns.bounds[node] = reserved.bounds[node]
+        if code:
+            columns.choices[node, devices.pair_items[node, task]] = code
     for block in range(nodes, len(duals)):
         cost, bound = _price_device(devices, block - nodes, duals[block], effort, columns.choices[block])
         columns.costs[block], columns.bounds[block] = cost, bound

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.network.oracle.subset import ROUTES, best_subset
+from baselines.network.oracle.subset import ROUTES, Tasks, best_subset
 from baselines.packing import Columns, equivalence_classes
 from fog_env.jit import Array, compiled, compiled_in_place
 from fog_env.network.instance import NetworkInstance
@@ -78,11 +78,9 @@ def price_nodes(options: NodeOptions, costs: Array, duals: Array, effort: int) -
     for node in range(nodes):
         for task in range(tasks):
             profits[task] = duals[node, task] - costs[node, task]
-        chosen, codes, demands = columns.choices[node], options.codes[node], options.demands[node]
-        surcharges = options.surcharges[node]
-        columns.bounds[node] = best_subset(
-            profits, surcharges, codes, demands, options.shapes, effort, chosen
-        )
+        chosen, surcharges = columns.choices[node], options.surcharges[node]
+        own = Tasks(profits, surcharges, options.codes[node], options.demands[node], options.shapes)
+        columns.bounds[node] = best_subset(own, effort, chosen)
         for task in range(tasks):
             if chosen[task]:
                 columns.costs[node] += costs[node, task] + surcharges[task, chosen[task] - 1]

@@ -16,6 +16,7 @@ from fog_env.network.load import (
     CPU,
     EMPTY,
     FULL,
+    TINY,
     TRIANGLE_SIZE,
     Triangle,
     Vector,
@@ -39,11 +40,12 @@ _QUICK_ITERATIONS, _CAREFUL_ITERATIONS = (7, 0.6), (60, 0.88)  # their number, a
 _CAREFUL_EFFORT = 200_000
 _FIRST_MARGIN = 0.01  # of the node's capacity
 _MOST_CELLS = 1_000_000
-_MOST_CUTTING_PLANES = 30
 _CAPACITY = FULL + 1e-12
 
 
-class _Tasks(NamedTuple):
+class Tasks(NamedTuple):
+    """The tasks as one node sees them."""
+
     profits: Array  # [tasks]: by the cheaper route
     surcharges: Array  # [tasks, ROUTES]: how much less each route earns
     codes: Array  # [tasks, ROUTES]
@@ -52,105 +54,76 @@ class _Tasks(NamedTuple):
 
 
 @compiled_in_place
-def _weight(tasks: _Tasks, task: int, route: int, direction: Vector) -> float:
+def _weight(tasks: Tasks, task: int, route: int, direction: Vector) -> float:
     return (
         dot(as_vector(tasks.demands[task, route]), direction) ** 2 if tasks.codes[task, route] else math.inf
     )
 
 
 @compiled_in_place
-def _least_weight(tasks: _Tasks, task: int, direction: Vector) -> float:
-    return min(_weight(tasks, task, 0, direction), _weight(tasks, task, 1, direction))
-
-
-@compiled_in_place
-def _gain(tasks: _Tasks, task: int, route: int) -> float:
+def _gain(tasks: Tasks, task: int, route: int) -> float:
     return tasks.profits[task] - tasks.surcharges[task, route]
 
 
 @compiled_in_place
-def _best_response(
-    tasks: _Tasks, order: Array, direction: Vector, dual: float
-) -> tuple[float, float, Triangle]:
-    """The gain, weight and load if each task takes its best route, or none, at this dual of the capacity."""
-    gain, weight, load = 0.0, 0.0, EMPTY
-    for task in order:
-        best, most = -1, 0.0
-        for route in range(ROUTES):
-            if tasks.codes[task, route]:
-                surplus = _gain(tasks, task, route) - dual * _weight(tasks, task, route, direction)
-                if surplus > most:
-                    best, most = route, surplus
-        if best >= 0:
-            gain, weight = gain + _gain(tasks, task, best), weight + _weight(tasks, task, best, direction)
-            load = with_task(load, as_vector(tasks.demands[task, best]), 1.0)
-    return gain, weight, load
+def _increment(tasks: Tasks, increment: int, direction: Vector) -> tuple[float, float, int]:
+    """An increment's gain and weight, and the route that its task then has.
 
-
-@compiled_in_place
-def _relax_with_surcharges(tasks: _Tasks, order: Array, direction: Vector) -> tuple[float, float, Triangle]:
-    """`_rank`'s result where a task's lighter route may earn less, which is a multiple-choice knapsack.
-
-    Every dual gives a Lagrangian bound. The least is found by cutting planes: the next dual is the one at
-    which the latest responses over and under the capacity are worth the same.
+    Increment `2 * task` takes the task by the route with the most gain for its weight, and `2 * task + 1`
+    switches it to the other route. A switch can gain only if the first route has a surcharge.
     """
-    over_gain, over_weight, over_load = _best_response(tasks, order, direction, 0.0)
-    bound, dual, under_gain, under_weight = over_gain, 0.0, 0.0, 0.0
-    if over_weight > _CAPACITY:
-        for _ in range(_MOST_CUTTING_PLANES):
-            dual = max(over_gain - under_gain, 0.0) / (over_weight - under_weight)
-            gain, weight, load = _best_response(tasks, order, direction, dual)
-            bound = gain + dual * (_CAPACITY - weight)
-            if not under_weight < weight < over_weight:
-                break
-            if weight > _CAPACITY:
-                over_gain, over_weight, over_load = gain, weight, load
-            else:
-                under_gain, under_weight = gain, weight
-    return bound, dual, over_load
+    task = increment >> 1
+    gains = _gain(tasks, task, 0), _gain(tasks, task, 1)
+    weights = _weight(tasks, task, 0, direction), _weight(tasks, task, 1, direction)
+    first = int(gains[1] / max(weights[1], TINY) > gains[0] / max(weights[0], TINY))
+    if increment & 1:
+        return gains[1 - first] - gains[first], max(weights[1 - first] - weights[first], 0.0), 1 - first
+    return gains[first], weights[first], first
 
 
 @compiled
-def _rank(tasks: _Tasks, order: Array, direction: Vector) -> tuple[float, float, Triangle]:
-    """Sort by profit over weight. Return the fractional knapsack's value, its dual, and its load."""
+def _rank(tasks: Tasks, order: Array, direction: Vector) -> tuple[float, float, Triangle]:
+    """Sort increments by gain over weight, and take them greedily.
+
+    That solves the linear relaxation of a multiple-choice knapsack. Return its value, its dual and its load.
+    """
     ratios = np.empty(len(order))
     for rank in range(len(order)):
-        ratios[rank] = tasks.profits[order[rank]] / max(_least_weight(tasks, order[rank], direction), 1e-200)
+        gain, weight, _ = _increment(tasks, order[rank], direction)
+        ratios[rank] = gain / max(weight, TINY)
     gap = 1 + len(order) // 24
     while gap:  # a Shell sort: in place, and quick on the nearly sorted order of the last direction
         for rank in range(gap, len(order)):
-            task, ratio, position = order[rank], ratios[rank], rank
+            increment, ratio, position = order[rank], ratios[rank], rank
             while position >= gap and ratios[position - gap] < ratio:
                 order[position], ratios[position] = order[position - gap], ratios[position - gap]
                 position -= gap
-            order[position], ratios[position] = task, ratio
+            order[position], ratios[position] = increment, ratio
         gap = (gap + 1) // 3
-    for task in order:
-        if tasks.surcharges[task, 0] + tasks.surcharges[task, 1] > 0:
-            return _relax_with_surcharges(tasks, order, direction)
     load, room, value = EMPTY, _CAPACITY, 0.0
     for rank in range(len(order)):
-        task = order[rank]
-        route = int(_weight(tasks, task, 1, direction) < _weight(tasks, task, 0, direction))
-        weight = _weight(tasks, task, route, direction)
-        share = 1.0 if weight <= room else room / weight
-        load = with_task(load, as_vector(tasks.demands[task, route]), share)
-        room, value = room - share * weight, value + share * tasks.profits[task]
-        if share < 1.0:
-            return value, ratios[rank], load
+        gain, weight, route = _increment(tasks, order[rank], direction)
+        if gain > 0:
+            share, demands = 1.0 if weight <= room else room / weight, tasks.demands[order[rank] >> 1]
+            load = with_task(load, as_vector(demands[route]), share)
+            if order[rank] & 1:
+                load = with_task(load, as_vector(demands[1 - route]), -share)
+            room, value = room - share * weight, value + share * gain
+            if share < 1.0:
+                return value, ratios[rank], load
     return value, 0.0, load
 
 
 @compiled
-def _tight_direction(tasks: _Tasks, order: Array, rounds: int, decay: float) -> Vector:
+def _tight_direction(tasks: Tasks, order: Array, rounds: int, decay: float) -> Vector:
     """A direction with a low fractional bound, by power iteration on the knapsack's load, in small steps.
 
     Full steps would swing, because tasks switch between running and being forwarded as the direction turns.
     """
     load = EMPTY
-    for task in order:
+    for increment in order:
         for route in range(ROUTES):
-            load = with_task(load, as_vector(tasks.demands[task, route]), 1.0)
+            load = with_task(load, as_vector(tasks.demands[increment >> 1, route]), 1.0)
     best = trial = top_direction(load)
     least, step = math.inf, 0.5
     for _ in range(rounds):
@@ -160,7 +133,7 @@ def _tight_direction(tasks: _Tasks, order: Array, rounds: int, decay: float) -> 
         if dual == 0 and top_eigenvalue(load) <= FULL:
             break
         pull = times(load, trial)
-        level, low, high = max(dot(pull, trial), 1e-200), 1 / (1 + step), 1 + step
+        level, low, high = max(dot(pull, trial), TINY), 1 / (1 + step), 1 + step
         trial = unit(
             (
                 min(max(pull[0] / level, trial[0] * low), trial[0] * high),
@@ -189,17 +162,14 @@ def _fill_tables(tables: Array, gains: Array, weights: Array) -> None:
             for cell in range(len(target)):
                 target[cell] = without[cell] if without[cell] > later[cell] + gain else later[cell] + gain
             if gains[rank, 1 - light] > gain:  # otherwise the heavier route is dominated
-                size, gain = (
-                    int(min(weights[rank, 1 - light, direction], 2.0) * cells),
-                    gains[rank, 1 - light],
-                )
+                size = int(min(weights[rank, 1 - light, direction], 2.0) * cells)
                 for cell in range(size, cells + 1):
-                    row[cell] = max(row[cell], later[cell - size] + gain)
+                    row[cell] = max(row[cell], later[cell - size] + gains[rank, 1 - light])
 
 
 @compiled
 def _search(
-    tasks: _Tasks,
+    tasks: Tasks,
     order: Array,
     weights: Array,
     tables: Array,
@@ -251,17 +221,12 @@ def _search(
                 move = 2 * run_ends[rank]
                 continue
             promising = twins[rank] < 0 or taken[twins[rank]] <= route
+            so_far = earned[level] + gains[rank, route]
             for direction in range(directions):
-                left = capacities[level + 1, direction] = (
-                    capacities[level, direction] - weights[rank, route, direction]
-                )
-                promising = promising and left >= 0
-                promising = (
-                    promising
-                    and earned[level] + gains[rank, route] + tables[direction, rank + 1, int(left * cells)]
-                    > best
-                )
-                if not promising:
+                left = capacities[level, direction] - weights[rank, route, direction]
+                capacities[level + 1, direction] = left
+                if left < 0 or so_far + tables[direction, rank + 1, int(left * cells)] <= best:
+                    promising = False
                     break
             demand = as_vector(tasks.demands[order[rank], route])
             steps += promising or move & 7 == 0
@@ -270,7 +235,7 @@ def _search(
                 moves[level], taken[rank], level, descended = move, route, level + 1, True
                 for entry in range(TRIANGLE_SIZE):
                     loads[level, entry] = heavier[entry]
-                moves[level], earned[level] = 2 * rank + 2, earned[level - 1] + gains[rank, route]
+                moves[level], earned[level] = 2 * rank + 2, so_far
         if not descended:
             if earned[level] > best:
                 best = earned[level]
@@ -286,7 +251,7 @@ def _search(
 
 @compiled
 def _weights(
-    tasks: _Tasks, order: Array, direction: Vector, directions: int, dual: float, margin: float
+    tasks: Tasks, order: Array, direction: Vector, directions: int, dual: float, margin: float
 ) -> Array:
     """[ranks, ROUTES, directions]. A route whose reduced cost exceeds `margin` gets an infinite weight."""
     weights = np.empty((len(order), ROUTES, directions))
@@ -294,29 +259,26 @@ def _weights(
         turned = unit((direction[0], direction[1], direction[CPU] * _CPU_FACTORS[index], direction[3]))
         for rank in range(len(order)):
             for route in range(ROUTES):
-                weight = weights[rank, route, index] = _weight(tasks, order[rank], route, turned)
-                if (
-                    not dual * (weights[rank, route, 0] if index else weight)
-                    - _gain(tasks, order[rank], route)
-                    <= margin
-                ):
+                weights[rank, route, index] = _weight(tasks, order[rank], route, turned)
+                reduced_cost = dual * weights[rank, route, 0] - _gain(tasks, order[rank], route)
+                if not reduced_cost <= margin:  # it is NaN for a missing route at a dual of 0
                     weights[rank, route, index] = math.inf
     return weights
 
 
 @compiled
-def best_subset(
-    profits: Array, surcharges: Array, codes: Array, demands: Array, shapes: Array, effort: int, chosen: Array
-) -> float:
+def best_subset(tasks: Tasks, effort: int, chosen: Array) -> float:
     """Write the best set's codes into `chosen`, and return a bound on its profit.
 
-    The first five arguments are the fields of `_Tasks`. The bound is the set's own profit unless the search
-    needs more than `effort` steps.
+    The bound is the set's own profit unless the search needs more than `effort` steps.
     """
-    tasks, order = _Tasks(profits, surcharges, codes, demands, shapes), positions_above_zero(profits)
-    rounds, decay = (
-        _CAREFUL_ITERATIONS if effort >= _CAREFUL_EFFORT and len(order) >= _FEW else _QUICK_ITERATIONS
-    )
+    most_gains = np.empty(2 * len(chosen))  # of each increment, in any direction
+    for task, profit in enumerate(tasks.profits):
+        most_gains[2 * task] = profit
+        most_gains[2 * task + 1] = min(profit, tasks.surcharges[task, 0] + tasks.surcharges[task, 1])
+    order = positions_above_zero(most_gains)
+    careful = effort >= _CAREFUL_EFFORT and len(order) >= _FEW
+    rounds, decay = _CAREFUL_ITERATIONS if careful else _QUICK_ITERATIONS
     direction = _tight_direction(tasks, order, rounds, decay)
     fractional, dual, _ = _rank(tasks, order, direction)
 
@@ -325,9 +287,10 @@ def best_subset(
     for attempt in range(64):
         candidates, count = np.empty(len(order), np.int64), 0
         slack = (fractional - target) * (1 + 1e-9)
-        for rank in range(len(order)):
-            task = int(order[rank])
-            if dual * _least_weight(tasks, task, direction) - profits[task] <= slack:
+        for increment in order:
+            task = increment >> 1
+            lighter = min(_weight(tasks, task, 0, direction), _weight(tasks, task, 1, direction))
+            if increment & 1 == 0 and dual * lighter - tasks.profits[task] <= slack:
                 candidates[count], count = task, count + 1
         directions, cells = (1, 32) if attempt == 0 else (3, 128) if count < _FEW else (5, 512)
         tables = np.empty((directions, count + 1, 1 + min(cells, _MOST_CELLS // (directions * (count + 1)))))

@@ -11,7 +11,7 @@ from baselines.network.oracle import fairness
 from baselines.network.oracle.fair_tangents import tangent_search
 from baselines.network.oracle.pricing import placement_of
 from baselines.network.oracle.sharing import Sharing
-from baselines.network.oracle.subset import best_subset
+from baselines.network.oracle.subset import Tasks, best_subset
 from baselines.packing import search
 from baselines.solution import Job
 from benchmarks.highs_cuts import optimum_by_cuts
@@ -61,11 +61,10 @@ def test_pricing_equals_enumeration(seed, surcharge):
         fits = np.linalg.eigvalsh(members.swapaxes(1, 2) @ members)[:, -1] <= 1
         best = max(best, gains[sets[fits, -size:], routes].sum(axis=1).max(initial=0))
     actions, chosen = np.tile(np.int32([1, 2]), (count, 1)), np.zeros(count, np.int32)
-    assert best_subset(profits, surcharges, actions, demands, shapes, 10**9, chosen) == pytest.approx(
-        best, rel=1e-12
-    )
+    tasks = Tasks(profits, surcharges, actions, demands, shapes)
+    assert best_subset(tasks, 10**9, chosen) == pytest.approx(best, rel=1e-12)
     assert gains[chosen > 0, chosen[chosen > 0] - 1].sum() == pytest.approx(best, rel=1e-12)
-    assert best_subset(profits, surcharges, actions, demands, shapes, 5, chosen) >= best - 1e-12
+    assert best_subset(tasks, 5, chosen) >= best - 1e-12
 
 
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
@@ -158,7 +157,7 @@ def test_tangents_bracket_the_fair_optimum(seed):
 def test_tangents_alone_come_close_to_the_fair_optimum(monkeypatch, seed):
     instance = fog_env.generate("FogOffloadFair-v0", seed, "train", tasks=24)
     optimum = baselines.solve(instance).objective
-    for threshold in ("_QUICK_LINKS", "_EXACT_CELLS"):
+    for threshold in ("_QUICK_LINKS", "_MOST_EXACT_ENTRIES"):
         monkeypatch.setattr(fairness, threshold, 0)
     solution = baselines.solve(instance)
     assert optimum <= solution.bound + 1e-9

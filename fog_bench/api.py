@@ -1,18 +1,12 @@
 """Comparing methods from Python. `fog-offload compare` calls these functions."""
 
-import dataclasses
+import inspect
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any, Literal
 
-from baselines.workers import MAX_WORKERS
-from fog_bench.comparison.journal import default_folder
-from fog_bench.comparison.plan import Plan
 from fog_bench.comparison.request import Request
-from fog_bench.comparison.study import Study
 from fog_bench.views import ComparisonReport, SweepReport
 from fog_env.env import Preset
-from fog_env.fields import Integer
 from fog_env.files import PathLike
 from fog_env.registry import InstanceSource
 
@@ -70,23 +64,8 @@ def compare(
         **parameters: any other keyword changes a parameter of the generator. With your own instances,
             `miss_penalty` applies to those whose deadlines are hard.
     """
-    plan = Request(
-        methods=methods,
-        env=env,
-        instances=instances,
-        seed=seed,
-        suite=suite,
-        files=files or parameters.pop("file", None),  # The command's flag is --file.
-        preset=preset,
-        config=config,
-        parameters={**(settings or {}), **parameters},
-        time_limit=time_limit,
-        oracle_time_limit=oracle_time_limit,
-        trust=trust,
-        curves=curves,
-    ).plan()
-    study = _study([plan], output, overwrite, workers, scheduler, progress)
-    return ComparisonReport(study.run([plan])[0], study.folder)
+    request = Request(**locals())
+    return ComparisonReport(request.study([request.plan()]).run())
 
 
 def sweep(
@@ -105,28 +84,7 @@ def sweep(
         env: an environment's id, by default "FogOffload-v0".
         **options: the other keywords of `compare`, apart from a suite, files and your own instances.
     """
-
-    def take(names: Iterable[str]) -> dict[str, Any]:
-        return {name: options.pop(name) for name in names if name in options}
-
-    running = take(["output", "overwrite", "workers", "scheduler", "progress"])
-    choices = take(field.name for field in dataclasses.fields(Request) if field.name != "parameters")
-    parameters = {**(options.pop("settings", None) or {}), **options}
-    request = Request(methods=methods, env=env, parameters=parameters, **choices)
-    points, plans = request.sweep_plans(parameter, values)
-    study = _study(plans, **running)
-    return SweepReport(dataclasses.replace(points, results=study.run(plans, points)), study.folder)
-
-
-def _study(
-    plans: Sequence[Plan],
-    output: PathLike | Literal[True] | None = None,
-    overwrite: bool = False,
-    workers: int = 1,
-    scheduler: str | None = None,
-    progress: bool = True,
-) -> Study:
-    if output is True:
-        output = default_folder(*(plan.settings() for plan in plans))
-    workers = Integer(1, MAX_WORKERS).check(workers, "workers")
-    return Study(Path(output) if output else None, overwrite, workers, scheduler, progress)
+    arguments = inspect.signature(compare).bind(methods, env, **options)
+    arguments.apply_defaults()
+    request = Request(**arguments.arguments)
+    return SweepReport(request.study(*request.sweep_plans(parameter, values)).run())

@@ -70,7 +70,7 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit. Bad input gives one message and status 2."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy locale cannot spell every name
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A legacy locale cannot spell every name.
         sys.stdout.reconfigure(errors="backslashreplace")
     warnings.formatwarning = _one_line
     try:

@@ -5,7 +5,7 @@ import hashlib
 import inspect
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from operator import attrgetter
@@ -79,6 +79,14 @@ class Method:
                 return not plugins.is_policy(_load_object(self))
         return self.samples > 1  # The best pass is known only at the end.
 
+    def with_options(self, options: Sequence[str]) -> "Method":
+        if options and self.kind != "solver":
+            raise SolverError(f"{self.name}: only registered solvers take options")
+        for option, _ in map(parse_setting, options):
+            if option in inspect.signature(baselines.solve).parameters:
+                raise SolverError(f"{self.name}: {option} is not a solver's own option; see --help")
+        return dataclasses.replace(self, options=(*self.options, *options))
+
     def solve(self, instance: Instance, time_limit: float | None = None, seed: int = 0) -> Solution:
         return self.load()(instance, time_limit, seed)
 
@@ -111,7 +119,11 @@ def find_method(name: str, env_id: str, trust: bool = False) -> Method:
     if stem == SHIPPED_AGENT or is_folder(stem):
         return _find_agent(name, env_id, stem, samples)
     if configured := WITH_OPTIONS.fullmatch(name):
-        return _find_configured(name, env_id, configured[1], configured[2])
+        solver, settings = configured.groups()
+        if solver not in solvers:
+            raise SolverError(f"{name}: only registered solvers take options; {suggestion(solver, solvers)}")
+        options = re.split(r",(?=\s*[\w-]+=)", settings)  # Any other comma is within a list.
+        return dataclasses.replace(find_method(solver, env_id), name=name).with_options(options)
     here = str(Path.cwd())
     if name.lower().endswith(".zip"):
         digest = _digest(Path(name))
@@ -162,17 +174,6 @@ def split_samples(name: str) -> tuple[str, int]:
     """An agent's name without its `@N`, and N."""
     sampled = re.fullmatch(r"(.+)@(\d{1,9})", name)
     return (sampled[1], int(sampled[2])) if sampled and not is_folder(name) else (name, 1)
-
-
-def _find_configured(name: str, env_id: str, solver: str, settings: str) -> Method:
-    solvers = baselines.solver_names(env_id)
-    if solver not in solvers:
-        raise SolverError(f"{name}: only registered solvers take options; {suggestion(solver, solvers)}")
-    options = tuple(re.split(r",(?=\s*[\w-]+=)", settings))  # Any other comma is within a list.
-    for option, _ in map(parse_setting, options):
-        if option in inspect.signature(baselines.solve).parameters:
-            raise SolverError(f"{name}: {option} is not a solver's own option; see --help")
-    return Method(name, env_id, "solver", solver, digest=solver_digest(solver, env_id), options=options)
 
 
 def _find_agent(name: str, env_id: str, stem: str, samples: int) -> Method:

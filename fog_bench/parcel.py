@@ -1,16 +1,18 @@
 """A user's function or object, packed for the process that will run it."""
 
 import hashlib
+import inspect
 import io
 import uuid
 from collections.abc import Callable
 from functools import partial
+from types import ModuleType
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
-from fog_env.custom.code import source_digest
+from fog_env.custom.code import is_library, source_digest
 
 
 class Parcel:
@@ -24,7 +26,7 @@ class Parcel:
         self.obstacle = ""
         identity = partial(code, settings)
         try:
-            self._content = cloudpickle.dumps(content)
+            self._content = _pickled_by_value(content, inspect.getmodule(code))
             arrays = _ArrayHasher(io.BytesIO())
             arrays.dump(identity)
             self.digest = source_digest(identity) + arrays.hash.hexdigest()[:16]
@@ -34,6 +36,17 @@ class Parcel:
 
     def open(self) -> Any:
         return self._content if self.obstacle else cloudpickle.loads(self._content)
+
+
+def _pickled_by_value(content: Any, module: ModuleType | None) -> bytes:
+    """A user's module goes as it is now: importing it afresh would lose what was set or loaded since."""
+    if not module or is_library(module, "") or module.__name__ in cloudpickle.list_registry_pickle_by_value():
+        return cloudpickle.dumps(content)
+    cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(content)
+    finally:
+        cloudpickle.unregister_pickle_by_value(module)
 
 
 class _ArrayHasher(cloudpickle.Pickler):

@@ -1,11 +1,12 @@
 """`fog-offload compare`."""
 
+import inspect
 import json
 import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import fog_bench
 from fog_bench.commands import options
@@ -23,6 +24,7 @@ _OUTPUT = "Folder for the reports; by default a new one under results/. An inter
 
 
 def compare(
+    context: Context,
     methods: Annotated[list[str] | None, Argument(metavar="METHOD", help=_METHODS)] = None,
     env: options.Env = None,
     instances: Annotated[
@@ -83,24 +85,10 @@ def compare(
         if not (label and file):
             raise mismatch("--curve", "LABEL=FILE.csv", text)
         curves.setdefault(label, []).append(file)
-    keywords: dict[str, Any] = {
-        "env": env,
-        "instances": instances,
-        "seed": seed,
-        "suite": suite,
-        "files": paths,
-        "preset": preset,
-        "config": config,
-        "settings": parameters,
-        "time_limit": time_limit,
-        "oracle_time_limit": oracle_time_limit,
-        "trust": trust,
-        "curves": curves,
-        "output": output or True,
-        "overwrite": overwrite,
-        "workers": workers,
-        "scheduler": scheduler,
-    }
+    # Every other flag is the keyword of the same name.
+    known = inspect.signature(fog_bench.compare).parameters.keys() - {"methods"}
+    keywords = {name: value for name, value in context.params.items() if name in known}
+    keywords |= {"files": paths, "settings": parameters, "curves": curves, "output": output or True}
     try:
         with options.stdout_to_stderr():  # Loading a preset or a model runs the user's file, which may print.
             run: Any = fog_bench.sweep if sweep else fog_bench.compare

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from baselines.watch import Watch, watching
 
 _TICK_S = 0.5
-_QUIET_S = 1.0  # a quick solver shows nothing
-_LOG_GAP_S = 2.0  # the least time between two lines of a log
+_QUIET_S = 1.0  # A quick solver shows nothing.
+_LOG_GAP_S = 2.0  # This is the least time between two lines of a log.
 
 
 @contextlib.contextmanager

@@ -102,6 +102,7 @@ def import_(
     from fog_bench.importing import import_tasks, import_windows
     from fog_bench.importing.graphs import save_graphs
     from fog_bench.importing.table import WARNING
+    from fog_bench.scenarios import read_toml
     from fog_env.files.text import printable
 
     graphs = options.files_after("--graph", graphs, more_files) if graphs else []
@@ -109,7 +110,7 @@ def import_(
     for source in (tasks, nodes, sites, users, config, *tracks):
         if source and source.resolve() == output.resolve():
             raise BadParameter(f"{output} is an input, and would be overwritten", param_hint="--output")
-    stored = options._read_toml(config) if config else {}
+    stored = read_toml(config) if config else {}
     if graphs and not env:
         stored.setdefault("env", "FogOffloadGraph-v0")
     given: dict[str, Any] = {
@@ -179,11 +180,12 @@ def _scenario(
     env: str | None, preset: str | None, settings: list[str], stored: dict[str, Any], config: Path | None
 ) -> "Scenario":
     """`resolve_scenario`, for a TOML file from which the keys of import have been taken."""
+    from fog_bench.scenarios import flag_or_stored
     from fog_env import InstanceError
 
     parameters = dict(stored)
-    env = options.flag_or_stored("env", env, parameters, config)
-    preset = options.flag_or_stored("preset", preset, parameters, config)
+    env = flag_or_stored("env", env, parameters, config)
+    preset = flag_or_stored("preset", preset, parameters, config)
     try:
         return options.resolve_scenario(env, preset, [*_as_settings(parameters), *settings])[1]
     except InstanceError as error:

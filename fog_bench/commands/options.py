@@ -99,9 +99,3 @@ def files_after(flag: str, flagged: list[Path] | None, arguments: list[Path] | N
     if arguments and not flagged:
         raise BadParameter(f"{arguments[0]} follows no flag; only {flag} takes several files")
     return [*(flagged or ()), *(arguments or ())]
-
-
-def __getattr__(name: str) -> Any:
-    from fog_bench import scenarios
-
-    return getattr(scenarios, name.lstrip("_") if name == "_read_toml" else name)

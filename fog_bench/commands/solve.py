@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import inspect
 import json
 import sys
 from pathlib import Path
@@ -81,18 +80,10 @@ def solve(
         method = find_method(solver, env or instance.env_id, trust)
         if samples and method.kind != "agent":
             raise baselines.SolverError(f"--samples: {solver} is not an agent; try --solver agent")
-        if settings and method.kind != "solver":
-            raise baselines.SolverError(f"--set: only registered solvers take options, not {solver}")
+        method = dataclasses.replace(method, samples=samples or method.samples).with_options(settings or ())
         # A user's own function cannot be asked to stop, so there Ctrl-C keeps its usual meaning.
         watch = None if method.kind == "code" else stack.enter_context(following(instance.maximise))
-        if settings:
-            chosen = dict(map(options.parse_setting, settings))
-            if taken := chosen.keys() & inspect.signature(baselines.solve).parameters.keys():
-                raise baselines.SolverError(f"--set: {min(taken)} is not a solver's own option; see --help")
-            solution = baselines.solve(instance, solver, time_limit, seed=seed, env_id=env, **chosen)
-        else:
-            method = dataclasses.replace(method, samples=samples or method.samples)
-            solution = method.solve(instance, time_limit, seed)
+        solution = method.solve(instance, time_limit, seed)
         name = f"{solver} (with hindsight)" if method.hindsight else solver
 
     print(json.dumps(solution.to_dict()) if as_json else _describe(instance, name, solution))
@@ -141,19 +132,16 @@ def _task_table(instance: "Instance", placement: list[int], score: "Evaluation")
 
 
 def _plot(instance: "Instance", solution: "Solution", title: str, path: Path) -> None:
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
-
-    from fog_bench.reports.canvas import NO_TYPE_3_FONTS
+    from fog_bench.reports.canvas import PrintFigure
     from fog_env.files import replacing
     from fog_env.pictures import FIGURE_INCHES, draw_placement
 
     if solution.placement is None:
         print(f"There is no placement to draw, so {path} was not written", file=sys.stderr)
         return
-    figure = Figure(FIGURE_INCHES, dpi=150, layout="constrained")
+    figure = PrintFigure(FIGURE_INCHES, layout="constrained")
     score = instance.evaluate(solution.placement, solution.allocation)
     draw_placement(instance, solution.placement, score, figure, title)
-    with replacing(path) as scratch, rc_context(NO_TYPE_3_FONTS):
-        figure.savefig(scratch)
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=150)
     print(f"Wrote {path}", file=sys.stderr)

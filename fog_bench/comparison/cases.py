@@ -1,6 +1,5 @@
 """The instances of a comparison: drawn from a generator, or given by the user."""
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -58,7 +57,7 @@ def given_cases(
 
 def _named(sources: Sequence[InstanceSource]) -> Iterator[tuple[str, InstanceSource]]:
     for number, source in enumerate(sources):
-        if isinstance(source, str | os.PathLike):
+        if isinstance(source, str | Path):
             yield from ((str(file), file) for file in instance_files([Path(source)]))
         else:
             yield f"instance-{number}", source

@@ -1,7 +1,6 @@
 """Means over instances and training seeds, with their 95% intervals."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +9,6 @@ from scipy.special import stdtrit
 from fog_env.jit import Array
 
 RESAMPLES = 2000
-
-#: A figure for each run of a method (a row) on each instance (a column). None or NaN where there is none.
-Grid = Sequence[Sequence[float | None]] | Array
 
 
 @dataclass(frozen=True)
@@ -26,9 +22,10 @@ class Estimate:
     count: int
 
 
-def estimate(grid: Grid, minus: Grid | None = None, floor: float = -math.inf) -> Estimate | None:
+def estimate(grid: Array, minus: Array | None = None, floor: float = -math.inf) -> Estimate | None:
     """The mean over instances of the mean over runs, less that of `minus` on the same instances.
 
+    A grid has a row for each run and a column for each instance, with NaN where there is no figure.
     The instances' part of the interval is a percentile bootstrap. A few seeds are too few to resample, so
     their part is Student's interval of the runs' means. The parts add in quadrature. The interval is cut
     at `floor`, below which the figure cannot lie.
@@ -47,7 +44,7 @@ def estimate(grid: Grid, minus: Grid | None = None, floor: float = -math.inf) ->
     return Estimate(mean, max(mean - below, min(floor, mean)), mean + above, len(sample))
 
 
-def per_instance(grid: Grid) -> Array:
+def per_instance(grid: Array) -> Array:
     """Each column's mean over the runs that have a figure."""
     values = np.array(grid, float)
     counts = (~np.isnan(values)).sum(axis=0)
@@ -56,7 +53,7 @@ def per_instance(grid: Grid) -> Array:
 
 def _bootstrap(sample: Array) -> list[float]:
     rng = np.random.default_rng(0)
-    batches = 1 if len(sample) <= 1000 else 100  # to bound the memory
+    batches = 1 if len(sample) <= 1000 else 100  # This bounds the memory.
     means = [rng.choice(sample, (RESAMPLES // batches, len(sample))).mean(axis=1) for _ in range(batches)]
     return np.quantile(means, [0.025, 0.975]).tolist()
 

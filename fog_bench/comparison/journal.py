@@ -5,7 +5,7 @@ import hashlib
 import itertools
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import IO, Any
 
@@ -25,17 +25,8 @@ PAGE = "report.html"
 REPORTS = (*TABLES, *PICTURES, PAGE)
 SWEEP_REPORTS = ("sweep.json", "sweep.csv", "sweep.tex", "sweep.png", "sweep.pdf", PAGE)
 FIGURES_FOLDER = "figures"
-FIGURES = (
-    "gaps",
-    "costs",
-    "metrics",
-    "delays",
-    "gap-profile",
-    "time-profile",
-    "cost-against-time",
-    "learning",
-    "worst-instances",
-)
+_ROW_FIGURES, _PROFILES = ("gaps", "costs", "metrics"), ("delays", "gap-profile", "time-profile")
+FIGURES = (*_ROW_FIGURES, *_PROFILES, "cost-against-time", "learning", "worst-instances")
 _ADVICE = "choose another folder, or replace them with --overwrite (overwrite=True in Python)"
 
 
@@ -48,23 +39,19 @@ def default_folder(*settings: dict[str, Any]) -> Path:
     return next(folder for folder in folders if not (folder / PAGE).exists())
 
 
+@dataclass
 class Journal:
     """A comparison's outcomes so far. With a file, each is written to it as it arrives."""
 
-    def __init__(
-        self, file: IO[str] | None, outcomes: dict[Key, Outcome], outdated: Sequence[str] = ()
-    ) -> None:
-        self._file = file
-        self.on_disk = file is not None
-        self.outcomes = outcomes
-        #: The methods whose earlier results were dropped, as a later release answers differently.
-        self.outdated = outdated
+    file: IO[str] | None
+    outcomes: dict[Key, Outcome]
+    #: The methods whose earlier results were dropped, as a later release answers differently.
+    outdated: Sequence[str] = ()
 
     def record(self, key: Key, outcome: Outcome) -> None:
         self.outcomes[key] = outcome
-        if self._file:
-            self._file.write(_line(key, outcome))
-            self._file.flush()
+        if self.file:
+            print(_line(key, outcome), end="", file=self.file, flush=True)
 
     def replace(self, outcomes: Mapping[Key, Outcome]) -> None:
         """Keep only these outcomes, and record those that are new."""

@@ -24,7 +24,7 @@ from fog_bench.methods import (
 from fog_bench.shell import quote_command
 
 _ALL = "all"
-_HEURISTICS = ("lookahead", "priced-greedy", "cheapest", "greedy", "nearest", "local", "random", "fallback")
+_HEURISTICS = ("heft", "lookahead", "priced-greedy", "cheapest", "greedy", "nearest", "local")
 _TRY_OUT_S = 1e-3
 
 
@@ -32,7 +32,7 @@ def choose_methods(given: Any, env_id: str, cases: Sequence[Case], trust: bool) 
     """The given methods or the usual ones, after the oracle if the optima are still to be found."""
     solvers = solver_names(env_id)
     shipped = [SHIPPED_AGENT] * has_shipped_agent(env_id)
-    usual = [ORACLE, *(rule for rule in _HEURISTICS if rule in solvers), *shipped]
+    usual = [ORACLE, *(rule for rule in _HEURISTICS if rule in solvers), "random", "fallback", *shipped]
     entries = list(_entries(given, solvers)) or [("", name) for name in usual]
     labelled = {name for label, name in entries if label and isinstance(name, str)}
     if ORACLE not in labelled and any(case.reference is None for case in cases):
@@ -48,9 +48,8 @@ def choose_methods(given: Any, env_id: str, cases: Sequence[Case], trust: bool) 
             continue
         if entry == _ALL and label:
             raise SolverError(f"{label}={entry}: a label names one method, not all of them")
-        for name in (
-            [each for each in (*solvers, *shipped) if each not in labelled] if entry == _ALL else [entry]
-        ):
+        every = [each for each in (*solvers, *shipped) if each not in labelled]
+        for name in every if entry == _ALL else [entry]:
             found |= {(label or name, run): find_method(run, env_id, trust) for run in _runs(name)}
 
     methods = [dataclasses.replace(method, label=title) for (title, _), method in found.items()]
@@ -68,17 +67,15 @@ def choose_methods(given: Any, env_id: str, cases: Sequence[Case], trust: bool) 
 def _entries(given: Any, solvers: Sequence[str]) -> Iterator[tuple[str, Any]]:
     """Each method, with its label or else "". In a dict, a list is the seeds of one training."""
     if isinstance(given, Mapping):
-        return ((str(label), run) for label, runs in given.items() for run in _listed(runs))
-    listed = _listed([] if given is None else given)
-    return (_split_label(each, solvers) if isinstance(each, str) else ("", each) for each in listed)
+        return ((str(label), run) for label, runs in given.items() for run in listed(runs))
+    entries = listed([] if given is None else given)
+    return (_split_label(each, solvers) if isinstance(each, str) else ("", each) for each in entries)
 
 
-def _listed(given: Any) -> list[Any]:
-    several = (
-        given
-        if isinstance(given, Iterable) and not isinstance(given, str) and not callable(given)
-        else [given]
-    )
+def listed(given: Any) -> list[Any]:
+    """One method or instance, or several, as a list in which paths are text."""
+    single = isinstance(given, str | Mapping) or callable(given) or not isinstance(given, Iterable)
+    several = [given] if single else given
     return [os.fspath(each) if isinstance(each, os.PathLike) else each for each in several]
 
 

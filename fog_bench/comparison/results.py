@@ -3,9 +3,9 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +13,13 @@ import numpy as np
 from baselines import SolverError
 from baselines.policies import CUT_OFF
 from fog_bench.comparison.cases import Case
-from fog_bench.comparison.estimates import Estimate, Grid, estimate, per_instance
+from fog_bench.comparison.estimates import Estimate, estimate, per_instance
 from fog_bench.comparison.plan import ORACLE, Plan
 from fog_bench.comparison.references import BEST_KNOWN, BOUND, Bracket, bracket
 from fog_bench.comparison.trial import Key, Outcome
 from fog_bench.methods import Method
 from fog_env.custom.code import line_name
+from fog_env.jit import Array
 
 #: The ways of giving no valid placement, and how each is said.
 FAILURES = {
@@ -31,19 +32,37 @@ FAILURES = {
 PROOF_TOLERANCE = 1e-4  # This is the loosest to which any model's optimum is proved.
 #: The metric that holds the part of the objective which the tasks' `extra_cost` adds.
 EXTRA_COST = "extra_cost"
+#: A mean of these over fewer than all instances could undercut the optimum's.
+_COSTS = ("objective", "without_penalty", "penalty")
 
 
 class Scored(NamedTuple):
-    """One run of a method on one instance. Only a valid placement has a gap."""
+    """One run of a method on one instance."""
 
     method: Method
     case: Case
     known: Bracket
     outcome: Outcome
-    #: From the instance's reference, which is one of the two that follow.
-    gap: float | None
-    gap_to_best: float | None
-    gap_to_bound: float | None
+    #: Every number that reports average, by name. An invalid placement has only "missed" and "seconds".
+    figures: dict[str, float | None]
+
+    @property
+    def gap(self) -> float | None:
+        return self.figures.get("gap")
+
+
+def _figures(outcome: Outcome, known: Bracket) -> dict[str, float | None]:
+    figures = {"missed": outcome.missed, "seconds": outcome.seconds}
+    if not outcome.valid or (objective := outcome.objective) is None:
+        return figures
+    if outcome.penalty is not None:
+        figures["without_penalty"] = objective + outcome.penalty * (1 if known.instance.maximise else -1)
+    # These stand in for the model's own metrics, which an instance without extra costs may lack.
+    figures |= {EXTRA_COST: 0.0, "energy_j": outcome.energy_j, "mean_delay_s": _mean(outcome.delays_s or [])}
+    ends = {"gap": known.reference, "gap_to_best": known.best, "gap_to_bound": known.bound}
+    gaps = {end: known.gap(objective, end) for end in set(ends.values())}
+    figures |= {name: gaps[end] for name, end in ends.items()}
+    return figures | outcome.metrics | {"objective": objective, "penalty": outcome.penalty}
 
 
 @dataclass(frozen=True)
@@ -55,7 +74,7 @@ class Summary:
     rank: int | None
     valid: int
     failures: dict[str, int]
-    #: None unless every placement is valid, as a mean over fewer instances could undercut the optimum's.
+    #: None unless every placement is valid.
     mean_objective: float | None
     gap: Estimate | None
     worst_gap: float | None
@@ -88,50 +107,44 @@ class Results:
             for index, case in enumerate(plan.cases)
         ]
         #: By a method's title: a row for each of its runs, with an entry for each instance.
-        self.scored = {
-            title: [list(self._score(method)) for method in runs]
-            for title, runs in plan.runs_by_title.items()
-        }
-        names = (
-            name for title in self.scored for each in self.answers(title) for name in each.outcome.metrics
-        )
-        self.metric_names = list(dict.fromkeys(names))
+        self.scored = {title: list(map(self._score, runs)) for title, runs in plan.runs_by_title.items()}
+        self._answers = [each for title in self.scored for each in self.answers(title)]
+        self.metric_names = list({name: None for each in self._answers for name in each.outcome.metrics})
         kinds = Counter(known.reference_is for known in self.brackets)
         #: How many instances have a gap, and how many of those have each kind of reference.
         self.measured = len(plan.cases) - kinds[None]
         self.from_bound, self.from_best_known = kinds[BOUND], kinds[BEST_KNOWN]
         self.proved = self.measured - self.from_bound - self.from_best_known
+        references = [known.reference for known in self.brackets if known.reference is not None]
+        self.mean_reference = sum(references) / self.measured if self.measured == len(plan.cases) else None
 
-    def _score(self, method: Method) -> Iterator[Scored]:
-        for index, (case, known) in enumerate(zip(self.plan.cases, self.brackets, strict=True)):
-            outcome = self.outcomes[method.name, index]
-            ends = known.reference, known.best, known.bound
-            gaps = {end: known.gap(outcome.objective if outcome.valid else None, end) for end in set(ends)}
-            yield Scored(method, case, known, outcome, *(gaps[end] for end in ends))
+    def _score(self, method: Method) -> list[Scored]:
+        outcomes = (self.outcomes[method.name, index] for index in range(len(self.brackets)))
+        return [
+            Scored(method, case, known, outcome, _figures(outcome, known))
+            for case, known, outcome in zip(self.plan.cases, self.brackets, outcomes, strict=True)
+        ]
 
     def require_no_proof_is_beaten(self) -> None:
         """A valid placement that is better than a proved optimum shows that the proof is false."""
-        answers = (each for title in self.scored for each in self.answers(title))
-        for each in answers:
+        for each in self._answers:
             if each.known.proved and (each.gap or 0.0) < -PROOF_TOLERANCE:
                 raise SolverError(_false_proof(each))
 
     def answers(self, title: str) -> list[Scored]:
         return [each for run in self.scored[title] for each in run]
 
-    def grid(self, title: str, figure: Callable[[Outcome], float | None]) -> Grid:
-        return [[figure(each.outcome) for each in run] for run in self.scored[title]]
+    def grid(self, title: str, name: str) -> Array:
+        """One figure, for each run (a row) on each instance (a column). It is NaN where there is none."""
+        grid = np.array([[each.figures.get(name) for each in run] for run in self.scored[title]], float)
+        return np.full_like(grid, np.nan) if name in _COSTS and np.isnan(grid).any() else grid
 
-    def gaps(self, title: str) -> Grid:
-        return [[each.gap for each in run] for run in self.scored[title]]
+    def values(self, title: str, name: str) -> list[float]:
+        grid = self.grid(title, name)
+        return grid[~np.isnan(grid)].tolist()
 
-    def metric(self, title: str, name: str) -> Grid:
-        def value(outcome: Outcome) -> float | None:
-            """Only some of the instances may have extra costs, and with them energy as a metric."""
-            otherwise = {EXTRA_COST: 0.0, "energy_j": outcome.energy_j}
-            return outcome.metrics.get(name, otherwise.get(name)) if outcome.valid else None
-
-        return self.grid(title, value)
+    def estimate(self, title: str, name: str) -> Estimate | None:
+        return estimate(self.grid(title, name), floor=-math.inf if name in _COSTS[:2] else 0.0)
 
     @cached_property
     def summaries(self) -> list[Summary]:
@@ -139,8 +152,7 @@ class Results:
         complete = {
             title: float(np.mean(gaps))
             for title, runs in self.scored.items()
-            if (gaps := _known(each.gap for each in self.answers(title)))
-            and len(gaps) == self.measured * len(runs)
+            if (gaps := self.values(title, "gap")) and len(gaps) == self.measured * len(runs)
         }
         ranks = {
             title: 1 + sum(other < mean - PROOF_TOLERANCE / 10 for other in complete.values())
@@ -150,51 +162,33 @@ class Results:
         return [self._summarise(title, ranks.get(title)) for title in order]
 
     def _summarise(self, title: str, rank: int | None) -> Summary:
-        answers = self.answers(title)
-        outcomes = [each.outcome for each in answers]
-        valid = [outcome for outcome in outcomes if outcome.valid]
-        seconds = _known(outcome.seconds for outcome in outcomes)
-        counts = Counter(outcome.status for outcome in outcomes)
+        answers, values = self.answers(title), partial(self.values, title)
+        counts = Counter(each.outcome.status for each in answers)
         all_bounded = all(known.bound is not None for known in self.brackets if known.reference_is)
-        objective = penalty = rest = None
-        if len(valid) == len(outcomes):
-            objective = _mean(outcome.objective for outcome in valid)
-            if all(outcome.penalty is not None for outcome in valid):
-                penalty = _mean(outcome.penalty for outcome in valid)
-                rest = _mean(map(self.without_penalty, valid))
+        # Code that never loaded is of no known kind.
+        loaded = counts["crashed"] < len(answers) or answers[0].method.kind != "code"
         return Summary(
-            title,
-            rank,
-            len(valid),
-            {status: counts[status] for status in FAILURES},
-            objective,
-            estimate(self.gaps(title), floor=0.0),
-            max(_known(each.gap for each in answers), default=None),
-            _mean(outcome.missed for outcome in outcomes),
-            _mean(seconds),
-            float(np.median(seconds)) if seconds else None,
-            {name: _mean(per_instance(self.metric(title, name))) for name in self.metric_names},
-            rest,
-            penalty,
-            # Code that never loaded is of no known kind.
-            any(each.method.name in self._hindsight for each in answers)
-            and (counts["crashed"] < len(outcomes) or answers[0].method.kind != "code"),
-            len(self.scored[title]),
-            _mean(each.gap_to_best for each in answers),
-            _mean(each.gap_to_bound for each in answers) if all_bounded else None,
-            sum(CUT_OFF in outcome.work for outcome in outcomes),
+            method=title,
+            rank=rank,
+            valid=sum(each.outcome.valid for each in answers),
+            failures={status: counts[status] for status in FAILURES},
+            gap=self.estimate(title, "gap"),
+            worst_gap=max(values("gap"), default=None),
+            median_seconds=float(np.median(values("seconds"))) if values("seconds") else None,
+            metrics={name: _mean(per_instance(self.grid(title, name))) for name in self.metric_names},
+            hindsight=loaded and any(each.method.name in self._hindsight for each in answers),
+            runs=len(self.scored[title]),
+            mean_gap_to_bound=_mean(values("gap_to_bound")) if all_bounded else None,
+            cut_off=sum(CUT_OFF in each.outcome.work for each in answers),
+            **{f"mean_{name}": _mean(values(name)) for name in (*_COSTS, "missed", "seconds", "gap_to_best")},
         )
-
-    def without_penalty(self, outcome: Outcome) -> float:
-        assert outcome.objective is not None and outcome.penalty is not None
-        return outcome.objective + (outcome.penalty if self.maximise else -outcome.penalty)
 
     @cached_property
     def differences(self) -> dict[tuple[str, str], Estimate]:
         """For each pair, the later method's gap less the earlier one's, wherever both have a gap."""
         found = {}
         for earlier, later in itertools.combinations([summary.method for summary in self.summaries], 2):
-            if difference := estimate(self.gaps(later), minus=self.gaps(earlier)):
+            if difference := estimate(self.grid(later, "gap"), minus=self.grid(earlier, "gap")):
                 found[later, earlier] = difference
         return found
 
@@ -224,10 +218,7 @@ def _where(function: Any) -> str:
     return f" ({line_name(code.co_filename, code.co_firstlineno)})" if code else ""
 
 
-def _known(values: Iterable[float | None]) -> list[float]:
-    return [value for value in values if value is not None and not math.isnan(value)]
-
-
-def _mean(values: Iterable[float | None]) -> float | None:
-    known = _known(values)
+def _mean(values: Iterable[float]) -> Any:
+    """The mean of those that are not NaN, or else None."""
+    known = [value for value in values if not math.isnan(value)]
     return float(np.mean(known)) if known else None

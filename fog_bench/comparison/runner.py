@@ -14,6 +14,7 @@ from fog_bench.comparison.journal import Journal
 from fog_bench.comparison.plan import Plan
 from fog_bench.comparison.sandbox import run_trial, stop_sandboxes
 from fog_bench.comparison.trial import Outcome, Trial, crash, outcome_of, without_instance
+from fog_bench.comparison.upgrades import with_penalties
 from fog_env.custom.registrations import export_registrations
 from fog_env.files.text import printable
 from fog_env.registry import env_class
@@ -23,6 +24,10 @@ def run_plans(
     jobs: Sequence[tuple[Plan, Journal]], workers: int, scheduler: str | None, progress: bool = True
 ) -> set[str]:
     """Complete the journals of plans that share their methods. Return the names of those with hindsight."""
+    for plan, journal in jobs:
+        journal.replace(with_penalties(plan, journal.outcomes))
+    if outdated := dict.fromkeys(name for _, journal in jobs for name in journal.outdated):
+        say(f"Corrected or replaced since the earlier run, and so run again: {', '.join(outdated)}.")
     first = jobs[0][0]
     methods = {method.name: method for method in first.methods}
     pending = [
@@ -53,7 +58,7 @@ def run_plans(
                     announced.add(method.title)
                     say(f"{method.title} {outcome.status} on {plan.cases[index].name}: {outcome.message}")
     except KeyboardInterrupt:
-        if jobs[0][1].on_disk:
+        if jobs[0][1].file:
             say(f"Interrupted with {_finished(jobs)} results kept. The same command resumes.")
         raise
     finally:
@@ -65,13 +70,12 @@ def _run_all(
     trials: Sequence[Trial], workers: int, scheduler: str | None, progress: bool
 ) -> Generator[tuple[int, Outcome], None, None]:
     """Each trial's position and outcome. Only a method that cannot be pickled runs in this process."""
-    obstacles = {
-        t.method: t.method.parcel.obstacle for t in trials if t.method.parcel and t.method.parcel.obstacle
-    }
+    methods = dict.fromkeys(trial.method for trial in trials)
+    obstacles = {each: each.parcel.obstacle for each in methods if each.parcel and each.parcel.obstacle}
     try:
         registrations = export_registrations()
     except Exception as error:  # A registered model or solver refers to something that cannot be pickled.
-        registrations, obstacles = b"", {trial.method: str(error) for trial in trials}
+        registrations, obstacles = b"", dict.fromkeys(methods, str(error))
     for method, obstacle in obstacles.items():
         risk = "so it runs in this one, where nothing stops it if it hangs"
         warnings.warn(f"{method.title} cannot be sent to another process ({obstacle}), {risk}", stacklevel=1)
@@ -79,9 +83,8 @@ def _run_all(
     sent = [position for position, trial in enumerate(trials) if trial.method not in obstacles]
     work = partial(run_trial, uuid.uuid4().hex, registrations)
     label = "comparing" if progress else None
-    with closing(
-        map_unordered(work, [trials[n] for n in sent], workers, scheduler, label, threads=True)
-    ) as done:
+    done = map_unordered(work, [trials[n] for n in sent], workers, scheduler, label, threads=True)
+    with closing(done):
         yield from ((sent[index], outcome) for index, outcome in done)
 
 

@@ -22,12 +22,10 @@ from fog_env.files import replacing
 
 COLUMN_INCHES = 3.5
 PAGE_INCHES = 7.16
-LARGE, SMALL = 8, 7  # points
+LARGE, SMALL = 8, 7  # These are in points.
 LINE_INCHES = 1.3 * SMALL / 72
 _MARGIN_INCHES = 0.06
 _HANDLE_INCHES = 0.48  # This is a legend's sample, with the space around it.
-#: Publishers refuse matplotlib's default fonts. These are TrueType.
-NO_TYPE_3_FONTS: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}
 _STYLE: dict[str, Any] = {
     "font.size": LARGE,
     "axes.titlesize": LARGE,
@@ -48,7 +46,8 @@ _STYLE: dict[str, Any] = {
     "lines.markersize": 4,
     "lines.markeredgewidth": 0.8,
     "hatch.linewidth": 0.6,
-    **NO_TYPE_3_FONTS,
+    "pdf.fonttype": 42,  # This is TrueType, as publishers refuse the default, Type 3.
+    "ps.fonttype": 42,
     "svg.fonttype": "none",  # The browser has the fonts for any name.
 }
 
@@ -147,7 +146,7 @@ def _fit_legend(legend: Legend, room: float) -> tuple[list[str], int, float]:
     labels = [wrapped(label, room - _HANDLE_INCHES) for _, label in legend]
     widths = [inches_of(label) + _HANDLE_INCHES for label in labels]
     for columns in range(len(labels), 0, -1):
-        short, longer = divmod(len(labels), columns)  # matplotlib puts the longer columns first
+        short, longer = divmod(len(labels), columns)  # The longer columns come first.
         starts = [column * short + min(column, longer) for column in range(columns + 1)]
         spans = list(map(slice, starts, starts[1:]))
         if columns == 1 or sum(max(widths[span]) for span in spans) <= room:

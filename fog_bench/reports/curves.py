@@ -1,7 +1,6 @@
 """The learning curves of the training runs in a comparison, and those that the user adds."""
 
 import contextlib
-import csv
 import io
 import os
 from collections.abc import Mapping
@@ -28,21 +27,17 @@ def learning_curves(plan: Plan) -> dict[str, list[Curve]]:
 
 def own_curves(given: Mapping[str, Any]) -> dict[str, list[Curve]]:
     """For each label, a file or a table, or a list of those."""
-    return {
-        str(label): [_read_curve(run, label) for run in (runs if isinstance(runs, list | tuple) else [runs])]
-        for label, runs in given.items()
-    }
+    runs = {str(label): own if isinstance(own, list | tuple) else [own] for label, own in given.items()}
+    return {label: [_read_curve(run, label) for run in own] for label, own in runs.items()}
 
 
 def _read_curve(source: Any, label: str) -> Curve:
-    content = read_bytes(source) if isinstance(source, str | os.PathLike) else None
-    with contextlib.suppress(ValueError, LookupError, TypeError, csv.Error):
-        if content is None:
-            pairs = list(zip(source["steps"], source["validation_gap"], strict=True))
-        else:
-            rows = csv.DictReader(io.StringIO(content.decode("utf-8-sig")))
-            pairs = [(row["steps"], row["validation_gap"]) for row in rows]
-        if pairs:
-            return [(float(steps), float(gap)) for steps, gap in pairs]
-    name = f"curves: {label}" if content is None else source
+    import pandas as pd
+
+    file = io.BytesIO(read_bytes(source)) if isinstance(source, str | os.PathLike) else None
+    with contextlib.suppress(ValueError, LookupError, TypeError):
+        table = pd.read_csv(file) if file else pd.DataFrame(source)
+        if curve := table[["steps", "validation_gap"]].astype(float).dropna().to_numpy().tolist():
+            return curve
+    name = source if file else f"curves: {label}"
     raise InstanceError(f"{name}: expected a table with numbers in the columns steps and validation_gap")

@@ -1,33 +1,21 @@
-"""Results as JSON, CSV and LaTeX."""
+"""The results of a comparison or a sweep, as JSON and as rows of CSV."""
 
 import csv
 import io
-import re
-from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import Any
 
 from baselines.policies import CUT_OFF
 from fog_bench.comparison.results import Results
-from fog_bench.reports import notes, table, wording
+from fog_bench.comparison.sweep import Sweep
+from fog_bench.reports import notes, wording
+from fog_bench.reports.table import sweep_table
 from fog_env.files.text import printable
 
 FORMAT = 1
-_LATEX_ESCAPES = str.maketrans(
-    {character: f"\\{character}" for character in "&%$#_{}"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "`": r"\textasciigrave{}",
-        # After a row's \\ these would be read as its arguments.
-        "[": "{[}",
-        "*": "{*}",
-    }
-)
+_OTHER_GAPS = ("gap_to_best", "gap_to_bound")
+
+Records = list[dict[str, Any]]
 
 
 def as_json(results: Results) -> dict[str, Any]:
@@ -59,25 +47,37 @@ def as_json(results: Results) -> dict[str, Any]:
             for case, known in zip(plan.cases, results.brackets, strict=True)
         ],
         "results": [
-            {"method": printable(title), "instance": printable(case.name), "gap": gap, **asdict(outcome)}
+            {"method": printable(title), "instance": printable(case.name), "gap": figures.get("gap")}
+            | asdict(outcome)
             | {"message": printable(outcome.message), "run": printable(method.name)}
-            | {"gap_to_best": to_best, "gap_to_bound": to_bound}
+            | {name: figures.get(name) for name in _OTHER_GAPS}
             for title in results.scored
-            for method, case, _, outcome, gap, to_best, to_bound in results.answers(title)
+            for method, case, _, outcome, figures in results.answers(title)
         ],
     }
 
 
-def with_format(records: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
-    return [record | {"format": FORMAT} for record in records]
+def sweep_as_json(sweep: Sweep) -> dict[str, Any]:
+    kept = ("settings", "all_optima_proved", "summary", "paired_differences")
+    return {
+        "format": FORMAT,
+        "parameter": sweep.parameter,
+        "source": printable(sweep.source),
+        "cost_unit": sweep.results[0].unit,
+        "notes": sweep_table(sweep).notes[1:],
+        "points": [
+            {"value": point.text, "folder": point.folder, "mean_reference": results.mean_reference}
+            | {key: value for key, value in as_json(results).items() if key in kept}
+            for point, results in zip(sweep.points, sweep.results, strict=True)
+        ],
+    }
 
 
-def as_csv(records: Iterable[dict[str, Any]]) -> str:
-    rows = [{key: _as_cell(value) for key, value in record.items()} for record in with_format(records)]
+def as_csv(records: Records) -> str:
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
+    writer = csv.DictWriter(text, [*{key: None for record in records for key in record}, "format"])
     writer.writeheader()
-    writer.writerows(rows)
+    writer.writerows({key: _as_cell(row[key]) for key in row} | {"format": FORMAT} for row in records)
     return text.getvalue()
 
 
@@ -94,7 +94,7 @@ def _context(results: Results) -> dict[str, str]:
     return {"cost_unit": results.unit, "note": " ".join(notes.metric_caveats(results))}
 
 
-def result_records(results: Results) -> list[dict[str, Any]]:
+def result_records(results: Results) -> Records:
     hindsight = {summary.method: summary.hindsight for summary in results.summaries}
     context = _context(results)
     return [
@@ -103,7 +103,7 @@ def result_records(results: Results) -> list[dict[str, Any]]:
             "instance": case.name,
             "status": outcome.status,
             "objective": outcome.objective,
-            "gap": gap,
+            "gap": figures.get("gap"),
             "reference": known.reference,
             "reference_is": known.reference_is,
             "missed": outcome.missed,
@@ -114,16 +114,15 @@ def result_records(results: Results) -> list[dict[str, Any]]:
             "hindsight": hindsight[title],
             "run": method.name,
             **context,
-            "gap_to_best": to_best,
-            "gap_to_bound": to_bound,
+            **{name: figures.get(name) for name in _OTHER_GAPS},
             CUT_OFF: outcome.work.get(CUT_OFF, 0),
         }
         for title in results.scored
-        for method, case, known, outcome, gap, to_best, to_bound in results.answers(title)
+        for method, case, known, outcome, figures in results.answers(title)
     ]
 
 
-def summary_records(results: Results) -> list[dict[str, Any]]:
+def summary_records(results: Results) -> Records:
     return [
         {
             "method": summary.method,
@@ -156,46 +155,16 @@ def summary_records(results: Results) -> list[dict[str, Any]]:
     ]
 
 
-def _latex(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", text.translate(_LATEX_ESCAPES))  # Two hyphens would join into a dash.
-
-
-def _heading(text: str) -> str:
-    """A heading is as wide as its longest word, so that a table of many figures fits the page."""
-    if " " not in text:
-        return _latex(text)
-    return rf"\parbox[b]{{{0.62 * max(map(len, text.split())):.1f}em}}{{\raggedleft {_latex(text)}\strut}}"
-
-
-def _tabular(rows: Sequence[Sequence[str]]) -> list[str]:
-    headings, *body = rows
-    return [
-        r"\par\smallskip\makebox[\linewidth]{%",  # A table wider than the text stays centred.
-        rf"\begin{{tabular}}{{l{'r' * (len(headings) - 1)}}}",
-        r"\toprule",
-        " & ".join(map(_heading, headings)) + r" \\",
-        r"\midrule",
-        *(" & ".join(map(_latex, row)) + r" \\" for row in body),
-        r"\bottomrule",
-        r"\end{tabular}}",
-    ]
-
-
-def latex_table(parts: Sequence[Sequence[Sequence[str]]], caption: Sequence[str]) -> str:
-    return "\n".join(
-        [
-            rf"% fog-offload table, format {FORMAT}. Needs \usepackage{{booktabs}}.",
-            r"\begin{table}",
-            r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
-            rf"\caption{{{_latex(' '.join(caption))}}}",
-            *(line for rows in parts for line in _tabular(rows)),
-            "\\end{table}\n",
-        ]
-    )
-
-
-def as_latex(results: Results) -> str:
-    caption = [f"{wording.title(results)}.", table.KEY, *notes.caveats(results)]
-    if any(summary.rank is None and summary.gap for summary in results.summaries):
-        caption.append("The gap of a method without a rank covers only its valid answers.")
-    return latex_table(table.parts(results), caption)
+def sweep_records(sweep: Sweep) -> Records:
+    """Each point's summary.csv, with the interval of each figure and the mean reference."""
+    rows = []
+    for (text, number, *_), results in zip(sweep.points, sweep.results, strict=True):
+        # A number stays one: as text, a negative value would get an apostrophe.
+        value = text if number is None else int(number) if number.is_integer() else number
+        for summary in summary_records(results):
+            row = {"parameter": sweep.parameter, "value": value} | summary
+            for stem in wording.figure_names(*sweep.results):
+                found = results.estimate(summary["method"], stem)
+                row |= {f"{stem}_low": found and found.low, f"{stem}_high": found and found.high}
+            rows.append(row | {"mean_reference": results.mean_reference})
+    return rows

@@ -1,6 +1,5 @@
 """Writing every report into a comparison's folder."""
 
-from collections.abc import Mapping
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -9,8 +8,10 @@ from fog_bench.comparison.journal import FIGURES, FIGURES_FOLDER, PAGE, PICTURES
 from fog_bench.comparison.plan import ORACLE
 from fog_bench.comparison.results import Results
 from fog_bench.comparison.sweep import Sweep
-from fog_bench.reports import canvas, exports, page, plots, rows, sweep_plots, sweep_tables
+from fog_bench.reports import canvas, exports, page, plots, rows, sweep_plots
 from fog_bench.reports.curves import learning_curves
+from fog_bench.reports.latex import as_latex
+from fog_bench.reports.table import summary_table, sweep_table
 from fog_env.files import write_csv, write_json, write_text
 
 
@@ -19,7 +20,7 @@ def write_tables(results: Results, folder: Path) -> None:
     write_json(everything, exports.as_json(results))
     write_csv(each, exports.as_csv(exports.result_records(results)))
     write_csv(summary, exports.as_csv(exports.summary_records(results)))
-    write_text(latex, exports.as_latex(results))
+    write_text(latex, as_latex(summary_table(results)))
 
 
 def write_reports(results: Results, folder: Path) -> None:
@@ -36,7 +37,8 @@ def write_reports(results: Results, folder: Path) -> None:
                 canvas.save_pdf(pages[name], path)
             else:
                 path.unlink(missing_ok=True)
-        write_text(folder / PAGE, page.as_html(results, figures, worst))
+        content = {"table": summary_table(results), "results": results, "figures": figures, "pictures": worst}
+        write_text(folder / PAGE, page.render("comparison.html", **content))
 
 
 def draw_figures(results: Results) -> dict[str, Figure]:
@@ -55,7 +57,7 @@ def draw_figures(results: Results) -> dict[str, Figure]:
     return {name: figure for name, figure in figures.items() if figure}
 
 
-def _worst_instances(results: Results) -> Mapping[str, Figure]:
+def _worst_instances(results: Results) -> dict[str, Figure]:
     return {
         summary.method: plots.beside_optimum(summary, worst)
         for summary in results.summaries
@@ -65,17 +67,18 @@ def _worst_instances(results: Results) -> Mapping[str, Figure]:
 
 def write_sweep(sweep: Sweep, folder: Path) -> None:
     for point, results in zip(sweep.points, sweep.results, strict=True):
-        own = folder / sweep.folder_name(point)
+        own = folder / point.folder
         # A point's own figures are drawn only if a comparison has put them there before.
         (write_reports if (own / PAGE).exists() else write_tables)(results, own)
     everything, each, latex, png, pdf, html = (folder / name for name in SWEEP_REPORTS)
-    write_json(everything, sweep_tables.as_json(sweep))
-    write_csv(each, exports.as_csv(sweep_tables.records(sweep)))
-    write_text(latex, sweep_tables.as_latex(sweep))
+    write_json(everything, exports.sweep_as_json(sweep))
+    write_csv(each, exports.as_csv(exports.sweep_records(sweep)))
+    table, points = sweep_table(sweep), map(summary_table, sweep.results)
+    write_text(latex, as_latex(table))
     with canvas.print_style():
         canvas.save_png(sweep_plots.overview(sweep, wide=True), png)
         canvas.save_pdf([sweep_plots.overview(sweep, wide=False)], pdf)
         figures = sweep_plots.singles(sweep)
         for stem, figure in figures.items():
             canvas.save_pdf([figure], folder / FIGURES_FOLDER / f"sweep-{stem}.pdf")
-        write_text(html, page.sweep_as_html(sweep, figures))
+        write_text(html, page.render("sweep.html", table=table, sweep=sweep, figures=figures, points=points))

@@ -95,18 +95,17 @@ def _about(results: Results, summary: Summary) -> Iterator[str]:
             f"{name} is online, yet equals the hindsight optimum on every instance: "
             "either these are too easy to tell methods apart, or it knows of later tasks."
         )
-    if summary.rank is None and summary.gap:
-        count = sum(each.gap is not None for each in answers)
-        yield f"{name} is not ranked, and its gap covers only its {count} valid answers."
+    if summary.rank is None and (gaps := results.values(name, "gap")):
+        yield f"{name} is not ranked, and its gap covers only its {len(gaps)} valid answers."
     if illegal := sum(each.outcome.work.get("illegal_actions", 0) for each in answers):
         yield f"{name} chose {illegal} illegal actions, each replaced by action 0."
-    if min(each.gap_to_bound or 0.0 for each in answers) < -PROOF_TOLERANCE:
+    if min(results.values(name, "gap_to_bound"), default=0.0) < -PROOF_TOLERANCE:
         yield f"{name} has a valid placement that beats the oracle's bound, so that bound is wrong."
     if count := results.plan.familiar[name].validated:
         yield f"{name} was validated on {count} of these instances, which chose its best weights."
     lacking: dict[int, list[str]] = {}
     for metric in results.metric_names:
-        if count := summary.valid - sum(v is not None for run in results.metric(name, metric) for v in run):
+        if count := summary.valid - len(results.values(name, metric)):
             lacking.setdefault(count, []).append(wording.metric_name(metric))
     for count, metrics in lacking.items():
         yield f"{name} has no {' or '.join(metrics)} on {count} of {total}, which those means leave out."

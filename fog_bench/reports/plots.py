@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from fog_bench.comparison.plan import Curve
@@ -32,15 +31,11 @@ def largest_gap(results: Results) -> float:
 
 def legend_of(results: Results, summaries: Iterable[Summary], points: bool = False) -> canvas.Legend:
     styles = styles_of(results)
-    return [
-        (Line2D([], [], **style.point if points else style.line), wording.method_name(summary))
-        for summary in summaries
-        for style in [styles[summary.method]]
-    ]
+    return [styles[summary.method].entry(wording.method_name(summary), points) for summary in summaries]
 
 
-def _plot(legend: canvas.Legend) -> tuple[Figure, Axes]:
-    figure = canvas.new_figure(canvas.COLUMN_INCHES, PLOT_INCHES, legend=legend)
+def new_plot(legend: canvas.Legend, caption: str = "") -> tuple[Figure, Axes]:
+    figure = canvas.new_figure(canvas.COLUMN_INCHES, PLOT_INCHES, legend=legend, caption=caption)
     axes = figure.add_subplot()
     axes.grid()
     return figure, axes
@@ -49,7 +44,7 @@ def _plot(legend: canvas.Legend) -> tuple[Figure, Axes]:
 def _profile(results: Results, values: Mapping[str, list[float]], total: int) -> tuple[Figure, Axes]:
     """For each method, the share of `total` at or below each of its values."""
     shown = [summary for summary in results.summaries if values[summary.method]]
-    figure, axes = _plot(legend_of(results, shown))
+    figure, axes = new_plot(legend_of(results, shown))
     styles = styles_of(results)
     for summary in shown:
         steps = np.sort(values[summary.method])
@@ -63,9 +58,7 @@ def _profile(results: Results, values: Mapping[str, list[float]], total: int) ->
 
 
 def gap_profile(results: Results) -> Figure:
-    gaps = {
-        name: [each.gap for each in results.answers(name) if each.gap is not None] for name in results.scored
-    }
+    gaps = {name: results.values(name, "gap") for name in results.scored}
     figure, axes = _profile(results, gaps, results.measured)
     gap_scale(axes, "x", wording.gap_name(results), largest_gap(results))
     axes.set_ylabel("instances within this gap")
@@ -101,7 +94,7 @@ def delay_distribution(results: Results) -> Figure | None:
 
 def cost_against_time(results: Results) -> Figure:
     shown = [summary for summary in results.summaries if summary.gap and summary.median_seconds]
-    figure, axes = _plot(legend_of(results, shown, points=True))
+    figure, axes = new_plot(legend_of(results, shown, points=True))
     styles, largest, times = styles_of(results), 0.0, []
     for summary in shown:
         style, gap, seconds = styles[summary.method], summary.gap, summary.median_seconds
@@ -123,7 +116,7 @@ def learning(results: Results, curves: Mapping[str, Sequence[Curve]]) -> Figure:
     """A line for each seed."""
     styles = styles_of(results)
     names = {summary.method: wording.method_name(summary) for summary in results.summaries}
-    figure, axes = _plot([(Line2D([], [], **styles[t].line), names.get(t, printable(t))) for t in curves])
+    figure, axes = new_plot([styles[title].entry(names.get(title, printable(title))) for title in curves])
     for title, runs in curves.items():
         for curve in runs:
             axes.plot(*zip(*curve, strict=True), markevery=max(1, len(curve) // _MARKS), **styles[title].line)

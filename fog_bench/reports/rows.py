@@ -38,7 +38,7 @@ def _gaps(axes: Axes, results: Results) -> None:
     for row, summary, style in _rows(results):
         if summary.gap is None:
             continue
-        gaps = per_instance(results.gaps(summary.method))[:_MOST_DOTS]
+        gaps = per_instance(results.grid(summary.method, "gap"))[:_MOST_DOTS]
         axes.scatter(gaps, row + rng.uniform(-0.25, 0.25, len(gaps)), 4, style.colour, alpha=0.3, lw=0)
         if summary.gap.low is not None and summary.gap.high is not None:
             axes.plot([summary.gap.low, summary.gap.high], [row, row], color=style.colour, lw=2)

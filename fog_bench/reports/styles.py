@@ -1,26 +1,17 @@
 """A colour, marker, dash and hatch for each method, so that methods stay apart in grey too."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from matplotlib.colors import to_hex, to_rgb
+from matplotlib.colors import hsv_to_rgb, to_hex
+from matplotlib.lines import Line2D
 
 # Okabe and Ito's colours, which colour-blind readers tell apart, and three more.
-_COLOURS = (
-    "#222222",
-    "#0072b2",
-    "#009e73",
-    "#cc79a7",
-    "#e69f00",
-    "#8c8c8c",
-    "#d55e00",
-    "#6a3d9a",
-    "#56b4e9",
-    "#7f4f24",
-)
+_USUAL_COLOURS = ("#222222", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#8c8c8c")
+_COLOURS = (*_USUAL_COLOURS, "#d55e00", "#6a3d9a", "#56b4e9", "#7f4f24")
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _MARKERS = "osD^vx>p<*hdP"
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "||||", "ooo", "++++", "**", "OO")
@@ -30,8 +21,17 @@ _USUAL = ("oracle", "agent", "priced-greedy", "greedy", "random", "fallback")
 
 @dataclass(frozen=True)
 class Style:
-    colour: str
     number: int
+
+    @property
+    def colour(self) -> str:
+        """Past the palette, each hue falls in the widest gap between those before it."""
+        hue, value = self.number * _GOLDEN_RATIO % 1, (0.75, 0.5)[self.number % 2]
+        return _COLOURS[self.number] if self.number < len(_COLOURS) else to_hex(hsv_to_rgb((hue, 1, value)))
+
+    def entry(self, label: str, point: bool = False) -> tuple[Line2D, str]:
+        """Its entry in a legend."""
+        return Line2D([], [], **self.point if point else self.line), label
 
     @property
     def line(self) -> dict[str, Any]:
@@ -61,23 +61,8 @@ def assign_styles(methods: Mapping[str, str]) -> dict[str, Style]:
     order = [*range(len(_USUAL), len(_COLOURS)), *reversed(range(len(_USUAL)))]
     taken = set(numbers.values())
     free = (n for n in itertools.chain(order, itertools.count(len(_COLOURS))) if n not in taken)
-    numbers = {title: numbers[title] if title in numbers else next(free) for title in methods}
-    colours = list(itertools.islice(_colours(), max(numbers.values(), default=0) + 1))
-    return {title: Style(colours[number], number) for title, number in numbers.items()}
+    return {title: Style(numbers[title] if title in numbers else next(free)) for title in methods}
 
 
 def numbered_styles(count: int) -> list[Style]:
-    return [Style(colour, number) for number, colour in zip(range(count), _colours(), strict=False)]
-
-
-def _colours() -> Iterator[str]:
-    """The palette, and after it always the colour furthest from those so far that is dark enough to see."""
-    yield from _COLOURS
-    grid = np.array(list(itertools.product(np.linspace(0.05, 0.75, 15), repeat=3)))
-    grid = grid[grid @ (0.3, 0.59, 0.11) < 0.58]
-    weights = (3, 4, 2)  # These are roughly the eye's sensitivities.
-    distances = np.min([(grid - to_rgb(colour)) ** 2 @ weights for colour in _COLOURS], axis=0)
-    while True:
-        furthest = grid[distances.argmax()]
-        yield to_hex(tuple(furthest))
-        distances = np.minimum(distances, (grid - furthest) ** 2 @ weights)
+    return list(map(Style, range(count)))

@@ -11,14 +11,16 @@ from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
 
 from fog_bench.comparison.results import Results
 from fog_bench.comparison.sweep import Sweep
-from fog_bench.reports import canvas, notes, plots, sweep_tables, wording
+from fog_bench.reports import canvas, notes, plots, wording
 from fog_bench.reports.scales import gap_scale, time_scale
+from fog_bench.reports.table import sweep_table
 from fog_env.files.text import printable
 
 _OPTIMUM: dict[str, Any] = {"color": "0.78", "linewidth": 4.5, "solid_capstyle": "round", "zorder": 1}
 _WIDE_RATIO = 20  # An axis whose ends differ by more than this factor is logarithmic.
 _MOST_TICKS = 8
 _STACKED_INCHES = 1.4
+_MAIN_PLOTS = ("objective", "without_penalty", "gap", "missed", "seconds")
 
 
 def _positions(sweep: Sweep) -> list[float]:
@@ -39,10 +41,10 @@ def _parameter_axis(axes: Axes, sweep: Sweep) -> None:
 
 
 def _draw(axes: Axes, sweep: Sweep, stem: str) -> None:
-    quantity, styles = sweep_tables.quantities(sweep)[stem], plots.styles_of(sweep.results[0])
+    name, styles = wording.figure_names(*sweep.results)[stem], plots.styles_of(sweep.results[0])
     x, means, ends = _positions(sweep), [], []
-    for method, summaries in sweep_tables.summaries_by_method(sweep).items():
-        found = list(map(quantity.of, sweep.results, summaries))
+    for method in sweep.summaries():
+        found = [results.estimate(method, stem) for results in sweep.results]
         table = [(each.mean, each.low, each.high) if each else (None,) * 3 for each in found]
         mean, low, high = np.array(table, float).T
         axes.plot(x, mean, **styles[method].line)
@@ -51,15 +53,14 @@ def _draw(axes: Axes, sweep: Sweep, stem: str) -> None:
         axes.plot(x * 2, [*low, *high], "_", color=styles[method].colour, markersize=3)
         means += [each.mean for each in found if each]
         ends += [each.high or each.mean for each in found if each]
-    axes.grid()
-    axes.set_ylabel(canvas.wrapped(quantity.name, _STACKED_INCHES - 0.2, canvas.LARGE))
+    axes.grid(True)
+    axes.set_ylabel(canvas.wrapped(name, _STACKED_INCHES - 0.2, canvas.LARGE))
     if stem == "objective":
-        optimum = np.array(list(map(sweep_tables.mean_reference, sweep.results)), float)
-        axes.plot(x, optimum, **_OPTIMUM)
+        axes.plot(x, np.array([results.mean_reference for results in sweep.results], float), **_OPTIMUM)
     if stem == "gap":
-        gap_scale(axes, "y", quantity.name, max(ends, default=0.0))
+        gap_scale(axes, "y", name, max(ends, default=0.0))
     elif stem == "seconds":
-        time_scale(axes, "y", quantity.name, filter(None, means + ends))
+        time_scale(axes, "y", name, filter(None, means + ends))
     elif wording.is_share(stem):
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     elif stem == "objective" and means and 0 < _WIDE_RATIO * min(means) < max(means):
@@ -73,90 +74,64 @@ def _draw(axes: Axes, sweep: Sweep, stem: str) -> None:
 
 
 def _legend(sweep: Sweep, optimum: bool) -> canvas.Legend:
-    by_method = sweep_tables.summaries_by_method(sweep).values()
-    summaries = list(map(sweep_tables.with_all_marks, by_method))
     names = {"gap": "optimum", wording.TO_BOUND: "optimum, or its bound", wording.TO_BEST: "best known"}
-    name = names[wording.gap_name(*sweep.results)]
-    return [*[(Line2D([], [], **_OPTIMUM), name)] * optimum, *plots.legend_of(sweep.results[0], summaries)]
+    reference = Line2D([], [], **_OPTIMUM), names[wording.gap_name(*sweep.results)]
+    styles = plots.styles_of(sweep.results[0])
+    methods = [styles[title].entry(wording.method_name(*own)) for title, own in sweep.summaries().items()]
+    return [reference, *methods] if optimum else methods
 
 
 def _stems(sweep: Sweep) -> list[str]:
     deadlines = any(map(wording.has_deadlines, sweep.results))
-    return [stem for stem in sweep_tables.quantities(sweep) if deadlines or stem != "missed"]
+    return [stem for stem in wording.figure_names(*sweep.results) if deadlines or stem != "missed"]
 
 
 def _delay_and_energy(results: Results, method: str) -> tuple[float, float]:
-    """Means over the instances. Both are NaN unless every answer has an energy."""
-    outcomes = [each.outcome for each in results.answers(method)]
-    delays = [np.mean(outcome.delays_s) for outcome in outcomes if outcome.delays_s]
-    energies = [outcome.energy_j for outcome in outcomes if outcome.energy_j is not None]
-    if not delays or len(energies) < len(outcomes):
-        return math.nan, math.nan
-    return float(np.mean(delays)), float(np.mean(energies))
+    """Means over the instances. The energy is NaN unless every answer has one."""
+    delays = results.values(method, "mean_delay_s") or [math.nan]
+    return float(np.mean(delays)), results.grid(method, "energy_j").mean()
 
 
 def energy_against_delay(sweep: Sweep) -> Figure | None:
     """Each method's path as the parameter moves, which for a weight is the trade-off between the two."""
-    paths = {
-        method: np.array([_delay_and_energy(results, method) for results in sweep.results])
-        for method in sweep_tables.summaries_by_method(sweep)
-    }
-    paths = {method: path for method, path in paths.items() if np.isfinite(path).any()}
-    if not paths:
+    paths = {name: [_delay_and_energy(at, name) for at in sweep.results] for name in sweep.summaries()}
+    if not (paths := {name: path for name, path in paths.items() if np.isfinite(path).all(axis=1).any()}):
         return None
     caption = [printable(f"Labels give {sweep.parameter}."), *notes.metric_caveats(sweep.results[0])]
-    legend = _legend(sweep, optimum=False)
-    figure = canvas.new_figure(
-        canvas.COLUMN_INCHES, plots.PLOT_INCHES, legend=legend, caption=" ".join(caption)
-    )
-    axes, styles = figure.add_subplot(), plots.styles_of(sweep.results[0])
+    figure, axes = plots.new_plot(_legend(sweep, optimum=False), " ".join(caption))
     for method, path in paths.items():
-        axes.plot(*path.T, **styles[method].line)
+        axes.plot(*np.transpose(path), **plots.styles_of(sweep.results[0])[method].line)
     beside: dict[str, Any] = {"xytext": (4, 4), "textcoords": "offset points", "parse_math": False}
     step = math.ceil(len(sweep.points) / _MOST_TICKS)
     for point, place in list(zip(sweep.points, next(iter(paths.values())), strict=True))[::step]:
         axes.annotate(printable(point.text), place, fontsize=canvas.SMALL, **beside)
     axes.set(xlabel="mean delay (s)", ylabel="energy of an episode (J)")
     axes.margins(0.1)
-    axes.grid()
     return figure
 
 
 def singles(sweep: Sweep) -> dict[str, Figure]:
     """Each plot alone, by the stem of its file's name."""
-    figures = {stem: single(sweep, stem) for stem in _stems(sweep)}
+    figures = {}
+    for stem in _stems(sweep):
+        caption = " ".join(notes.metric_caveats(sweep.results[0])) if "delay" in stem else ""
+        figures[stem], axes = plots.new_plot(_legend(sweep, optimum=stem == "objective"), caption)
+        _draw(axes, sweep, stem)
     trade_off = energy_against_delay(sweep)
     return figures | ({"energy-against-delay": trade_off} if trade_off else {})
 
 
-def single(sweep: Sweep, stem: str) -> Figure:
-    caption = " ".join(notes.metric_caveats(sweep.results[0])) if "delay" in stem else ""
-    legend = _legend(sweep, optimum=stem == "objective")
-    figure = canvas.new_figure(canvas.COLUMN_INCHES, plots.PLOT_INCHES, legend=legend, caption=caption)
-    _draw(figure.add_subplot(), sweep, stem)
-    return figure
-
-
 def overview(sweep: Sweep, wide: bool) -> Figure:
     """Every plot for a screen, or the main ones above each other for one column."""
-    stems = _stems(sweep)
-    if not wide:
-        stems = [
-            stem for stem in stems if stem in ("objective", "without_penalty", "gap", "missed", "seconds")
-        ]
+    stems = [stem for stem in _stems(sweep) if wide or stem in _MAIN_PLOTS]
     columns = (2 if len(stems) == 4 else 3) if wide else 1
     lines = math.ceil(len(stems) / columns)
-    size = (
-        (3.0 * columns, plots.PLOT_INCHES * lines)
-        if wide
-        else (canvas.COLUMN_INCHES, _STACKED_INCHES * lines)
-    )
+    width, height = (3.0 * columns, plots.PLOT_INCHES) if wide else (canvas.COLUMN_INCHES, _STACKED_INCHES)
     caption = ["A marker is the mean, and its bar the 95% interval.", *notes.caveats(*sweep.results)]
     if any(each.gap and not each.rank for results in sweep.results for each in results.summaries):
-        caption.append(
-            "Where a method failed on some instances, it has no cost, and its gap covers the rest."
-        )
-    figure = canvas.new_figure(*size, sweep_tables.title(sweep), _legend(sweep, True), " ".join(caption))
+        caption.append("Where a method failed on some instances, it has no cost, and its gap is of the rest.")
+    title = sweep_table(sweep).title
+    figure = canvas.new_figure(width, height * lines, title, _legend(sweep, True), " ".join(caption))
     for place, stem in enumerate(stems, start=1):
         axes = figure.add_subplot(lines, columns, place)
         _draw(axes, sweep, stem)

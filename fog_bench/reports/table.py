@@ -1,16 +1,37 @@
-"""The summary table, worded once for the terminal, LaTeX and the page."""
+"""The tables of a comparison and of a sweep, worded once for the terminal, LaTeX and the page."""
 
 import itertools
-from collections.abc import Sequence
+from typing import NamedTuple
 
 from rich.cells import cell_len
 
 from fog_bench.comparison.results import EXTRA_COST, Results, Summary
+from fog_bench.comparison.sweep import Sweep
 from fog_bench.reports import notes, wording
 from fog_bench.reports.wording import number
+from fog_env.files.text import printable
 
-KEY = "Time is the median over instances, and the other figures are means."
-_WIDEST = 120  # characters
+_WIDEST = 120  # This is in characters.
+
+Rows = list[list[str]]  # The headings, and then a row for each method.
+
+
+class Table(NamedTuple):
+    title: str
+    parts: list[Rows]
+    #: What the cells are.
+    key: str
+    #: How to read the figures, which every report says.
+    caveats: list[str]
+    #: What befell single methods, for which a paper's caption has no room.
+    remarks: list[str]
+
+    @property
+    def notes(self) -> list[str]:
+        return [self.key, *self.caveats, *self.remarks]
+
+    def __str__(self) -> str:
+        return "\n\n".join([self.title, *map("\n".join, [*map(_aligned, self.parts), self.notes])])
 
 
 def _cells(results: Results, summary: Summary) -> dict[str, str]:
@@ -46,17 +67,7 @@ def _counts(summary: Summary) -> dict[str, int]:
     return summary.failures | {"cut off": summary.cut_off}
 
 
-def rows(results: Results) -> list[list[str]]:
-    """The headings, and then a row for each method."""
-    cells = [_cells(results, summary) for summary in results.summaries]
-    return [list(cells[0]), *(list(row.values()) for row in cells)]
-
-
-def footnotes(results: Results) -> list[str]:
-    return [KEY, *notes.caveats(results), *notes.about_methods(results)]
-
-
-def aligned(table: Sequence[Sequence[str]]) -> list[str]:
+def _aligned(table: Rows) -> list[str]:
     widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
     lines = []
     for row in (table[0], ["-" * width for width in widths], *table[1:]):
@@ -65,16 +76,36 @@ def aligned(table: Sequence[Sequence[str]]) -> list[str]:
     return lines
 
 
-def parts(results: Results) -> list[list[list[str]]]:
-    """The table, with the model's metrics in a second one where it would be too wide."""
-    table, metrics = rows(results), set(map(wording.metric_name, results.metric_names))
-    if not metrics or cell_len(aligned(table)[0]) <= _WIDEST:
-        return [table]
-    apart = [heading in metrics for heading in table[0]]
-    kept = ([not own for own in apart], [True, *apart[1:]])
-    return [[list(itertools.compress(row, columns)) for row in table] for columns in kept]
+def summary_table(results: Results) -> Table:
+    """The model's metrics go in a second part where one would be too wide."""
+    cells = [_cells(results, summary) for summary in results.summaries]
+    rows = [list(cells[0]), *(list(row.values()) for row in cells)]
+    apart = [heading in map(wording.metric_name, results.metric_names) for heading in rows[0]]
+    parts = [rows]
+    if any(apart) and cell_len(_aligned(rows)[0]) > _WIDEST:
+        kept = ([not metric for metric in apart], [True, *apart[1:]])
+        parts = [[list(itertools.compress(row, columns)) for row in rows] for columns in kept]
+    key = "Time is the median over instances, and the other figures are means."
+    if any(summary.rank is None and summary.gap for summary in results.summaries):
+        key += " The gap of a method without a rank covers only its valid answers."
+    return Table(wording.title(results), parts, key, notes.caveats(results), notes.about_methods(results))
 
 
-def as_text(results: Results) -> str:
-    tables = ("\n".join(aligned(part)) for part in parts(results))
-    return "\n\n".join([wording.title(results), *tables, "\n".join(footnotes(results))])
+def sweep_table(sweep: Sweep) -> Table:
+    """Each method's mean gap at each point."""
+    names = [printable(f"{sweep.parameter}={point.text}") for point in sweep.points]
+    rows = [[wording.method_name(*own), *map(_marked_gap, own)] for own in sweep.summaries().values()]
+    marks = "".join(cell for row in rows for cell in row[1:])
+    key = f"Each figure is the mean {wording.gap_name(*sweep.results)}."
+    key += " One with * covers only the valid answers." * ("*" in marks)
+    key += " One with ! was cut off." * ("!" in marks)
+    named = zip(names, sweep.results, strict=True)
+    remarks = [f"At {name}, {note}" for name, results in named for note in notes.about_methods(results)]
+    title = wording.title(sweep.results[0], f"at each value of {sweep.parameter} ({sweep.source})")
+    return Table(title, [[["method", *names], *rows]], key, notes.caveats(*sweep.results), remarks)
+
+
+def _marked_gap(summary: Summary) -> str:
+    if summary.gap is None:
+        return wording.ABSENT
+    return wording.percent(summary.gap.mean) + "*" * (not summary.rank) + "!" * bool(summary.cut_off)

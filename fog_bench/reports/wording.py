@@ -13,22 +13,30 @@ _UNITS = {
 _PHRASES = {"jain index": "Jain's index", "min max": "min-max"}
 
 
-def title(results: Results) -> str:
+def title(results: Results, source: str = "") -> str:
+    """`source` says where the instances come from, if the plan's own words will not do."""
     plan = results.plan
-    count = f"{len(plan.cases)} instance{'s' * (len(plan.cases) > 1)}"
-    return printable(f"{plan.env_id}, {count} ({plan.source}), {time_limits(results)}")
-
-
-def time_limits(results: Results) -> str:
-    plan = results.plan
+    count = f"{len(plan.cases)} instance{'s' * (len(plan.cases) > 1)} {source or f'({plan.source})'}"
     longer = f" ({plan.oracle_time_limit:g} s for the oracle)" * (plan.oracle_time_limit != plan.time_limit)
-    return f"time limit {plan.time_limit:g} s{longer}"
+    return printable(f"{plan.env_id}, {count}, time limit {plan.time_limit:g} s{longer}")
 
 
-def method_name(summary: Summary) -> str:
-    marks = [f"{summary.runs} seeds"] * (summary.runs > 1) + ["hindsight"] * summary.hindsight
-    marks += ["cut off"] * bool(summary.cut_off)
-    return printable(summary.method) + f" ({', '.join(marks)})" * bool(marks)
+def method_name(*summaries: Summary) -> str:
+    """A method's title, with the marks that it has in one comparison, or at any point of a sweep."""
+    first = summaries[0]
+    marks = [f"{first.runs} seeds"] * (first.runs > 1)
+    marks += ["hindsight"] * any(summary.hindsight for summary in summaries)
+    marks += ["cut off"] * any(summary.cut_off for summary in summaries)
+    return printable(first.method) + f" ({', '.join(marks)})" * bool(marks)
+
+
+def figure_names(*parts: Results) -> dict[str, str]:
+    """The figures that a sweep shows, by the stem of their columns in sweep.csv."""
+    names = {"objective": cost_name(parts[0])}
+    if any(map(has_penalties, parts)):
+        names |= {"without_penalty": with_unit(net_name(parts[0]), parts[0].unit), "penalty": "penalties"}
+    names |= {"gap": gap_name(*parts), "missed": "missed deadlines", "seconds": "mean time"}
+    return names | {name: metric_name(name) for results in parts for name in results.metric_names}
 
 
 def gap_name(*results: Results) -> str:

@@ -17,6 +17,7 @@ from fog_bench.comparison.results import Results
 from fog_bench.comparison.runner import run_plans
 from fog_bench.comparison.trial import Outcome
 from fog_bench.methods import Method, find_method
+from fog_bench.reports.table import summary_table
 from fog_env.registry import env_class
 
 
@@ -55,6 +56,20 @@ def results_from(columns, env_id="FogOffload-v0", folder="", hindsight=()):
 
 def column(status, *objectives, **more):
     return [Outcome(status, value, placement=[0] * 6, seconds=0.01, missed=1, **more) for value in objectives]
+
+
+def rows_of(results):
+    """The table's headings and rows, with its parts side by side."""
+    first, *others = summary_table(results).parts
+    return [row + [cell for part in others for cell in part[number][1:]] for number, row in enumerate(first)]
+
+
+def text_of(results):
+    return str(summary_table(results))
+
+
+def gaps_of(results, title):
+    return [[each.gap for each in run] for run in results.scored[title]]
 
 
 def words_of(figure):

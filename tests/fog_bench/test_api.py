@@ -1,5 +1,6 @@
 """`fog_bench.compare` and `fog_bench.sweep`, as a script or a notebook calls them."""
 
+import importlib
 import io
 import json
 import subprocess
@@ -18,7 +19,6 @@ from baselines import SolverError
 from fog_bench.comparison.journal import JOURNAL, REPORTS
 from fog_bench.comparison.lineup import choose_methods
 from fog_bench.methods import wrap_method
-from fog_bench.reports import plots, sweep_plots
 from fog_env import InstanceError
 from tests.fog_bench.runs import without_child_processes
 from tests.support import brute_force
@@ -98,6 +98,16 @@ print(table[table.method == "home"][["value", "mean_without_penalty"]].values.to
     np.testing.assert_allclose(json.loads(rows), [[0.5, 0.5 * energy], [2, 2 * energy]])
 
 
+def test_a_function_runs_as_it_is_in_memory_whatever_its_file_says(tmp_path, monkeypatch):
+    (tmp_path / "rules.py").write_text("ACTION = 0\ndef solve(instance):\n    return [ACTION] * 3\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    rules = importlib.import_module("rules")
+    rules.ACTION = 1
+    parcel = wrap_method(rules.solve, "mine", ENV).parcel
+    del sys.modules["rules"]  # A child process has not imported it.
+    assert parcel.open()(None) == [1, 1, 1]
+
+
 def test_a_function_that_cannot_be_pickled_runs_in_this_process():
     lock, told = threading.Lock(), []
 
@@ -138,14 +148,14 @@ def test_a_policy_is_told_its_backlogs_and_delays_are_drawn_against_energy(monke
     report = fog_bench.sweep([local_if_idle], "delay_weight", np.array([0.1, 2.0]), instances=1, **queue)
     mine = report.summary[report.summary.method == "local_if_idle"]
     assert mine.valid.tolist() == [1, 1] and mine.mean_delay_s.is_monotonic_decreasing
-    drawn = sweep_plots.energy_against_delay(report._sweep).axes[0].lines[-1].get_xydata()
+    drawn = report.figures["energy-against-delay"].axes[0].lines[-1].get_xydata()
     np.testing.assert_allclose(drawn, mine[["mean_delay_s", "energy_j"]], rtol=1e-5)
 
     instance = fog_env.generate(queue.pop("env"), delay_weight=2.0, **queue)
     tasks = baselines.solve_with_policy(instance, local_if_idle).allocation
     delays = sorted(task["delay_s"] for task in tasks if not task["dropped"])
     assert 0 < len(delays) < 6
-    curve = plots.delay_distribution(report.points[1]._results).axes[0].lines[-1].get_xydata()
+    curve = report.points[1].figures["delays"].axes[0].lines[-1].get_xydata()
     np.testing.assert_allclose(curve[1:], [(delay, (n + 1) / 6) for n, delay in enumerate(delays)], rtol=1e-5)
 
 

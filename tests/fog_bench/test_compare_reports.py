@@ -13,9 +13,11 @@ from matplotlib.figure import Figure
 import baselines
 from fog_bench.comparison.journal import FIGURES
 from fog_bench.comparison.trial import Outcome
-from fog_bench.reports import canvas, exports, notes, page, rows, table
+from fog_bench.reports import canvas, exports, notes, page, rows
 from fog_bench.reports.folder import write_reports
-from tests.fog_bench.runs import column, results_from, small_plan, words_of
+from fog_bench.reports.latex import as_latex
+from fog_bench.reports.table import summary_table
+from tests.fog_bench.runs import column, gaps_of, results_from, rows_of, small_plan, text_of, words_of
 
 AWKWARD = '=1+1 <script>alert("x")</script> $\\bad{$ 50%_&#~^ [b]\x1b[2J\n--'
 
@@ -43,14 +45,16 @@ def test_only_a_difference_that_excludes_zero_is_bold():
         "first": column("feasible", 110, 130),
         "second": column("feasible", 130, 120),
     }
-    html = page.as_html(results_from(columns), defaultdict(Figure), {})
+    results = results_from(columns)
+    content = {"table": summary_table(results), "figures": defaultdict(Figure), "pictures": {}}
+    html = page.render("comparison.html", results=results, **content)
     assert re.findall(r"<b>(.*?)</b>", html) == ["+20.00%", "+25.00%"]
     assert "<td>+5.00%" in html
 
 
 def test_a_bound_of_zero_gives_no_gap():
     results = results_from({"oracle": column("feasible", 0.5, bound=0.0)})
-    assert results.gaps("oracle") == [[None]]
+    assert gaps_of(results, "oracle") == [[None]]
 
 
 def test_breaking_limits_never_beats_the_optimum():
@@ -61,20 +65,20 @@ def test_breaking_limits_never_beats_the_optimum():
             "poor": column("feasible", 90, 900),
         }
     )
-    headings, *body = table.rows(results)
+    headings, *body = rows_of(results)
     assert [row[0] for row in body] == ["oracle", "poor", "cheat"]
     cheat = dict(zip(headings, body[-1], strict=True))
     assert (cheat["rank"], cheat["mean cost (J)"], cheat["invalid"]) == ("-", "-", "1/2")
-    assert results.gaps("cheat") == [[0, None]]
+    assert gaps_of(results, "cheat") == [[0, None]]
     assert "cheat broke a limit on 1 of 2 instances (test-1: too full)." in notes.about_methods(results)
 
 
 def test_a_method_that_is_cut_off_is_counted_and_marked():
     late = column("feasible", 130, work={"cut_off_tasks": 4}) + column("feasible", 11)
     results = results_from({"oracle": column("optimal", 10, 10), "slow": late})
-    headings, _, row = table.rows(results)
+    headings, _, row = rows_of(results)
     assert (row[0], row[headings.index("cut off")]) == ("slow (cut off)", "1/2")
-    assert "cut off by the time limit on 1 of 2 instances, so 4 tasks" in table.as_text(results)
+    assert "cut off by the time limit on 1 of 2 instances, so 4 tasks" in text_of(results)
     assert [record["cut_off"] for record in exports.summary_records(results)] == [0, 1]
 
 
@@ -83,7 +87,7 @@ def test_a_released_id_keeps_its_bound_and_gains_the_gap_to_the_best_known():
     oracle = exports.summary_records(results)[1]
     gaps = [oracle[name] for name in ("mean_gap", "mean_gap_to_bound", "mean_gap_to_best")]
     assert gaps == pytest.approx([0.5, 0.5, 0.2])
-    cells = dict(zip(*table.rows(results)[::2], strict=True))
+    cells = dict(zip(*rows_of(results)[::2], strict=True))
     assert (cells["gap to bound"], cells["gap to best known"]) == ("50.00%", "20.00%")
 
 
@@ -95,7 +99,7 @@ def test_fairness_has_its_own_gap_and_indices():
         "oracle": column("optimal", fallback + 8),
         "mine": column("feasible", fallback + 6, metrics=indices),
     }
-    headings, _, row = table.rows(results_from(columns, "FogOffloadFair-v0"))
+    headings, _, row = rows_of(results_from(columns, "FogOffloadFair-v0"))
     mine = dict(zip(headings, row, strict=True))
     assert (mine["gap"], mine["Jain's index"], mine["min-max ratio"]) == ("25.00%", "0.750", "0.250")
 
@@ -121,7 +125,7 @@ def test_every_report_marks_hindsight_and_explains_the_metrics(unproved):
     texts = [(folder / name).read_text("utf-8") for name in ("summary.tex", "report.html")]
     with canvas.print_style():
         texts.append(" ".join(words_of(rows.overview(results, wide=True))))
-    for text in (table.as_text(results), *texts):
+    for text in (text_of(results), *texts):
         assert "oracle (hindsight)" in text
         assert "Delay statistics leave out dropped tasks." in text
         assert "p95 delay (s)" in text
@@ -134,22 +138,22 @@ def test_every_report_marks_hindsight_and_explains_the_metrics(unproved):
 
 
 def test_a_metric_that_does_not_exist_is_left_out_of_its_mean(unproved):
-    headings, row, _ = table.rows(unproved[0])
+    headings, row, _ = rows_of(unproved[0])
     cells = dict(zip(headings, row, strict=True))
     assert (cells["p95 delay (s)"], cells["dropped share"]) == ("3.00", "50.0%")
-    assert "has no p95 delay (s) on 1 of 3 instances" in table.as_text(unproved[0])
+    assert "has no p95 delay (s) on 1 of 3 instances" in text_of(unproved[0])
 
 
 def test_many_metrics_are_printed_as_a_second_table():
     metrics = {"energy_j": 6.0, "dropped_share": 0.25, "mean_delay_s": 2.0, "p95_delay_s": 4.0}
-    lines = table.as_text(results_from({"oracle": column("optimal", 60, metrics=metrics)})).splitlines()
+    lines = text_of(results_from({"oracle": column("optimal", 60, metrics=metrics)})).splitlines()
     first, second = (line.split() for line in lines if line.startswith("oracle"))
     assert (first[:3], second) == (["oracle", "1", "60.000"], ["oracle", "6.00", "25.0%", "2.00", "4.00"])
 
 
 def test_energy_is_shown_apart_from_penalties():
     results = results_from({"oracle": column("optimal", 60, 80, penalty=50.0)})
-    cells = dict(zip(*table.rows(results), strict=True))
+    cells = dict(zip(*rows_of(results), strict=True))
     assert (cells["mean cost (J)"], cells["energy (J)"], cells["penalties"]) == ("70.000", "20.000", "50.000")
     assert [(bar.get_x(), bar.get_width()) for bar in rows.costs(results).axes[0].patches] == [
         (0, 20),
@@ -167,9 +171,9 @@ def test_every_figure_is_a_pdf_of_one_columns_width(unproved):
 
 def test_every_report_says_when_a_gap_is_from_a_bound(unproved):
     results, folder = unproved
-    assert results.gaps(AWKWARD) == [[pytest.approx(0.1), 0.5, None]]
+    assert gaps_of(results, AWKWARD) == [[pytest.approx(0.1), 0.5, None]]
     texts = [(folder / name).read_text("utf-8") for name in ("results.json", "summary.tex", "report.html")]
-    for text in (table.as_text(results), *texts):
+    for text in (text_of(results), *texts):
         assert "not proved on 1 of 3 instances" in text
         assert "On 1 of 3 instances there is no useful bound" in text
     records = exports.result_records(results)
@@ -198,13 +202,13 @@ def test_names_stay_text(unproved):
     parsed = _Page((folder / "report.html").read_text("utf-8"))
     assert shown in parsed.texts
     assert "script" not in parsed.tags
-    assert shown in table.as_text(results)
-    assert "\x1b" not in table.as_text(results)
+    assert shown in text_of(results)
+    assert "\x1b" not in text_of(results)
     for name in ("results.csv", "summary.csv"):
         cells = [cell for row in csv.reader((folder / name).read_text("utf-8").splitlines()) for cell in row]
         assert f"'{shown}" in cells
         assert not any(cell.startswith("=") for cell in cells)
-    row = next(line for line in exports.as_latex(results).splitlines() if line.startswith("=1+1"))
+    row = next(line for line in as_latex(summary_table(results)).splitlines() if line.startswith("=1+1"))
     assert not re.search(r"(?<!\\)[$%#_^~&<]|\\bad|--", row.partition(" & ")[0])
 
 

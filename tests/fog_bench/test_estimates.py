@@ -5,8 +5,7 @@ import pytest
 from scipy import stats
 
 from fog_bench.comparison.estimates import estimate
-from fog_bench.reports import table
-from tests.fog_bench.runs import column, results_from
+from tests.fog_bench.runs import column, results_from, rows_of
 
 
 def test_one_runs_interval_is_the_percentile_bootstrap():
@@ -40,9 +39,9 @@ def test_the_interval_of_three_seeds_covers_the_truth():
 def test_seeds_are_one_row_and_one_failure_costs_its_rank():
     oracle, first = column("optimal", 10, 100), column("feasible", 11, 110)
     results = results_from({"oracle": oracle, "ppo#0": first, "ppo#1": column("feasible", 13, 130)})
-    _, _, row = table.rows(results)
+    _, _, row = rows_of(results)
     assert row[:3] == ["ppo (2 seeds)", "2", "66.000"]
     assert (results.summaries[1].gap.mean, results.summaries[1].worst_gap) == pytest.approx((0.2, 0.3))
     failed = column("feasible", 13) + column("invalid", 1)
-    headings, _, row = table.rows(results_from({"oracle": oracle, "ppo#0": first, "ppo#1": failed}))
+    headings, _, row = rows_of(results_from({"oracle": oracle, "ppo#0": first, "ppo#1": failed}))
     assert (row[1], row[headings.index("invalid")]) == ("-", "1/4")

@@ -9,7 +9,7 @@ from matplotlib.colors import to_rgba
 
 from baselines import solve
 from fog_bench.commands.reproduce import _print_claims
-from fog_bench.reproduce import PAPERS
+from fog_bench.reproduce import PAPERS, paper1, paper5
 from fog_bench.reproduce.drawing import draw_pages, draw_reproduction
 from fog_bench.reproduce.findings import Claim, Panel, Reproduction
 from fog_bench.reproduce.paper1_runs import as_described, feasible_seeds
@@ -48,6 +48,11 @@ def finished():
 def quick(finished, capsys, tmp_path, monkeypatch):
     """Each paper runs once for all the tests."""
     monkeypatch.setenv("COLUMNS", "1000")
+    # No result may depend on the clock, so a search either runs to its end or stops at once. Only those of
+    # paper 1's first sweep, by complexity, are quick enough to run to the end.
+    limits, sweep, measure = iter([None]), paper1._sweep, paper5._run
+    monkeypatch.setattr(paper1, "_sweep", lambda points, count, _: sweep(points, count, next(limits, 1e-9)))
+    monkeypatch.setattr(paper5, "_run", lambda method, seed, changes, _: measure(method, seed, changes, 1e-9))
 
     def run(paper):
         if paper not in finished:
@@ -87,7 +92,9 @@ def test_paper_1s_figures(quick):
     assert fog_only[0] == pytest.approx(energy["oracle"][-1])  # where the optimum offloads everything
     assert (energy["aop"] > 1.2 * fog_only).all()
     assert (np.diff(run.series("Energy, as described")["oracle"]) < 0).all()
-    assert run.claims["Starting FFBD from ROP saves time, by complexity"].endswith("4 kept ROP's start")
+    assert run.claims["Starting FFBD from ROP saves time, by complexity"].endswith(
+        "4 of 4 finished, and 4 kept ROP's start"
+    )
 
 
 def test_paper_1s_tasks_as_described_are_offloaded_as_in_its_figure_7():

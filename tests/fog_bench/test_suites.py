@@ -10,10 +10,10 @@ from fog_bench.comparison.plan import Plan
 from fog_bench.comparison.results import Results
 from fog_bench.comparison.trial import Outcome
 from fog_bench.methods import find_method
-from fog_bench.reports import table
 from fog_bench.suites import FOLDER, SUFFIX, SUITES, load_suite, suite_names
 from fog_bench.suites import __main__ as builder
 from fog_env.registry import ENVIRONMENTS
+from tests.fog_bench.runs import gaps_of, text_of
 from tests.support import assert_matches
 
 #: A published suite never changes. To change one, add its next version.
@@ -71,6 +71,6 @@ def test_an_unproved_instance_keeps_its_bound_and_reports_say_so(tmp_path, monke
     plan = Plan(env_id, "small", cases, [find_method("fallback", env_id)], 1, 1, 0)
     costs = [case.instance.evaluate([0] * 3).objective for case in cases]
     results = Results(plan, {("fallback", n): Outcome("feasible", cost) for n, cost in enumerate(costs)})
-    assert results.gaps("fallback")[0][1] == pytest.approx(0.25)
-    assert "not proved on 1 of 2 instances" in table.as_text(results)
-    assert "within 25.00% of the bound" in table.as_text(results)
+    assert gaps_of(results, "fallback")[0][1] == pytest.approx(0.25)
+    assert "not proved on 1 of 2 instances" in text_of(results)
+    assert "within 25.00% of the bound" in text_of(results)

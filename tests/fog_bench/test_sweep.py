@@ -9,7 +9,8 @@ from fog_bench.comparison import study
 from fog_bench.comparison.journal import JOURNAL, SWEEP_REPORTS
 from fog_bench.comparison.sweep import make_sweep
 from fog_bench.parameters import parse_sweep
-from fog_bench.reports import canvas, sweep_plots, sweep_tables
+from fog_bench.reports import canvas, sweep_plots
+from fog_bench.reports.table import sweep_table
 from tests.fog_bench.commandline import refuses, succeeds
 from tests.support import brute_force
 
@@ -64,9 +65,9 @@ def test_a_sweep_agrees_with_brute_force_and_takes_more_values(tmp_path, capsys,
     )
     assert [point["value"] for point in json.loads(again)["points"]] == ["2", "3", "4"]
     assert (tmp_path / "tasks-4" / JOURNAL).read_text() == before
-    assert "Local" in sweep_tables.as_latex(sweeps[0])
+    assert "Local" in str(sweep_table(sweeps[0]))
     with canvas.print_style():
-        optimum = sweep_plots.single(sweeps[0], "objective").axes[0].lines[-1]
+        optimum = sweep_plots.singles(sweeps[0])["objective"].axes[0].lines[-1]
     np.testing.assert_allclose(optimum.get_xydata()[::2], np.c_[(2, 4), optima])
 
     assert "already holds results" in refuses(capsys, "compare", "--sweep", "deadline_s=2,3", *common)

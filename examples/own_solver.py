@@ -1,6 +1,6 @@
 """Compare a solver and a policy of your own with the optimum.
 
-Running this file is the same as typing, in its folder:
+The same as a command, in this file's folder:
 
     fog-offload compare own_solver.py:local_search own_solver.py:last_legal greedy --instances 5
 """
@@ -10,7 +10,7 @@ import time
 import numpy as np
 
 import baselines
-from fog_bench.cli import main
+import fog_bench
 
 
 def local_search(instance, time_limit, seed):
@@ -37,6 +37,7 @@ def last_legal(observation, info):
     return np.flatnonzero(info["action_mask"])[-1]
 
 
-# `compare` imports this file, which must not start another comparison.
+# The command imports this file, which must not start another comparison.
 if __name__ == "__main__":
-    main(["compare", f"{__file__}:local_search", f"{__file__}:last_legal", "greedy", "--instances", "5"])
+    results = fog_bench.compare([local_search, last_legal, "greedy"], instances=5)
+    print(results)

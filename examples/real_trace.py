@@ -12,8 +12,8 @@ import tempfile
 from pathlib import Path
 
 import agents
+import fog_bench
 import fog_env
-from fog_bench.cli import main
 from fog_bench.importing import import_windows
 
 ENV = "FogOffloadQueue-v0"
@@ -38,13 +38,14 @@ def study(given):
 
     # The agent never sees the last tenth. Training holds out the last of the rest to choose its weights.
     cut = len(windows) * 9 // 10
-    earlier, later = tuple(map(str, windows[:cut])), map(str, windows[cut:])
+    earlier = tuple(map(str, windows[:cut]))
     run = agents.train(folder / "agent", env=ENV, files=earlier, steps=given.steps, validation=10)
-    methods = f"Agent={run}", "priced-greedy", "greedy"
-    main(["compare", *methods, "--file", *later, "--oracle-time-limit", "30", "-o", str(folder / "report")])
+    methods = [f"Agent={run}", "priced-greedy", "greedy"]
+    results = fog_bench.compare(methods, files=windows[cut:], oracle_time_limit=30, output=folder / "report")
+    print(f"{results}\n\nReports are in {results.folder}")
+    return results
 
 
-# `compare` starts processes that import this file.
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0], allow_abbrev=False)
     parser.add_argument("--sites", default=DATA / "sites.csv")
@@ -52,4 +53,4 @@ if __name__ == "__main__":
     parser.add_argument("--arrivals", default=DATA / "arrivals.csv")
     parser.add_argument("--window", type=int, default=4)
     parser.add_argument("--steps", type=int, default=1000)
-    study(parser.parse_known_args()[0])
+    results = study(parser.parse_known_args()[0])

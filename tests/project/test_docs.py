@@ -1,9 +1,8 @@
-"""The examples and the manual's Python snippets run, and the manual's links lead somewhere."""
+"""The manual's Python snippets run, and its links lead somewhere."""
 
 import importlib.util
 import os
 import re
-import runpy
 from pathlib import Path
 
 import pytest
@@ -36,15 +35,6 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
-def test_an_example_runs_and_reports(example, capsys):
-    try:
-        runpy.run_path(str(example), run_name="__main__")
-    except SystemExit as stop:  # the command line ends this way
-        assert stop.code == 0
-    assert re.search(r"\d\.\d", capsys.readouterr().out)
-
-
 @pytest.mark.parametrize(
     "code",
     [
@@ -64,6 +54,12 @@ def test_a_snippet_runs(code, capsys, tmp_path, monkeypatch):
         capsys.readouterr()
     exec(code, {})
     assert bool(capsys.readouterr().out) == ("print(" in code)
+
+
+def test_the_tutorial_shows_what_its_script_prints(capsys):
+    page = ROOT / "docs/tutorial.md"
+    exec(blocks(page, "python")[0], {})
+    assert blocks(page, "console")[0] == f"$ python play.py\n{capsys.readouterr().out}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

@@ -1,10 +1,10 @@
-"""`python -m benchmarks.tune_queue_rules [FILE ...]` tunes the queueing rules.
+"""`python -m benchmarks.tune_queue_rules [FILE ...]` tunes the heuristics of the queueing and split models.
 
 It uses the files given, or else validation instances of the default scenario.
 """
 
+import argparse
 import statistics
-import sys
 from collections.abc import Mapping
 from functools import cache
 
@@ -12,8 +12,10 @@ import baselines
 import fog_env
 from baselines.pool import Reference
 from baselines.queueing import lookahead, rules
+from baselines.split import rules as split_rules
 
 FACTORS = (2.0, 1.4)
+PRICES = {"FogOffloadQueue-v0": rules.TUNED_PRICES, "FogOffloadSplit-v0": split_rules.TUNED_PRICES}
 
 
 def tune(solver: str, start: tuple[float, ...], pool: Mapping[fog_env.Instance, Reference]) -> None:
@@ -40,11 +42,20 @@ def tune(solver: str, start: tuple[float, ...], pool: Mapping[fog_env.Instance, 
     print("best:", solver, best)
 
 
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.tune_queue_rules", description=__doc__)
+    parser.add_argument("files", nargs="*", metavar="FILE")
+    parser.add_argument("--env", choices=list(PRICES), default="FogOffloadQueue-v0")
+    parser.add_argument("--reference", default="oracle", help="the solver that gaps are measured from")
+    options = parser.parse_args()
+    given = [fog_env.load_instance(file) for file in options.files]
+    instances = given or [fog_env.generate(options.env, seed, "validation") for seed in range(500)]
+    solved, env_id = baselines.solved_pool(instances, options.reference, 10), instances[0].env_id
+    tune("priced-greedy", PRICES[env_id], solved)
+    if "lookahead" in baselines.solver_names(env_id):
+        fewer = {instance: solved[instance] for instance in given or instances[:300]}  # It is slow.
+        tune("lookahead", (*lookahead.TUNED_PRICES, lookahead.TUNED_CAUTION, lookahead.TUNED_FADING), fewer)
+
+
 if __name__ == "__main__":
-    given = [fog_env.load_instance(file) for file in sys.argv[1:]]
-    drawn = (fog_env.generate("FogOffloadQueue-v0", seed, "validation") for seed in range(500))
-    instances = given or list(drawn)
-    solved = baselines.solved_pool(instances, time_limit=10)
-    tune("priced-greedy", rules.TUNED_PRICES, solved)
-    fewer = {instance: solved[instance] for instance in given or instances[:300]}  # `lookahead` is slow
-    tune("lookahead", (*lookahead.TUNED_PRICES, lookahead.TUNED_CAUTION, lookahead.TUNED_FADING), fewer)
+    main()

@@ -74,4 +74,5 @@ register(
     model="queueing",
     vector_env="fog_env.queueing.vector:QueueVectorEnv",
 )
+register("FogOffloadSplit-v0", "fog_env.split.env:SplitEnv", model="split")
 register("FogOffloadGraph-v0", "fog_env.graph.env:GraphEnv", model="graph")

@@ -11,6 +11,7 @@ from fog_env.jit import Array
 from fog_env.layout import COST, LEGAL
 
 _COMPACT_BOUND = 10.0
+_TIE = 1e-7  # Single precision cannot state most midpoints between two shares more exactly.
 
 
 class ContinuousActions(gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordConstructorArgs):
@@ -56,14 +57,13 @@ class ContinuousActions(gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordCon
 
     def action(self, action: Array, mask: Array | None = None) -> int:
         """The discrete action that a continuous one stands for, under `mask` or else the current mask."""
-        values = np.asarray(action, float)
-        if values.shape != self.action_space.shape or not np.isfinite(values).all():
+        values = np.asarray(action)
+        if values.shape != self.action_space.shape or not np.isfinite(values := values.astype(float)).all():
             raise mismatch("action", f"finite numbers of the shape {self.action_space.shape}", action)
         legal = np.asarray(self._core.action_masks() if mask is None else mask, bool)[self._groups]
         group = np.where(legal.any(axis=1), values[: len(legal)], -np.inf).argmax()
-        # Rounding keeps a tie between two shares a tie, although the action is in single precision.
-        distances = np.where(legal[group], np.abs(self._shares - (values[-1] + 1) / 2).round(6), np.inf)
-        return int(self._groups[group, -1 - distances[::-1].argmin()])
+        distances = np.where(legal[group], np.abs(self._shares - (values[-1].clip(-1, 1) + 1) / 2), np.inf)
+        return int(self._groups[group, distances <= distances.min() + _TIE][-1])
 
     def observation(self, observation: Array) -> Array:
         """The wrapper's observation for one of the environment's."""

@@ -1,6 +1,6 @@
 """The environment of the `queueing` model."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -66,7 +66,7 @@ class QueueEnv(OffloadEnv[QueueInstance]):
         self._by_cvxpy = Choice(ALLOCATORS).check(allocator, "allocator") == "cvxpy"
         self._slots = make_slots(self.instance, 1)
         self._scratch = blank_scratch(self.instance.system)
-        self._size = self.layout.size
+        self._size = layout_of(self.instance).size
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -114,9 +114,9 @@ class QueueEnv(OffloadEnv[QueueInstance]):
 
     def _begin(self) -> Array:
         # Only the stock generator can draw straight into the arrays: a subclass may draw something else.
-        if self._instance is None and type(self.scenario) is QueueScenario:
+        if self._instance is None and type(self.scenario) is type(self.presets["default"]):
             key = self.first_key + (self._seed or 0)
-            draw_slot(self._slots, 0, self.scenario.numbers, key, self._scratch)
+            draw_slot(self._slots, 0, cast(QueueScenario, self.scenario).numbers, key, self._scratch)
         else:
             load_slot(self._slots, 0, self.instance)
         observation = np.empty(self._size, np.float32)

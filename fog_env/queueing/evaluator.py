@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -60,31 +60,38 @@ def play(system: System, actions: Array, routes: Array, free_s: Array, schedule:
             row.power_w = route.energy_factor * math.expm1(route.work / service.active_s)
 
 
-def schedule_of(instance: Queues, placement: Any) -> Array:
-    """COURSE[tasks], in the order of service. A task that is dropped or not placed is on no server."""
-    system = instance.system
+def schedule_of(system: System, actions: Array) -> Array:
+    """SCHEDULE[tasks], for actions in the order of service. A dropped or unplaced task is on no server."""
     schedule, routes = np.zeros(len(system.tasks), SCHEDULE), np.zeros(len(system.topology), ROUTE)
-    play(
-        system,
-        np.array(placement, np.int64)[instance.order],
-        routes,
-        np.zeros(server_count(system)),
-        schedule,
-    )
+    play(system, actions, routes, np.zeros(server_count(system)), schedule)
     return schedule
 
 
-def evaluate(instance: Queues, placement: list[int], allocation: Allocation | None) -> Evaluation:
-    """A late task runs at full speed. `allocation` is only checked: the model sets each speed itself."""
-    schedule, tasks = schedule_of(instance, placement), instance.system.tasks
+def evaluate(
+    instance: Queues,
+    placement: list[int],
+    allocation: Allocation | None,
+    schedule: Array,
+    details: Mapping[str, Array] | None = None,
+) -> Evaluation:
+    """Score a placement from its schedule, in which a late task runs at full speed.
+
+    `allocation` is only checked: the model sets each speed itself. `details` holds further entries of each
+    task's allocation, in the order of service.
+    """
+    tasks = instance.system.tasks
     entries: list[dict[str, float]] = [{} for _ in placement]
     violations = []
     rows = (dict(zip(SCHEDULE.names or (), values, strict=True)) for values in schedule.tolist())
-    for index, task, row in zip(instance.order.tolist(), tasks.tolist(), rows, strict=True):
+    for step, (index, task, row) in enumerate(
+        zip(instance.order.tolist(), tasks.tolist(), rows, strict=True)
+    ):
         action = placement[index]
         if action == UNPLACED:
             continue
         entries[index] = entry = allocation_entry(instance, action, task, row)
+        if details:
+            entry.update((key, float(values[step])) for key, values in details.items())
         if row["barred"]:
             violations.append(f"task {index} may not run at {instance.action_names[action]}")
         elif row["late"]:

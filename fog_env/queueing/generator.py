@@ -3,7 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ from fog_env.fields import (
     Nullable,
     Number,
 )
+from fog_env.files.loading import load_instance
 from fog_env.instance import FORMAT, MAX_NODES, MAX_TASKS, MISS_PENALTY, require_size
 from fog_env.jit import Array
 from fog_env.queueing import sampling
@@ -114,7 +115,7 @@ class QueueScenario(Scenario):
     def draw(self, key: int) -> QueueInstance:
         system = self.blank()
         sampling.draw_system(self.numbers, key, system, sampling.blank_scratch(system))
-        return QueueInstance(self._as_file(system))
+        return cast(QueueInstance, load_instance(self._as_file(system)))
 
     def draw_around(
         self,

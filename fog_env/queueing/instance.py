@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from fog_env.instance import (
     MAX_NODES,
     MAX_TASKS,
     MISS_PENALTY,
+    UNPLACED,
     Allocation,
     Evaluation,
     Instance,
@@ -32,7 +34,7 @@ from fog_env.instance import (
     require_size,
 )
 from fog_env.jit import Array
-from fog_env.queueing.evaluator import evaluate
+from fog_env.queueing.evaluator import evaluate, schedule_of
 from fog_env.queueing.system import DEVICE, System, blank_system
 
 DECIBELS = Number(-200.0, 200.0)
@@ -116,8 +118,17 @@ class QueueInstance(Instance):
         """A copy of one task, as in the file."""
         return copy.deepcopy(self._data["tasks"][index])
 
+    def timetable(self, placement: Sequence[int]) -> tuple[Array, Array]:
+        """What the pictures draw: the steps of the placed tasks, and their rows of the schedule."""
+        actions = self._in_order(placement)
+        steps = np.flatnonzero(actions != UNPLACED)
+        return steps, schedule_of(self.system, actions)[steps]
+
+    def _in_order(self, placement: Sequence[int]) -> Array:
+        return np.array(placement, np.int64)[self.order]
+
     def _evaluate(self, placement: list[int], allocation: Allocation | None) -> Evaluation:
-        return evaluate(self, placement, allocation)
+        return evaluate(self, placement, allocation, schedule_of(self.system, self._in_order(placement)))
 
 
 def check_task(task: dict[str, Any], path: str, nodes: int, devices: int) -> None:

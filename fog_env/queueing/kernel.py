@@ -15,7 +15,8 @@ _SCALE_J, _SCALE_S = 1.0, 5.0
 
 
 @compiled_in_place
-def _next_task(slots: Slots, slot: int, observation: Array) -> None:
+def next_task(slots: Slots, slot: int, observation: Array) -> None:
+    """Let the next task arrive, if there is one, and observe it."""
     system, past = system_of(slots, slot), past_of(slots, slot)
     clock = past.clock[0]
     clock.pending = len(system.tasks) - clock.placed
@@ -37,7 +38,7 @@ def begin(slots: Slots, slot: int, observation: Array) -> None:
     for device in range(slots.history.shape[1]):
         own = slots.history[slot, device]
         own.tasks, own.gap_s, own.spread_s = 0, 0.0, 0.0
-    _next_task(slots, slot, observation)
+    next_task(slots, slot, observation)
 
 
 @compiled_in_place
@@ -52,7 +53,7 @@ def place(slots: Slots, slot: int, action: int, active_s: float, observation: Ar
         service = serve_at(route, first_s, second_s, active_s)
     occupy(route, service, free_s, clock.now_s)
     clock.placed += 1
-    _next_task(slots, slot, observation)
+    next_task(slots, slot, observation)
     return -service.cost
 
 

@@ -35,6 +35,7 @@ _NEPERS_PER_DB = math.log(10.0) / 10
 #: - The first stage takes `fastest_s` at full speed, which is infinite if the node is out of reach.
 #:   `delay_optimal_s` is its cheapest duration if it delays the result, and `energy_optimal_s` if the task
 #:   must wait for the second server anyway. The fields that end in `_j` are the energies at those durations.
+#:   Both are clipped to the top speed and the deadline. The `unclipped_` fields hold them before that.
 #: - To meet the deadline, the second stage must start within `budget_s` of the arrival. `latest_s` adds the
 #:   model's tolerance to that, and is minus infinity if the action is barred.
 #: - `work`, `energy_factor` and `circuit_w` give the first stage's energy: see `energy_j`.
@@ -43,7 +44,8 @@ _NEPERS_PER_DB = math.log(10.0) / 10
 ROUTE = record(
     "first second",
     "fastest_s delay_optimal_s energy_optimal_s delay_optimal_j energy_optimal_j second_s "
-    "tail_s budget_s latest_s work energy_factor circuit_w per_joule per_second fixed_cost",
+    "tail_s budget_s latest_s work energy_factor circuit_w per_joule per_second fixed_cost "
+    "unclipped_delay_optimal_s unclipped_energy_optimal_s",
 )
 
 
@@ -85,8 +87,10 @@ def _set_fixed_terms(
 
 
 @compiled_in_place
-def _set_durations(route: Any, fastest_s: float, delay_optimal_s: float, energy_optimal_s: float) -> None:
+def set_durations(route: Any, fastest_s: float, delay_optimal_s: float, energy_optimal_s: float) -> None:
+    """Set the fields of the first stage, from its unclipped durations. The route's other fields are set."""
     route.fastest_s = fastest_s
+    route.unclipped_delay_optimal_s, route.unclipped_energy_optimal_s = delay_optimal_s, energy_optimal_s
     route.delay_optimal_s = max(min(delay_optimal_s, route.budget_s), fastest_s)
     route.energy_optimal_s = max(min(energy_optimal_s, route.budget_s), fastest_s)
     route.delay_optimal_j = route.energy_optimal_j = 0.0
@@ -104,7 +108,7 @@ def _fill_on_device(system: System, step: int, routes: Array) -> None:
     _set_fixed_terms(route, system, step, DROP, 0.0, 0.0)
     route.first = route.second = NO_SERVER
     route.fixed_cost += settings.miss_penalty * task.priority
-    _set_durations(route, 0.0, 0.0, 0.0)
+    set_durations(route, 0.0, 0.0, 0.0)
 
     route = routes[LOCAL]
     _set_fixed_terms(route, system, step, LOCAL, 0.0, 0.0)
@@ -114,7 +118,7 @@ def _fill_on_device(system: System, step: int, routes: Array) -> None:
     best_s = 0.0
     if route.per_joule * route.energy_factor > 0:
         best_s = route.work * (2 * route.per_joule * device.energy_coefficient / route.per_second) ** (1 / 3)
-    _set_durations(route, task.gcycles / device.cpu_max_ghz, best_s, best_s)
+    set_durations(route, task.gcycles / device.cpu_max_ghz, best_s, best_s)
 
 
 @compiled_in_place
@@ -135,7 +139,7 @@ def _fill_through_node(system: System, step: int, index: int, routes: Array) -> 
                 (route.circuit_w + route.per_second / route.per_joule) / route.energy_factor
             )
             energy_optimal_s = route.work / best_efficiency(route.circuit_w / route.energy_factor)
-    _set_durations(route, fastest_s, delay_optimal_s, energy_optimal_s)
+    set_durations(route, fastest_s, delay_optimal_s, energy_optimal_s)
 
     sibling = system.topology[FIRST_NODE + index].sibling
     if sibling != DROP:
@@ -147,7 +151,7 @@ def _fill_through_node(system: System, step: int, index: int, routes: Array) -> 
         forward.second = node_server(index, BACKHAUL)
         # The two routes have the same durations, unless a deadline shortens one of them.
         if max(energy_optimal_s, fastest_s) > min(route.budget_s, forward.budget_s):
-            _set_durations(forward, fastest_s, delay_optimal_s, energy_optimal_s)
+            set_durations(forward, fastest_s, delay_optimal_s, energy_optimal_s)
 
 
 @compiled_in_place

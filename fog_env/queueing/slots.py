@@ -49,7 +49,7 @@ class Past(NamedTuple):
 
 
 def make_slots(example: QueueInstance, count: int) -> Slots:
-    devices, actions = len(example.system.devices), example.action_count
+    devices, actions = len(example.system.devices), len(example.system.topology)
     past = Past(
         np.zeros(1, _CLOCK),
         np.zeros(server_count(example.system)),

@@ -68,7 +68,7 @@ def test_rewards_sum_to_the_evaluators_objective(env_id, preset):
         assert total == pytest.approx(score.objective * (1 if core.instance.maximise else -1), rel=1e-7)
 
 
-@every_id
+@pytest.mark.parametrize("env_id", RELEASED)
 def test_a_released_id_keeps_its_observations_and_dynamics(env_id):
     sums = []
 

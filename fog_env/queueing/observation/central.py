@@ -1,6 +1,7 @@
 """The observation of the `queueing` model. It is written from the past alone."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from fog_env.jit import Array, compiled_in_place
@@ -34,6 +35,7 @@ _ACTION = (
 )
 _TASK = (*TASK_FEATURES, "expected", "priority", "deadline", "due", "gap", "spread", "silence", "familiarity")
 _PAIR = (*PAIR_FEATURES, "slack", "first_time", "second_time", "pushed", "pushed_by_sibling")
+FEATURES = Layout(0, 0, _STATUS, _ACTION, _TASK, _PAIR)
 _STATUS_SIZE, _ACTION_SIZE, _TASK_SIZE, _PAIR_SIZE = map(len, (_STATUS, _ACTION, _TASK, _PAIR))
 # The features' positions in their blocks, after those that every model has.
 _PENDING_NEAR, _UNSEEN_SHARE = range(len(STATUS_FEATURES), _STATUS_SIZE)
@@ -47,7 +49,7 @@ _SLACK, _FIRST_TIME, _SECOND_TIME = map(_PAIR.index, ("slack", "first_time", "se
 
 
 def layout_of(instance: QueueInstance) -> Layout:
-    return Layout(1 + len(instance.system.devices), instance.action_count, _STATUS, _ACTION, _TASK, _PAIR)
+    return replace(FEATURES, rows=1 + len(instance.system.devices), actions=len(instance.system.topology))
 
 
 @compiled_in_place

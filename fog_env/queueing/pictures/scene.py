@@ -5,10 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fog_env.instance import UNPLACED
 from fog_env.jit import Array
 from fog_env.pictures import ALARM_COLOUR, add_legend, label, name_rows, style_panel
-from fog_env.queueing.evaluator import schedule_of
 from fog_env.queueing.instance import QueueInstance
 from fog_env.queueing.pictures.timeline import SERVER_COLOURS, WAIT_COLOUR, servers_of
 from fog_env.queueing.system import NO_SERVER, NODE_SERVERS, System, server_count
@@ -23,8 +21,8 @@ _MOST_NAMED = 40
 
 
 def draw(instance: QueueInstance, placement: Sequence[int], figure: "Figure | SubFigure") -> None:
-    placed = np.flatnonzero(np.array(placement)[instance.order] != UNPLACED)
-    schedule, tasks = schedule_of(instance, placement)[placed], instance.system.tasks[placed]
+    steps, schedule = instance.timetable(placement)
+    tasks = instance.system.tasks[steps]
     now_s = float(tasks["arrival_s"].max(initial=0.0))
     ground, queues = figure.subplots(1, 2, width_ratios=(1.25, 1))
     _draw_map(ground, instance, schedule, tasks, now_s)

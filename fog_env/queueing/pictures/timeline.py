@@ -5,10 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fog_env.instance import UNPLACED
 from fog_env.jit import Array
 from fog_env.pictures import ALARM_COLOUR, add_legend, name_rows, style_panel
-from fog_env.queueing.evaluator import schedule_of
 from fog_env.queueing.instance import QueueInstance
 from fog_env.queueing.system import NO_SERVER, NODE_SERVERS, server_count
 
@@ -35,11 +33,11 @@ def draw(instance: QueueInstance, placement: Sequence[int], figure: "Figure | Su
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
-    placed = np.array(placement)[instance.order] != UNPLACED
-    schedule, tasks = schedule_of(instance, placement)[placed], instance.system.tasks[placed]
+    steps, schedule = instance.timetable(placement)
+    tasks = instance.system.tasks[steps]
     servers, delays = figure.subplots(2, height_ratios=(2.3, 1))
-    _draw_servers(servers, instance, schedule, tasks, instance.order[placed])
-    _draw_delays(delays, instance, schedule, tasks, instance.order[placed])
+    _draw_servers(servers, instance, schedule, tasks, instance.order[steps])
+    _draw_delays(delays, instance, schedule, tasks, instance.order[steps])
     style_panel(servers, "Servers")
     style_panel(delays, "Delay")
     marks: dict[str, Any] = {"ls": "", "markersize": 6, "markeredgewidth": 1.2}
@@ -125,8 +123,11 @@ def _draw_delays(
     ends_s = np.cumsum([schedule[key] for key in ("wait_s", "active_s", "queue_s", "service_s")], axis=0)
     parts = (WAIT_COLOUR, colours[schedule["first"]], WAIT_COLOUR, colours[schedule["second"]], _TAIL_COLOUR)
     levels = [np.zeros(len(tasks)), *ends_s, schedule["delay_s"]]
+    # The two pieces of a split task stand side by side, in its one place.
+    lefts = numbers - 0.4 * (np.diff(numbers, prepend=-1) != 0)
+    rights = numbers + 0.4 * (np.diff(numbers, append=-1) != 0)
     for low, high, colour in zip(levels, levels[1:], parts, strict=False):
-        _boxes(axes, numbers - 0.4, numbers + 0.4, low, high, colour, 0.0)
+        _boxes(axes, lefts, rights, low, high, colour, 0.0)
     deadlines_s, longest_s = tasks["deadline_s"], schedule["delay_s"].max(initial=0.0)
     axes.hlines(deadlines_s, numbers - 0.5, numbers + 0.5, "black", lw=1.2)
     # One very loose deadline must not flatten all the bars.

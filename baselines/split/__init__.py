@@ -1,0 +1,10 @@
+"""Solvers of the `split` model."""
+
+from functools import partial
+
+from baselines.registry import register_solver
+
+_register = partial(register_solver, env_id="FogOffloadSplit-v0")
+_register("oracle", "baselines.split.oracle:oracle")
+_register("local", "baselines.queueing.rules:local", online=True)
+_register("priced-greedy", "baselines.split.rules:priced_greedy", online=True)

@@ -1,0 +1,41 @@
+"""The online heuristic of the `split` model. It reads the queues and the current task, and nothing else."""
+
+import math
+from collections.abc import Sequence
+
+from baselines.policies import follow_rule
+from baselines.queueing.rules import checked_prices, drift
+from baselines.solution import Answer, Job
+from fog_env.jit import Array, compiled_in_place
+from fog_env.queueing.physics import waits_s
+from fog_env.queueing.slots import Past
+from fog_env.queueing.system import DROP
+from fog_env.split.instance import SplitInstance
+from fog_env.split.physics import MAIN, REST, least_slack_s, serve_pieces
+
+#: Of a device, an uplink, a node's CPU and a backhaul, per square second. The best on validation instances of
+#: the default scenario, from `python -m benchmarks.tune_queue_rules --env FogOffloadSplit-v0`.
+TUNED_PRICES = (0.01, 0.6, 0.18, 0.01)
+
+
+@compiled_in_place
+def _cheapest_priced(past: Past, pieces: Array, prices: Array) -> int:
+    best, least, free_s, now_s = DROP, math.inf, past.free_s, past.clock[0].now_s
+    for action, own in enumerate(pieces):
+        if least_slack_s(own, free_s, now_s) >= 0:
+            score, main, rest = serve_pieces(own, free_s, now_s)
+            for route, service in ((own[MAIN], main), (own[REST], rest)):
+                first_s, second_s = waits_s(route, free_s, now_s)
+                score += drift(route, service, first_s, second_s, prices)
+            if score < least:
+                best, least = action, score
+    return best
+
+
+def priced_greedy(instance: SplitInstance, job: Job, prices: Sequence[float] = TUNED_PRICES) -> Answer:
+    """Drift plus penalty: the least cost plus a price on the rise in each server's squared backlog.
+
+    `prices` are those of a device, an uplink, a node's CPU and a backhaul.
+    """
+    rates = checked_prices(prices)
+    return follow_rule(instance, job, lambda env: _cheapest_priced(env.past, env.choices.pieces, rates))

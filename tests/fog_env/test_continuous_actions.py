@@ -1,0 +1,91 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+
+import fog_env
+from fog_env import ContinuousActions
+from fog_env.registry import ENVIRONMENTS
+from tests.support.queueing.samples import task, toy_data
+
+SPLIT = "FogOffloadSplit-v0"
+
+
+def started(**changes):
+    """Its scores are for dropping, the device, the node and the cloud. Each route has ten shares."""
+    env = ContinuousActions(gym.make(SPLIT, instance=toy_data([task(**changes)], model="split")))
+    env.reset()
+    return env
+
+
+@pytest.mark.parametrize(
+    ("values", "name"),
+    [
+        ([1, 0, 0, 0, 0], "drop"),
+        ([0, 0.5, 0.5, 0.5, 1], "device"),  # The first wins a tie.
+        ([0, 0, 1, 0, -1], "mast (10%)"),
+        ([0, 0, 1, 0, 1], "mast"),
+        ([0, 0, 1, 0, 1e30], "mast"),
+        ([0, 0, 0, 1, -0.12], "cloud via mast (40%)"),
+        *(([0, 0, 1, 0, (2 * k - 1) / 10 - 1], f"mast ({k}0%)") for k in range(2, 10)),  # The larger does.
+    ],
+)
+def test_the_best_score_and_the_nearest_share_are_taken(values, name):
+    env = started()
+    assert env.action_space == gym.spaces.Box(-1, 1, (5,), np.float32)
+    (action,) = env.step(np.array(values, np.float32))[-1]["placement"]
+    assert env.unwrapped.instance.action_names[action] == name
+
+
+def test_illegal_choices_and_shares_are_passed_over():
+    env = started(deadline_s=1.1)  # Within it the device can run 55%, the node 73% and the cloud 45%.
+    names = env.unwrapped.instance.action_names
+    chosen = [names[env.action(np.array([-1, 1, 0, 0.5, share]))] for share in (-1, 0.2, 1)]
+    assert chosen == ["mast (50%)", "mast (60%)", "mast (70%)"]
+
+
+@pytest.mark.parametrize("values", [3, [0.0] * 4, [0, 0, np.nan, 0, 0], "text"])
+def test_a_malformed_action_is_refused(values):
+    with pytest.raises(fog_env.InstanceError, match=r"action: .*\(5,\)"):
+        started().step(values)
+
+
+@pytest.mark.parametrize("compact", [False, True])
+@pytest.mark.parametrize("env_id", ENVIRONMENTS)
+def test_every_id_plays_the_same_problem(env_id, compact):
+    env, plain = ContinuousActions(gym.make(env_id), compact=compact), gym.make(env_id)
+    env.action_space.seed(0)
+    (observation, info), (expected, _), ended = env.reset(seed=1), plain.reset(seed=1), False
+    while not ended:
+        assert observation in env.observation_space
+        assert len(observation) <= len(expected) if compact else np.array_equal(observation, expected)
+        values, index = env.action_space.sample(), info["task"]
+        best_legal = None if env_id == SPLIT else np.where(info["action_mask"], values, -2).argmax()
+        observation, reward, ended, _, info = env.step(values)
+        action = env.unwrapped.placement[index]
+        expected, same_reward, *_ = plain.step(action)
+        assert (reward, info["illegal_action"]) == (same_reward, False) and best_legal in (None, action)
+
+
+@pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
+def test_gymnasiums_checker_passes_and_the_spec_makes_it_again():
+    env = ContinuousActions(gym.make(SPLIT, tasks=5), compact=True)
+    check_env(env, skip_render_check=True)
+    assert gym.make(env.spec).observation_space == env.observation_space
+
+
+@pytest.mark.parametrize("algorithm", ["SAC", "TD3", "DDPG"])
+def test_stock_algorithms_learn_to_offload(algorithm):
+    """A drop costs 20, as does the device. Only offloading 70% or more of the one task costs under 7."""
+    import stable_baselines3
+    from stable_baselines3.common.noise import NormalActionNoise
+
+    data = toy_data([task(input_mbit=2.0, gcycles=20.0, deadline_s=30.0)], model="split", miss_penalty=20.0)
+    env = ContinuousActions(gym.make(SPLIT, instance=data), compact=True)
+    options = {"batch_size": 64, "policy_kwargs": {"net_arch": [32, 32]}}
+    noise = NormalActionNoise(np.zeros(5), np.full(5, 0.3))
+    model = getattr(stable_baselines3, algorithm)(
+        "MlpPolicy", env, buffer_size=500, learning_starts=200, action_noise=noise, seed=0, **options
+    )
+    action, _ = model.learn(400).predict(env.reset()[0], deterministic=True)
+    assert -env.step(action)[1] < 7

@@ -1,44 +1,43 @@
-import numpy as np
 import pytest
 
 import baselines
 import fog_env
-from baselines.queueing import oracle, points
-from baselines.queueing.blocks import blocks_of
-from baselines.queueing.explorer import Depth
-from baselines.queueing.labels import SKIPPED, blank_labels
-from baselines.queueing.pricing import as_offers, best_columns
+from baselines.queueing import oracle, root
+from baselines.queueing.node_solver import Effort
 from tests.support import assert_matches, cases
 from tests.support.queueing.equations import exhaustive_optimum
 from tests.support.queueing.samples import ID, awkward_data, task, toy
+from tests.support.samples import with_extras
+
+WITH_EXTRAS = [case for case in cases("extra-costs") if case.values[0]["instance"]["model"] == "queueing"]
 
 
-@pytest.mark.parametrize("case", cases("queueing-small") + cases("queueing-default"))
+@pytest.mark.parametrize("case", cases("queueing-small") + cases("queueing-default") + WITH_EXTRAS)
 def test_reference_optima_are_matched(case):
     assert_matches(baselines.solve(case["instance"]), case["optimum"])
 
 
 @pytest.fixture
-def feeble_sweeps(monkeypatch):
-    """Poor prices, merged labels and a width of one, which leave the proof to the engine's tree."""
-    depth = Depth(2, 0.0, 1)
-    monkeypatch.setattr(oracle, "_STAGES", (oracle._Stage(2, 2, 0.3, 0.1, depth),))
-    monkeypatch.setattr(oracle, "_IN_THE_TREE", depth)
+def feeble_root(monkeypatch):
+    """No root stages and a beam of one, which leave the proof to the tree."""
+    monkeypatch.setattr(root.Root, "steps", lambda _: iter([None]))
+    monkeypatch.setattr(oracle, "_TREE_EFFORT", Effort(2, 0.0, 1))
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_exhaustive_search_agrees_with_the_sweeps_and_with_the_tree(seed, request):
+def test_exhaustive_search_agrees_with_the_root_and_with_the_tree(seed, request):
     instance = fog_env.load_instance(awkward_data(seed))
+    instance = with_extras(instance, seed) if seed >= 20 else instance
     optimum = exhaustive_optimum(instance.to_dict(), instance.action_count)
     assert_matches(baselines.solve(instance), optimum)
-    request.getfixturevalue("feeble_sweeps")
+    request.getfixturevalue("feeble_root")
     assert_matches(baselines.solve(instance), optimum)
 
 
-def test_the_tree_and_the_sweeps_agree_on_larger_instances(request):
+def test_the_tree_and_the_root_agree_on_larger_instances(request):
     instances = [fog_env.generate(ID, seed, "train", tasks=24, fog_nodes=2, devices=8) for seed in range(12)]
     optima = [baselines.solve(instance).objective for instance in instances]
-    request.getfixturevalue("feeble_sweeps")
+    request.getfixturevalue("feeble_root")
     solutions = [baselines.solve(instance) for instance in instances]
     assert [solution.objective for solution in solutions] == pytest.approx(optima, rel=1e-7)
     assert max(solution.work["tree_nodes"] for solution in solutions) > 2
@@ -77,38 +76,6 @@ def test_a_huge_penalty_hides_no_small_cost(seed, scale, penalty):
 )
 def test_corners_by_hand(instance, optimum):
     assert_matches(baselines.solve(instance), optimum)
-
-
-def test_merged_labels_bracket_the_best_column_in_a_burst():
-    instance = fog_env.generate(
-        ID, 1, "train", tasks=15, fog_nodes=1, input_mb=(0.2, 2), period_s=0.3, tick_s=0
-    )
-    blocks = blocks_of(instance, np.full(15, np.inf))
-    labels, prizes, count = blank_labels(blocks), 4 * blocks.least_costs, len(blocks.starts) - 1
-
-    def bound_and_profit(most):
-        lanes, bounds = np.empty(len(prizes), np.int8), np.empty(count)
-        best_columns(blocks, prizes, labels, most, True, lanes, bounds)
-        own = (lanes != SKIPPED) & (blocks.owners == 0)
-        return bounds[0], prizes[own].sum() - as_offers(blocks, lanes, 15, bounds).costs[0]
-
-    best, profit = bound_and_profit(16_384)
-    assert best == pytest.approx(profit)
-    brackets = np.array([bound_and_profit(most) for most in (2, 8, 32, 100, 300)])
-    assert (brackets[:, 0] >= best - 1e-12).all() and (brackets[:, 1] <= best + 1e-12).all()
-    assert brackets[0, 0] > best > brackets[0, 1]
-
-
-@pytest.mark.parametrize("count", [1, 32, 33, 700])
-def test_the_tree_of_points_finds_what_a_scan_finds(count):
-    rng = np.random.default_rng(count)
-    rows, ranks = rng.integers(12, size=(count, 4)).astype(float), np.arange(count, dtype=np.int32)
-    boxes, stack = np.empty((count + 9, 4)), np.empty(128, np.int64)
-    points.plant(rows, ranks, 5, boxes, np.empty(2 * count + 1, np.int32), stack)
-    stored = np.vstack([np.zeros((5, 4)), rows[ranks]])
-    for free in rng.integers(13, size=(200, 3)).astype(float):
-        expected = rows[(rows[:, :3] <= free).all(axis=1), 3].min(initial=np.inf)
-        assert points.least_value(stored, 5, 5 + count, boxes, stack, tuple(free)) == expected
 
 
 def test_a_long_episode_gets_a_placement_and_a_close_bound():

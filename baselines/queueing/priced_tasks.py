@@ -1,0 +1,38 @@
+"""The subproblem of `time_prices` for whole tasks: each takes its cheapest route, or is dropped."""
+
+import numpy as np
+
+from baselines.queueing.blocks import ROUTES, Blocks
+from baselines.queueing.priced_service import Request, add_service, cheapest_service, holding_nothing
+from baselines.queueing.time_prices import TimePrices
+from fog_env.jit import Array, compiled_in_place
+from fog_env.queueing.system import DROP
+
+
+@compiled_in_place
+def _choose_routes(
+    blocks: Blocks, by_task: Array, pieces: int, prices: TimePrices, usage: Array, costs: Array
+) -> None:
+    position = 0
+    for task in range(len(costs)):
+        best, best_route = holding_nothing(costs[task]), blocks.routes[0, 0]
+        while position < len(by_task) and blocks.tasks[by_task[position]] == task:
+            pair, position = by_task[position], position + 1
+            for index in range(ROUTES):
+                if blocks.actions[pair, index] != DROP:
+                    route = blocks.routes[pair, index]
+                    request = Request(blocks.arrivals_s[pair], route.per_second, max_delay_s=np.inf)
+                    service = cheapest_service(prices, route, request, pieces, best)
+                    if service.cost < best.cost:
+                        best, best_route = service, route
+        costs[task] = best.cost
+        add_service(prices, usage, best_route, best)
+
+
+def least_priced_costs(
+    blocks: Blocks, drop_costs: Array, prices: TimePrices, usage: Array, *, pieces: int
+) -> Array:
+    """A `time_prices.Subproblem`, given its first two arguments and `pieces`. There must be a pair."""
+    costs = drop_costs.copy()
+    _choose_routes(blocks, np.argsort(blocks.tasks, kind="stable"), pieces, prices, usage, costs)
+    return costs

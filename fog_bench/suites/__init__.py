@@ -25,6 +25,7 @@ SUITES: dict[str, tuple[str, str, dict[str, int], int]] = {
     "minmax-default-v1": ("FogOffloadMinMax-v0", "default", {}, 100),
     "multiperiod-default-v1": ("FogOffloadMultiPeriod-v0", "default", {}, 100),
     "queueing-default-v1": ("FogOffloadQueue-v0", "default", {}, 1000),
+    "queueing-crowded-v1": ("FogOffloadQueue-v0", "crowded", {}, 20),
 }
 
 

@@ -27,6 +27,7 @@ CHECKSUMS = {
     "network-fair-v1": "ab4545871c1ed1c9",
     "network-online-v1": "479d679017eda88c",
     "network-rich-v1": "5f63306fd490e548",
+    "queueing-crowded-v1": "90d584ccfedc9558",
     "queueing-default-v1": "765bb16369eedb6c",
 }
 
@@ -46,11 +47,13 @@ def test_a_sample_is_proved_again(name):
     expected_env, *_, count = SUITES[name]
     assert (env_id, len({case.instance for case in cases})) == (expected_env, count)
     proved = [case for case in cases if case.reference.proved]
-    for index in np.random.default_rng(0).choice(len(proved), 2, replace=False).tolist():
+    for index in np.random.default_rng(0).choice(len(proved), min(2, len(proved)), replace=False).tolist():
         instance, known = proved[index].instance, proved[index].reference
         assert_matches(baselines.solve(instance), known.optimum, tolerance=1e-4)
         score = instance.evaluate(known.placement)
         assert (score.objective, score.violations) == (pytest.approx(known.optimum, rel=1e-6), ())
+    for case in [case for case in cases if not case.reference.proved][:2]:
+        assert case.reference.optimum <= case.instance.evaluate(case.reference.placement).objective
 
 
 def test_an_unproved_instance_keeps_its_bound_and_reports_say_so(tmp_path, monkeypatch):

@@ -17,13 +17,19 @@ DEFAULT_ENV = "FogOffload-v0"
 
 
 def choose_scenario(
-    env: str | None, preset: Preset | None, parameters: Mapping[str, Any], config: Path | None = None
+    env: str | None,
+    preset: Preset | None,
+    parameters: Mapping[str, Any],
+    config: Path | None = None,
+    stored: dict[str, Any] | None = None,
 ) -> tuple[str, Scenario]:
     """The environment's id and generator. The arguments override the TOML file, which overrides the preset.
 
     `env` and `preset` may name code to run, so pass only what the user gave.
+    `stored` is the file's entries, from a caller that has read it and taken out keys of its own.
     """
-    stored = read_toml(config) if config else {}
+    if stored is None:
+        stored = read_toml(config) if config else {}
     env_id = load_env(flag_or_stored("env", env, stored, config) or DEFAULT_ENV)
     generator = flag_or_stored("preset", preset, stored, config) or "default"
     generator = load_preset(generator) if isinstance(generator, str) else generator

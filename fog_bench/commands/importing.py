@@ -1,15 +1,13 @@
 """`fog-offload import`."""
 
 import sys
+from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
-from typer import Argument, BadParameter, Option
+from typer import Argument, BadParameter, Context, Option
 
 from fog_bench.commands import options
-
-if TYPE_CHECKING:
-    from fog_env.scenario import Scenario
 
 _TASKS = """One task per row. Any of: input_mbit, output_mbit, gcycles, deadline_s, security, app, device,
 and the device's cpu_ghz, joules_per_gcycle and weight. A trace has arrival_s."""
@@ -18,81 +16,48 @@ backhaul_per_task_mbps, backhaul_shared_mbps, uplink_j_per_mbit, downlink_j_per_
 direct link to the cloud."""
 _COLUMN = """Read a column from other headers, as in input_kb=Size, cycles=Size*Density*1e3 or
 deadline_s=Due-Arrival, or by position, as in time_s=#1. May be repeated."""
+_SITES = "Base stations: latitude and longitude, or x and y in metres."
+_TRACKS = "For a trace: device, time and position, or one file for each device."
+_GRAPH = "Task graphs, in DOT or WfFormat. Several give a folder."
+_STEP = "Seconds between a track's rows, if it has no times. Default 10."
+_WINDOW = "Write every N tasks as an instance, in order of arrival."
+_IGNORE = "Leave this column unread. May be repeated."
+_SKIP = "Leave out the rows that lack a value, and count them."
+_MAX_SITES = "Keep N sites: in the most compact neighbourhood, or along the tracks."
+_RANGE = "How far every site reaches. Default: its range_m, else 200 or, in a trace, its signal."
 _ENV = "FogOffload-v0 (the default), FogOffloadFair-v0 or, for a trace, FogOffloadQueue-v0 and the like."
+_ENCODING = "The code page of files that are not Unicode, as in cp1251."
+_DECIMAL = "The decimal mark, . or , where a number like 1,234 needs it."
+_DATES = "dmy, mdy or ymd, where a date like 01/02/2024 needs it."
+_OUTPUT = "The file to write or, with --window, the folder."
 
 
 def import_(
-    output: Annotated[
-        Path,
-        Option("--output", "-o", metavar="PATH", help="The file to write or, with --window, the folder."),
-    ],
+    context: Context,
+    output: Annotated[Path, Option("--output", "-o", metavar="PATH", help=_OUTPUT)],
     more_files: Annotated[list[Path] | None, Argument(hidden=True, metavar="MORE_FILES")] = None,
     tasks: Annotated[Path | None, Option(metavar="TABLE", help=_TASKS)] = None,
     nodes: Annotated[Path | None, Option(metavar="TABLE", help=_NODES)] = None,
-    sites: Annotated[
-        Path | None,
-        Option(metavar="TABLE", help="Base stations: latitude and longitude, or x and y in metres."),
-    ] = None,
+    sites: Annotated[Path | None, Option(metavar="TABLE", help=_SITES)] = None,
     users: Annotated[Path | None, Option(metavar="TABLE", help="Users' positions, likewise.")] = None,
-    tracks: Annotated[
-        list[Path] | None,
-        Option(
-            metavar="TABLE...", help="For a trace: device, time and position, or one file for each device."
-        ),
-    ] = None,
-    graphs: Annotated[
-        list[Path] | None,
-        Option("--graph", metavar="FILE...", help="Task graphs, in DOT or WfFormat. Several give a folder."),
-    ] = None,
-    track_step_s: Annotated[
-        float | None,
-        Option(
-            "--track-step",
-            metavar="S",
-            help="Seconds between a track's rows, if it has no times. Default 10.",
-        ),
-    ] = None,
-    window: Annotated[
-        int | None,
-        Option(metavar="N", min=1, help="Write every N tasks as an instance, in order of arrival."),
-    ] = None,
+    tracks: Annotated[list[Path] | None, Option(metavar="TABLE...", help=_TRACKS)] = None,
+    graphs: Annotated[list[Path] | None, Option("--graph", metavar="FILE...", help=_GRAPH)] = None,
+    track_step_s: Annotated[float | None, Option("--track-step", metavar="S", help=_STEP)] = None,
+    window: Annotated[int | None, Option(metavar="N", min=1, help=_WINDOW)] = None,
     columns: Annotated[list[str] | None, Option("--column", metavar="NAME=PRODUCT", help=_COLUMN)] = None,
-    ignore: Annotated[
-        list[str] | None, Option(metavar="HEADER", help="Leave this column unread. May be repeated.")
-    ] = None,
-    skip_incomplete: Annotated[
-        bool, Option("--skip-incomplete", help="Leave out the rows that lack a value, and count them.")
-    ] = False,
-    max_sites: Annotated[
-        int | None,
-        Option(
-            metavar="N", min=1, help="Keep N sites: in the most compact neighbourhood, or along the tracks."
-        ),
-    ] = None,
+    ignore: Annotated[list[str] | None, Option(metavar="HEADER", help=_IGNORE)] = None,
+    skip_incomplete: Annotated[bool, Option("--skip-incomplete", help=_SKIP)] = False,
+    max_sites: Annotated[int | None, Option(metavar="N", min=1, help=_MAX_SITES)] = None,
     max_users: Annotated[int | None, Option(metavar="N", min=1, help="Keep N users, likewise.")] = None,
-    range_m: Annotated[
-        float | None,
-        Option(
-            "--range",
-            metavar="METRES",
-            help="How far every site reaches. Default: its range_m, else 200 or, in a trace, its signal.",
-        ),
-    ] = None,
+    range_m: Annotated[float | None, Option("--range", metavar="METRES", help=_RANGE)] = None,
     seed: Annotated[int, Option(metavar="N", min=0, help="For the values that the tables do not give.")] = 0,
     env: Annotated[str | None, Option(metavar="ID", help=_ENV)] = None,
     preset: options.Preset = None,
     settings: options.Settings = None,
     config: options.Config = None,
-    encoding: Annotated[
-        str | None, Option(metavar="NAME", help="The code page of files that are not Unicode, as in cp1251.")
-    ] = None,
-    decimal: Annotated[
-        str | None,
-        Option(metavar="MARK", help="The decimal mark, . or , where a number like 1,234 needs it."),
-    ] = None,
-    dates: Annotated[
-        str | None, Option(metavar="ORDER", help="dmy, mdy or ymd, where a date like 01/02/2024 needs it.")
-    ] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help=_ENCODING)] = None,
+    decimal: Annotated[str | None, Option(metavar="MARK", help=_DECIMAL)] = None,
+    dates: Annotated[str | None, Option(metavar="ORDER", help=_DATES)] = None,
 ) -> None:
     """Build instances from tables of --tasks and --nodes, of --sites with --users or --tracks, or a --graph.
 
@@ -101,8 +66,8 @@ def import_(
     """
     from fog_bench.importing import import_tasks, import_windows
     from fog_bench.importing.graphs import save_graphs
-    from fog_bench.importing.table import WARNING
-    from fog_bench.scenarios import read_toml
+    from fog_bench.importing.request import WARNING, Request
+    from fog_bench.scenarios import choose_scenario, read_toml
     from fog_env.files.text import printable
 
     graphs = options.files_after("--graph", graphs, more_files) if graphs else []
@@ -111,38 +76,26 @@ def import_(
         if source and source.resolve() == output.resolve():
             raise BadParameter(f"{output} is an input, and would be overwritten", param_hint="--output")
     stored = read_toml(config) if config else {}
-    if graphs and not env:
-        stored.setdefault("env", "FogOffloadGraph-v0")
-    given: dict[str, Any] = {
-        "columns": [*_pop_values(stored, config, "columns", "column"), *(columns or ())],
-        "ignore": [*_pop_values(stored, config, "ignore"), *(ignore or ())],
-        "fixed": [*stored, *(options.parse_setting(setting)[0] for setting in settings or ())],
-        "scenario": _scenario(env, preset, settings or [], stored, config),
-        "skip_incomplete": skip_incomplete,
-        "nodes": nodes,
-        "sites": sites,
-        "users": users,
-        "tracks": tracks,
-        "track_step_s": track_step_s,
-        "max_sites": max_sites,
-        "max_users": max_users,
-        "range_m": range_m,
-        "seed": seed,
-        "encoding": encoding,
-        "decimal": decimal,
-        "dates": dates,
-    }
     if graphs:
-        if tasks or window or any(given[key] for key in given.keys() - {"fixed", "scenario", "seed"}):
-            raise BadParameter("it takes none of the options for tables", param_hint="--graph")
+        stored.setdefault("env", "FogOffloadGraph-v0")
+    # A flag has the name of its keyword in Python.
+    given = {key.name: context.params[key.name] for key in fields(Request) if key.name in context.params}
+    given["columns"] = [*_pop_values(stored, config, "columns", "column"), *(columns or ())]
+    given |= {"ignore": [*_pop_values(stored, config, "ignore"), *(ignore or ())], "tracks": tracks}
+    if graphs and any(value for name, value in given.items() if name != "seed"):
+        raise BadParameter("it takes none of the options for tables", param_hint="--graph")
+    parameters = options.parameters_of(settings, None, None)
+    given["fixed"] = [*stored, *parameters]
+    given["scenario"] = choose_scenario(env, preset, parameters, config, stored)[1]
+    if graphs:
         notes, written = save_graphs(graphs, output, given["scenario"], seed)
     elif window:
-        paths, notes = import_windows(tasks, window, output, **given)
+        paths, notes = import_windows(folder=output, **given)
         written = f"{len(paths)} to {output}, from {paths[0].name} on"
+    elif output.is_dir():
+        raise BadParameter(f"{output} is a folder, which is for --window", param_hint="--output")
     else:
-        if output.is_dir():
-            raise BadParameter(f"{output} is a folder, which is for --window", param_hint="--output")
-        instance, notes = import_tasks(tasks, **given)
+        instance, notes = import_tasks(**{name: value for name, value in given.items() if name != "window"})
         instance.save(output)
         written = f"{output}: {instance.task_count} tasks, {instance.action_count} actions"
     for note in sorted(notes, key=lambda note: note.startswith(WARNING)):
@@ -156,39 +109,13 @@ def _pop_values(stored: dict[str, Any], config: Path | None, *keys: str) -> list
 
     taken = []
     for key in keys:
-        value = stored.pop(key, [])
-        if isinstance(value, dict):
-            value = _as_settings(value)
-        taken += ListOf(Text(1000), 0, 1000).check(
-            [value] if isinstance(value, str) else value, f"{config}: {key}"
-        )
+        values = _flattened(stored.pop(key, []))
+        taken += ListOf(Text(1000), 0, 1000).check(values, f"{config}: {key}")
     return taken
 
 
-def _as_settings(table: dict[str, Any]) -> list[str]:
-    """A TOML table's entries as NAME=VALUE. TOML reads `nodes.cpu_ghz` as a table in a table."""
-    return [
-        f"{name}{ending}"
-        for name, value in table.items()
-        for ending in (
-            [f".{inner}" for inner in _as_settings(value)] if isinstance(value, dict) else [f"={value}"]
-        )
-    ]
-
-
-def _scenario(
-    env: str | None, preset: str | None, settings: list[str], stored: dict[str, Any], config: Path | None
-) -> "Scenario":
-    """`resolve_scenario`, for a TOML file from which the keys of import have been taken."""
-    from fog_bench.scenarios import flag_or_stored
-    from fog_env import InstanceError
-
-    parameters = dict(stored)
-    env = flag_or_stored("env", env, parameters, config)
-    preset = flag_or_stored("preset", preset, parameters, config)
-    try:
-        return options.resolve_scenario(env, preset, [*_as_settings(parameters), *settings])[1]
-    except InstanceError as error:
-        from_file = parameters.keys() - {options.parse_setting(setting)[0] for setting in settings}
-        named = str(error).partition(":")[0].partition("[")[0] in from_file
-        raise InstanceError(f"{config}: {error}" if named else str(error)) from None
+def _flattened(value: Any, name: str = "") -> Any:
+    """A TOML value as a list. A table gives NAME=VALUE, where `nodes.cpu_ghz` is a table in a table."""
+    if isinstance(value, dict):
+        return [text for key, inner in value.items() for text in _flattened(inner, f"{name}.{key}")]
+    return [f"{name[1:]}={value}"] if name else [value] if isinstance(value, str) else value

@@ -3,13 +3,13 @@
 import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
-from fog_bench.importing.filling import Builder, Imported
+from fog_bench.importing.filling import Builder, Imported, span
 from fog_bench.importing.network import network_builder
 from fog_bench.importing.progress import progress
 from fog_bench.importing.queueing import queue_builder
@@ -34,7 +34,7 @@ def import_tasks(tasks: PathLike | None, nodes: PathLike | None = None, **option
     With a scenario of a queueing model the tasks are a trace, and `sites` and `tracks` may place them.
     """
     builder = _builder(Request(tasks=tasks, nodes=nodes, window=None, **options))
-    instance, notes = builder.build(range(len(builder.tasks)), 0)
+    instance, notes = builder.build(builder.runs[0], 0)
     return Imported(instance, [*builder.notes, *notes, *builder.closing_notes()])
 
 
@@ -58,51 +58,40 @@ def import_windows(tasks: PathLike | None, window: int, folder: PathLike, **opti
     windows = [run[start : start + window] for run in builder.runs for start in range(0, len(run), window)]
     digits = max(4, len(str(len(windows) - 1)))
     names = [f"window-{number:0{digits}d}.json" for number in range(len(windows))]
-    notes = list(builder.notes)
-    with _scratch_in(target) as (new, old):
+    with writing_to(target), _scratch_in(target) as scratch:
         for number, rows in enumerate(progress(windows, "writing", "windows")):
             instance, drawn = builder.build(rows, number)
-            instance.save(new / names[number])
-            notes += [f"in the first window, {note}" for note in drawn if number == 0]
+            instance.save(scratch / names[number])
+            builder.notes += [f"in the first window, {note}" for note in drawn if number == 0]
         earlier = sorted(path.name for path in target.iterdir() if _WINDOW_FILE.fullmatch(path.name))
         # All the old windows leave before a new one enters, so not even a killed import mixes the two.
-        _move_all(
-            [(target / name, old / name) for name in earlier[::-1]]
-            + [(new / name, target / name) for name in names]
-        )
+        leaving = [(target / name, scratch / f"old-{name}") for name in reversed(earlier)]
+        _move_all(leaving + [(scratch / name, target / name) for name in names])
     if earlier:
-        notes.append(f"{target}: replaced the {len(earlier)} windows that it held")
-    if len(builder.runs) > 1:
-        notes.append(
-            f"each of the {len(builder.runs)} runs starts a new window, and its last has what remains"
-        )
-    elif len(windows[-1]) < window:
-        notes.append(f"the last window has the remaining {len(windows[-1])} tasks")
-    return ImportedWindows([target / name for name in names], notes + builder.closing_notes())
+        builder.notes.append(f"{target}: replaced the {len(earlier)} windows that it held")
+    if short := [len(rows) for rows in windows if len(rows) < window]:
+        which = "the last window" + " of a run" * (len(builder.runs) > 1)
+        builder.notes.append(f"{which} has the remaining {span(short)} tasks")
+    return ImportedWindows([target / name for name in names], builder.notes + builder.closing_notes())
 
 
 @contextmanager
-def _scratch_in(target: Path) -> Iterator[tuple[Path, Path]]:
-    """Hidden folders for the new windows and the old. Those that a killed import left are removed first."""
+def _scratch_in(target: Path) -> Iterator[Path]:
+    """A hidden folder for one import at a time. It is removed afterwards, with what a killed import left."""
     scratch, existed = target / ".importing", target.exists()
-    with writing_to(target):
-        scratch.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(scratch / "lock")
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            raise InstanceError(f"{target}: another import is writing to this folder") from None
-        try:
-            for leftover in (scratch / "new", scratch / "old", *target.glob(".importing-*")):
-                shutil.rmtree(leftover, ignore_errors=True)
-            (scratch / "old").mkdir()
-            yield scratch / "new", scratch / "old"
-        finally:
-            lock.release()
-            shutil.rmtree(scratch, ignore_errors=True)
-            if not existed:
-                with suppress(OSError):  # It is empty only if the import failed.
-                    target.rmdir()
+    scratch.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(scratch / "lock").acquire(timeout=0)
+    except Timeout:
+        raise InstanceError(f"{target}: another import is writing to this folder") from None
+    try:
+        with lock:
+            yield scratch
+    finally:
+        for hidden in (scratch, *target.glob(".importing-*")):  # Earlier releases added a random suffix.
+            shutil.rmtree(hidden, ignore_errors=True)
+        if not (existed or any(target.iterdir())):
+            target.rmdir()
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:
@@ -125,6 +114,4 @@ def _builder(request: Request) -> Builder:
         return network_builder(request, scenario)
     if isinstance(scenario, QueueScenario):
         return queue_builder(request, scenario)
-    raise InstanceError(
-        "tables give instances of the network and queueing models: choose one of their environments"
-    )
+    raise InstanceError("--env: tables give instances of the network and queueing models alone")

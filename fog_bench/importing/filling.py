@@ -1,25 +1,23 @@
 """What the models' importers share: an instance is drawn from a generator, and the tables overwrite it."""
 
-import itertools
 import re
 import statistics
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from itertools import accumulate, pairwise
 from typing import Any, ClassVar, NamedTuple
-
-import numpy as np
 
 from fog_bench.importing.columns import ARRIVAL, DENSITY, DEVICE, RUN, Column
 from fog_bench.importing.matching import RawTable
 from fog_bench.importing.mixtures import require_one_clock
-from fog_bench.importing.request import Request
-from fog_bench.importing.table import Table, read_table
+from fog_bench.importing.request import WARNING, WARNING_SHARE, Request
+from fog_bench.importing.table import Table, group_rows, read_table
 from fog_env.fields import InstanceError
 from fog_env.instance import MAX_NODES, Instance
 from fog_env.network.generator import MBIT_PER_MB
 from fog_env.registry import env_class
 
-MAX_FOG_NODES = MAX_NODES - 1  # room for the direct link to the cloud
+MAX_FOG_NODES = MAX_NODES - 1  # This leaves room for the direct link to the cloud.
 #: Up to so many devices are drawn once for all windows. With more, each window draws its own.
 MAX_SHARED_DEVICES = 1_000
 _FAR_OUTSIDE = 10 * (1 - 1e-9)
@@ -36,39 +34,34 @@ class Imported(NamedTuple):
 class Builder(ABC):
     """Makes an instance of any range of a table's rows. All of them have the same nodes."""
 
+    #: The environments whose presets count as the generator's defaults.
+    ENV_IDS: ClassVar[Collection[str]]
     #: Whether a drawn output is in proportion to a given input of any size.
     OUTPUT_FOLLOWS_INPUT: ClassVar[bool] = False
 
     def __init__(self, request: Request, tasks: Table, scenario: Any) -> None:
-        self.request, self.scenario = request, scenario
-        #: Notes about the whole table.
-        self.notes = list(tasks.notes)
+        self.request, self.scenario, self.notes = request, scenario, request.notes
         require_one_clock(tasks, ARRIVAL.key)
-        numbers: dict[Any, int] = {}
-        runs = [numbers.setdefault(run, len(numbers)) for run in tasks.values.get(RUN.key, [0] * len(tasks))]
-        order = sorted(range(len(tasks)), key=tasks.values.get(ARRIVAL.key, runs).__getitem__)
-        order.sort(key=runs.__getitem__)
-        if any(place != index for place, index in enumerate(order)):
+        runs = group_rows(tasks.values.get(RUN.key, [0] * len(tasks))).values()
+        if len(runs) > 1 and not request.window:
+            raise InstanceError(f"{tasks.path}: its {len(runs)} runs are separate instances; add --window N")
+        #: The rows of each run. No instance has tasks of two.
+        self.runs = [range(*ends) for ends in pairwise(accumulate(map(len, runs), initial=0))]
+        arrivals = tasks.values.get(ARRIVAL.key, range(len(tasks)))
+        order = [row for run in runs for row in sorted(run, key=arrivals.__getitem__)]
+        if order != sorted(order):
             tasks = tasks.select(order)
             keys = " and ".join(tasks.headers[key] for key in (RUN.key, ARRIVAL.key) if key in tasks.headers)
             self.notes.append(f"{tasks.path}: put the rows in order of {keys}")
-        #: The rows of each run. No instance has tasks of two.
-        self.runs = list(
-            itertools.starmap(range, itertools.pairwise([0, *np.bincount(runs).cumsum().tolist()]))
-        )
-        if len(self.runs) > 1 and not request.window:
-            raise InstanceError(
-                f"{tasks.path}: its {len(self.runs)} runs are separate instances; add --window N"
-            )
         if tasks.values.keys() >= {DENSITY.key, "input_mbit"}:
             pairs = zip(tasks.values[DENSITY.key], tasks.values["input_mbit"], strict=True)
-            tasks = tasks.with_values(gcycles=[float(f"{density * size:.15g}") for density, size in pairs])
+            tasks.values["gcycles"] = [float(f"{density * size:.15g}") for density, size in pairs]
         self.tasks = tasks
         #: The devices' names, and each row's index among them. Both are empty if the table names none.
         self.labels, self.owners = _number_devices(tasks, self.notes)
-        self.notes.append(
-            f"what the tables do not give is filled from the generator, with seed {request.seed}"
-        )
+        self.notes.append(f"what the tables do not give is filled by the generator, with seed {request.seed}")
+        #: With sites: how many of them each task that has been built reaches.
+        self.reached: list[int] = []
         self._usual_input_mbit = 0.0
         self._rescale_generator()
 
@@ -76,13 +69,16 @@ class Builder(ABC):
     def build(self, rows: range, window: int) -> Imported:
         """The instance of these rows, and notes on what was drawn for it."""
 
-    @abstractmethod
-    def _env_ids(self) -> Iterable[str]:
-        """The environments that the generator belongs to."""
-
     def closing_notes(self) -> list[str]:
-        """Notes about all the instances that have been built."""
-        return []
+        """How well the sites cover all the instances that have been built."""
+        if not self.reached:
+            return []
+        none, total, trace = self.reached.count(0), len(self.reached), bool(self.request.tasks)
+        note = f"{none} of {total} {'tasks' if trace else 'users'} reach no site"
+        if none < WARNING_SHARE * total:
+            return [f"{note}; on average each reaches {sum(self.reached) / total:.1f}"]
+        budget = ", or the generator's link_budget_db" * trace
+        return [f"{WARNING}{note}; check the positions, or raise --max-sites or --range{budget}"]
 
     def fill_tasks(self, data: Data, tasks: Table, columns: Iterable[Column]) -> list[str]:
         """Put the table's values into drawn tasks, whose other sizes then suit them."""
@@ -102,14 +98,8 @@ class Builder(ABC):
         inputs = [MBIT_PER_MB * bound for bound in scenario.input_mb]
         works = [size * rate for size, rate in zip(scenario.input_mb, scenario.gcycles_per_mb, strict=True)]
         usual_work = statistics.mean(scenario.input_mb) * statistics.mean(scenario.gcycles_per_mb)
-        scales = {
-            key: _scale(given[key], bounds, usual)
-            for key, bounds, usual in (
-                ("input_mbit", inputs, statistics.mean(inputs)),
-                ("gcycles", works, usual_work),
-            )
-            if key in given
-        }
+        sizes = {"input_mbit": (inputs, statistics.mean(inputs)), "gcycles": (works, usual_work)}
+        scales = {key: _scale(given[key], *sizes[key]) for key in sizes if key in given}
         factors = {"deadline_s": max(scales.values(), default=1.0)} if "deadline_s" not in given else {}
         if "input_mbit" in given:
             follows = self.OUTPUT_FOLLOWS_INPUT or scales["input_mbit"] != 1
@@ -121,9 +111,8 @@ class Builder(ABC):
             factors |= {} if "output_mbit" in given else {"output_mb": scales["gcycles"]}
         for name, factor in factors.items():
             if factor != 1 and self._is_default(name):
-                self.scenario = self.scenario.replace(
-                    **{name: [factor * end for end in getattr(scenario, name)]}
-                )
+                bounds = [factor * end for end in getattr(scenario, name)]
+                self.scenario = self.scenario.replace(**{name: bounds})
                 self.notes.append(
                     f"the given sizes are far outside the generator's, so its {name} is multiplied by "
                     f"{factor:.3g}; --set {name}=LOW,HIGH chooses another range"
@@ -134,7 +123,7 @@ class Builder(ABC):
 
     def _is_default(self, name: str) -> bool:
         """Whether a parameter has the value of a built-in preset, and so is not the user's own choice."""
-        presets = (preset for env_id in self._env_ids() for preset in env_class(env_id).presets.values())
+        presets = (preset for env_id in self.ENV_IDS for preset in env_class(env_id).presets.values())
         own = getattr(self.scenario, name)
         return name not in self.request.fixed and any(getattr(preset, name) == own for preset in presets)
 
@@ -152,10 +141,8 @@ def _number_devices(tasks: Table, notes: list[str]) -> tuple[list[Any], list[int
     numbers = sorted({label for label in labels if isinstance(label, int)})
     indices = {label: index for index, label in enumerate(dict.fromkeys([*numbers, *labels]))}
     if any(label != index for label, index in indices.items()):
-        first = ", ".join(f"{label} is {index}" for label, index in list(indices.items())[:3])
-        notes.append(
-            f"{tasks.path}: numbered the {len(indices)} devices from 0: {first}{', ...' * (len(indices) > 3)}"
-        )
+        first = ", ".join(f"{label} is {indices[label]}" for label in list(indices)[:3])
+        notes.append(f"{tasks.path}: numbered the {len(indices)} devices from 0, starting with {first}")
     return list(indices), [indices[label] for label in labels]
 
 
@@ -166,35 +153,29 @@ def renumbered(owners: Sequence[int]) -> tuple[list[int], list[int]]:
 
 
 def fill_devices(data: Data, tasks: Table, columns: Sequence[Column]) -> list[str]:
-    given = {
-        column.key: _per_device(tasks, column.key, data) for column in columns if column.key in tasks.values
-    }
+    """Give each device the values that its tasks' rows have, which must agree."""
+    given = {}
+    for key in (column.key for column in columns if column.key in tasks.values):
+        values: dict[int, float] = {}
+        for index, (task, value) in enumerate(zip(data["tasks"], tasks.values[key], strict=True)):
+            if values.setdefault(task["device"], value) != value:
+                hint = "" if DEVICE.key in tasks.values else "; say whose it is with a column named device"
+                raise InstanceError(f"{tasks.where(index, key)}: differs from its device's earlier row{hint}")
+        given[key] = [values.get(index, device[key]) for index, device in enumerate(data["devices"])]
     return overwrite("device", data["devices"], columns, given)
 
 
-def _per_device(tasks: Table, key: str, data: Data) -> list[float]:
-    values: dict[int, float] = {}
-    for index, (task, value) in enumerate(zip(data["tasks"], tasks.values[key], strict=True)):
-        if values.setdefault(task["device"], value) != value:
-            hint = "" if DEVICE.key in tasks.values else "; say whose it is with a column named device"
-            raise InstanceError(
-                f"{tasks.where(index, key)}: differs from an earlier row of the same device{hint}"
-            )
-    return [values.get(index, device[key]) for index, device in enumerate(data["devices"])]
-
-
-def read_nodes(raw: RawTable, request: Request) -> Table:
-    nodes = read_table(raw, request, MAX_FOG_NODES)
+def read_nodes(raw: RawTable) -> Table:
+    nodes = read_table(raw, MAX_FOG_NODES)
     if not nodes.values:
-        raise InstanceError(
-            f"{raw.where}: expected columns such as name or cpu_ghz, but there are only "
-            f"{raw.sheet.listing}; name one with --column, as in --column cpu_ghz=HEADER"
-        )
+        raise raw.lacks("columns such as name or cpu_ghz", "--column, as in --column cpu_ghz=HEADER")
     return nodes
 
 
 def fill_nodes(data: Data, table: Table, columns: Iterable[Column]) -> list[str]:
-    """Give the first nodes the table's values."""
+    """Give the first nodes the table's values. With no table, they all stay as they were drawn."""
+    if not table.path:
+        return [f"filled the nodes ({', '.join(node['name'] for node in data['nodes']) or 'none'})"]
     nodes, given = data["nodes"][: len(table)], dict(table.values)
     if "name" in given:
         given["name"] = [name or node["name"] for name, node in zip(given["name"], nodes, strict=True)]
@@ -208,9 +189,7 @@ def is_cloud(nodes: Table, index: int) -> bool:
     return "cloud" in re.findall("[a-z]+", (name or "").casefold()) and not any(backhauls)
 
 
-def overwrite(
-    what: str, records: list[Data], columns: Iterable[Column], given: dict[str, list[Any]]
-) -> list[str]:
+def overwrite(what: str, records: list[Data], columns: Iterable[Column], given: Data) -> list[str]:
     """Put the given columns into the records, and say what was drawn in the place of the others."""
     notes = []
     for key in (column.key for column in columns):
@@ -227,8 +206,11 @@ def overwrite(
 
 def filled(what: str, key: str, drawn: list[Any]) -> str:
     numbers = [value for value in drawn if isinstance(value, int | float)]
-    ends = dict.fromkeys(f"{end(numbers):.3g}" for end in (min, max)) if numbers else ()
-    return f"filled each {what}'s {key}{': ' * bool(ends)}{' to '.join(ends)}"
+    return f"filled each {what}'s {key}" + (f": {span(numbers)}" if numbers else "")
+
+
+def span(numbers: Any) -> str:
+    return " to ".join(dict.fromkeys(f"{end(numbers):.4g}" for end in (min, max)))
 
 
 def filled_constants(data: Data, *keys: str) -> str:

@@ -1,54 +1,36 @@
 """`NAME=Header*Header*number`: a column as a product of a table's own columns, or of differences of two."""
 
+import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from decimal import Decimal
-from typing import Self
 
 from fog_bench.importing.units import confuses_bits_and_bytes, spellings
-from fog_env.fields import Choice, InstanceError, Text, mismatch
+from fog_env.fields import InstanceError, Text, mismatch
 
-ROLES = ("tasks", "nodes", "sites", "users", "tracks")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _FACTOR = re.compile(r'(?:^|\*)\s*("[^"]*"\s*(?=\*|$)|[^*]*)')
 
 
-@dataclass(frozen=True)
 class Formula:
-    text: str
-    #: The one table that it is for, if the name starts with it, as in `nodes.cpu_ghz`.
-    role: str
-    name: str
-    headers: tuple[str, ...]
-    #: The product of its numbers.
-    number: Decimal
-
-    @classmethod
-    def parse(cls, text: str) -> Self:
-        name, _, product = Text(1000).check(text, "--column").partition("=")
-        factors = [factor.strip() for factor in _FACTOR.findall(product)]
-        if not (name.strip() and all(factors)) or product.startswith("*"):
+    def __init__(self, text: str) -> None:
+        name, _, self.product = map(str.strip, Text(1000).check(text, "--column").partition("="))
+        factors = [factor.strip() for factor in _FACTOR.findall(self.product)]
+        if not (name and all(factors)) or self.product.startswith("*"):
             raise mismatch("--column", "NAME=Header, or a product as in NAME=Header*Header*1e3", text)
-        role, _, name = name.strip().rpartition(".")
-        if role:
-            Choice(ROLES).check(role, f"--column {text}: the table")
-        if confuses_bits_and_bytes(name):
+        self.flag = f"--column {text}"
+        #: The role is that of the one table that it is for, as in `nodes.cpu_ghz`, or else empty.
+        self.role, _, self.name = name.rpartition(".")
+        if confuses_bits_and_bytes(self.name):
             raise InstanceError(
-                f"--column {text}: {name} is ambiguous between bits and bytes; "
+                f"{self.flag}: {self.name} is ambiguous between bits and bytes; "
                 "write mbit or mbyte, and for a rate mbit_s or mbyte_s"
             )
-        number = Decimal(1)
-        for factor in filter(_NUMBER.fullmatch, factors):
-            number *= Decimal(factor)
-        headers = tuple(
-            re.sub(r'^"(.*)"$', r"\1", factor) for factor in factors if not _NUMBER.fullmatch(factor)
-        )
-        return cls(text, role, name, headers, number)
+        self.number = math.prod(map(Decimal, filter(_NUMBER.fullmatch, factors)), start=Decimal(1))
+        self.headers = [re.sub(r'^"(.*)"$', r"\1", each) for each in factors if not _NUMBER.fullmatch(each)]
 
-    @property
-    def product(self) -> str:
-        return self.text.partition("=")[2].strip()
+    def absent_from(self, header: Sequence[str]) -> list[str]:
+        return [name for name in self.headers if not all(operands(name, header))]
 
 
 def places_of(wanted: str, header: Sequence[str], loosely: bool = True) -> list[int]:

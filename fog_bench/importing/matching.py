@@ -5,14 +5,15 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import partial
+from typing import NamedTuple
 
-from fog_bench.importing.columns import RUN, Column
+from fog_bench.importing import suspects, times
+from fog_bench.importing.columns import RUN, TIME, Column
 from fog_bench.importing.formulas import Formula, differences, operands, places_of
 from fog_bench.importing.header import SURE
 from fog_bench.importing.numerals import Cell, Seconds
 from fog_bench.importing.request import Request
 from fog_bench.importing.sheet import Sheet, read_sheet
-from fog_bench.importing.suspects import advice, complaint, ignore_flag, may_be, stated_unit, unit_choices
 from fog_bench.importing.typed_files import RECALCULATE, UNCALCULATED
 from fog_bench.importing.units import SECONDS, compact_name, confuses_bits_and_bytes, spellings
 from fog_env.fields import InstanceError, suggestion
@@ -20,36 +21,41 @@ from fog_env.fields import InstanceError, suggestion
 _BY_POSITION = re.compile(r"#\d")
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(NamedTuple):
     """A column's values are the product of `factors` and `number`, in `unit`."""
 
     #: Each is the index of one of the table's columns, or those of two that are subtracted.
-    factors: tuple[tuple[int, ...], ...]
+    factors: list[list[int]]
     unit: str
     #: The header or the product, as it was written.
     label: str
     number: Decimal = Decimal(1)
-    formula: Formula | None = None
+    #: The name that `--column` gave it, if any.
+    name: str = ""
 
 
-@dataclass
+@dataclass(eq=False)
 class RawTable:
     """A table whose header has been read, but not yet its cells. A place is a column's index in it."""
 
+    request: Request
     role: str
     sheet: Sheet
     columns: Sequence[Column]
     mapped: dict[Column, Source] = field(default_factory=dict)
     ignored: set[int] = field(default_factory=set)
-    #: The places that `read_table` has read.
-    read: set[int] = field(default_factory=set)
 
     @property
     def where(self) -> str:
         return f"{self.sheet.path}" + f": row {self.sheet.header_row}" * bool(self.sheet.header_row)
 
-    def unread(self, taken: Collection[int] = ()) -> dict[int, list[Cell]]:
+    def note(self, text: str, prefix: str = "") -> None:
+        self.request.notes.append(f"{prefix}{self.sheet.path}: {text}")
+
+    def lacks(self, what: str, flag: str) -> InstanceError:
+        return InstanceError(f"{self.where}: expected {what}, but there are {self.sheet.listing}; use {flag}")
+
+    def unread(self, taken: Collection[int]) -> dict[int, list[Cell]]:
         """The first cells of each named column that is neither ignored nor `taken`."""
         return {
             place: [cells[place] for _, cells in self.sheet.sample]
@@ -60,7 +66,7 @@ class RawTable:
     def has(self, column: Column) -> bool:
         return column in self.mapped or bool(self._named(column))
 
-    def sources(self, skip: Collection[Column] = ()) -> dict[Column, Source]:
+    def sources(self, required: Sequence[Column], skip: Collection[Column]) -> dict[Column, Source]:
         """Where each column comes from. Stops if one is absent while an unread header may well be it."""
         if UNCALCULATED in self.sheet.header:
             raise InstanceError(f"{self.where}: {RECALCULATE}")
@@ -72,32 +78,32 @@ class RawTable:
         columns = [column for column in self.columns if column not in skip]
         found: dict[Column, Source] = {}
         for column in sorted(columns, key=lambda column: column not in self.mapped):
-            if column.alternative in {known.key for known in found}:
-                continue
-            if source := self.mapped.get(column) or self._by_name(column):
-                found[column] = source
+            needless = column.alternative in {known.key for known in found}
+            if not needless and (source := self.mapped.get(column) or self._by_name(column)):
+                found[column] = self._with_date(source) if column.kind == "time" else source
         keys = {key for column in found for key in (column.key, column.alternative)}
-        absent = [column for column in columns if column.key not in keys]
+        keys |= {TIME.key} if self.request.track_step_s else set()  # The user says that there are no times.
         # One factor of a product may be another column too, as a size is in `cycles=Size*Density`.
-        taken = {
-            place for source in found.values() if len(source.factors) == 1 for place in source.factors[0]
-        }
+        taken = {place for each in found.values() if len(each.factors) == 1 for place in each.factors[0]}
         complaints = []
         for place, cells in self.unread(taken).items() if self.sheet.header_row else ():
-            header = self.sheet.header[place]
-            if meant := [column for column in absent if may_be(column, self.role, header, cells)]:
-                complaints.append(complaint(header, meant))
+            header, absent = self.sheet.header[place], (each for each in columns if each.key not in keys)
+            if meant := [column for column in absent if suspects.may_be(column, self.role, header, cells)]:
+                complaints.append(suspects.complaint(header, meant))
         if complaints:
             raise InstanceError(f"{self.where}, " + ". Also ".join(complaints))
+        for column in required:
+            if column not in found:
+                raise self.lacks(f"a column named {column.key}", suspects.advice(column, "HEADER"))
         return found
 
     def _named(self, column: Column) -> dict[int, str]:
         """The unit at each place whose header names the column best."""
         unread = set(self.ignored)
-        if column.kind == "time":  # `deadline_ms=time` says that `time` is no arrival
+        if column.kind == "time":  # `deadline_ms=time` says that `time` is no arrival.
             unread.update(places[0] for source in self.mapped.values() for places in source.factors)
         matches = {}
-        for place, (name, cell) in enumerate(zip(self.sheet.header, self.sheet.sample[0][1], strict=False)):
+        for place, (name, cell) in enumerate(zip(self.sheet.header, self.sheet.first, strict=False)):
             match = column.match(name) or (column.match(f"{name}_s") if isinstance(cell, Seconds) else None)
             if match and place not in unread and spellings(name)[0] != column.doubtful:
                 matches[place] = match
@@ -105,50 +111,59 @@ class RawTable:
         return {place: match.unit for place, match in matches.items() if match.rank == best}
 
     def _by_name(self, column: Column) -> Source | None:
-        named = self._named(column)
-        if not named:
+        if not (named := self._named(column)):
             return None
         header, *others = (self.sheet.header[place] for place in named)
+        where = f"{self.where}, column"
         if others:
-            remedy = f"drop one with {ignore_flag(others[0])} or {ignore_flag(header)}"
-            raise InstanceError(
-                f"{self.where}, column {others[0]}: {header} gives {column.key} already; "
-                + (remedy if header != others[0] else "rename one")
-            )
+            drop = " or ".join(map(suspects.ignore_flag, (others[0], header)))
+            remedy = "rename one" if header == others[0] else f"drop one with {drop}"
+            raise InstanceError(f"{where} {others[0]}: {header} gives {column.key} already; {remedy}")
         if confuses_bits_and_bytes(header):
-            raise InstanceError(
-                f"{self.where}, column {header}: ambiguous between bits and bytes; "
-                f"read it with {advice(column, header)}"
-            )
+            flag = suspects.advice(column, header)
+            raise InstanceError(f"{where} {header}: ambiguous between bits and bytes; read it with {flag}")
         ((place, unit),) = named.items()
-        return Source(((place,),), unit, header)
+        return Source([[place]], unit, header)
+
+    def _with_date(self, source: Source) -> Source:
+        """Times of day take the dates of the column `date` or, with no header, of the one before them."""
+        (place, *subtracted), first = source.factors[0], self.sheet.first
+        pairs = [(date, place) for date in places_of("date", self.sheet.header) if date not in self.ignored]
+        if not self.sheet.header_row:
+            dates = (date for date in (place - 1, place) if 0 <= date < len(first) - 1)
+            pairs = [(date, date + 1) for date in dates if times.is_date(first[date])]
+        for date, time in pairs:
+            if not subtracted and times.is_time_of_day(first[time]):
+                return source._replace(factors=[[date], [time]])
+        return source
 
 
-def open_tables(request: Request, columns: Mapping[str, Sequence[Column]]) -> dict[str, list[RawTable]]:
+#: The files of each role: tasks, nodes, sites, users or tracks.
+Opened = dict[str, list[RawTable]]
+
+
+def open_tables(request: Request, columns: Mapping[str, Sequence[Column]]) -> Opened:
     """The request's files by their role, each with the `--column` and `--ignore` that are for it."""
-    formulas = [Formula.parse(text) for text in request.formulas]
-    headers = [*request.ignore, *(header for formula in formulas for header in formula.headers)]
+    formulas = list(map(Formula, request.listed("columns")))
+    headers = [*request.listed("ignore"), *(header for formula in formulas for header in formula.headers)]
     headers += [name for header in headers for pair in differences(header) for name in pair]
     asked = {name for header in headers if not _BY_POSITION.search(header) for name in spellings(header)}
-    tables: dict[str, list[RawTable]] = {}
+    tables = []
     for role, own in columns.items():
         stems = {compact_name(stem) for column in own for stem in column.all_stems}
         score = partial(_header_score, own, asked, stems)
-        tables[role] = [
-            RawTable(role, read_sheet(path, score, request.encoding), own) for path in request.paths(role)
-        ]
-    everything = [table for group in tables.values() for table in group]
+        for path in request.listed(role):
+            tables.append(RawTable(request, role, read_sheet(path, score, request), own))
     for formula in formulas:
-        _apply(formula, everything)
-    for names in request.ignore:
-        whole = any(places_of(names, table.sheet.header) for table in everything)
+        _apply(formula, [table for table in tables if formula.role in ("", table.role)])
+    for names in request.listed("ignore"):
+        whole = any(places_of(names, table.sheet.header) for table in tables)
         for name in [names] if whole else names.split(","):
-            places = [places_of(name, table.sheet.header) for table in everything]
-            if not any(places):
-                raise _no_such_header(f"--ignore {names}", name, everything)
-            for table, own_places in zip(everything, places, strict=True):
-                table.ignored.update(own_places)
-    return tables
+            if not any(places_of(name, table.sheet.header) for table in tables):
+                raise _no_such_header(f"--ignore {names}", name, tables)
+            for table in tables:
+                table.ignored.update(places_of(name, table.sheet.header))
+    return {role: [table for table in tables if table.role == role] for role in columns}
 
 
 def _header_score(columns: Sequence[Column], asked: set[str], stems: set[str], cell: str) -> int:
@@ -163,66 +178,52 @@ def _header_score(columns: Sequence[Column], asked: set[str], stems: set[str], c
 
 def _apply(formula: Formula, tables: list[RawTable]) -> None:
     """Give a formula to every table that has its name and its headers. A later one replaces an earlier."""
-    flag = f"--column {formula.text}"
-    tables = [table for table in tables if formula.role in ("", table.role)]
     if not tables:
-        raise InstanceError(f"{flag}: there is no --{formula.role}")
-    named = [
-        (table, column, match)
-        for table in tables
-        for column in table.columns
-        if (match := column.match(formula.name))
-    ]
+        raise InstanceError(f"{formula.flag}: there is no --{formula.role}")
+    named = []
+    for table in tables:
+        named += [(table, column, found) for column in table.columns if (found := column.match(formula.name))]
     if not named:
-        raise InstanceError(f"{flag}: {_unknown_name(formula.name, tables)}")
-    by_position = _BY_POSITION.search(formula.product)
-    if by_position:  # Any table has a column #1, but one without a header is the one that is meant.
+        raise InstanceError(f"{formula.flag}: {_unknown_name(formula.name, tables)}")
+    if by_position := _BY_POSITION.search(formula.product):  # Any table has a #1, so one with no header wins.
         named = [entry for entry in named if not entry[0].sheet.header_row] or named
-    absent = {
-        id(table): [name for name in formula.headers if not all(operands(name, table.sheet.header))]
-        for table, _, _ in named
-    }
-    fitting = [entry for entry in named if not absent[id(entry[0])]]
-    if not fitting:
-        raise _no_such_header(flag, absent[id(named[0][0])][0], [table for table, _, _ in named])
+    absent = {table: formula.absent_from(table.sheet.header) for table, _, _ in named}
+    if not (fitting := [entry for entry in named if not absent[entry[0]]]):
+        raise _no_such_header(formula.flag, absent[named[0][0]][0], list(absent))
     best = min(match.rank for _, _, match in fitting)
     fitting = [entry for entry in fitting if entry[2].rank == best]
-    roles = dict.fromkeys(table.role for table, _, _ in fitting)
-    if len(roles) > 1 and (by_position or not formula.headers):
-        choices = " or ".join(f"{role}.{formula.name}" for role in roles)
-        raise InstanceError(f"{flag}: fits several tables; write {choices}")
+    choices = dict.fromkeys(f"{table.role}.{formula.name}" for table, _, _ in fitting)
+    if len(choices) > 1 and (by_position or not formula.headers):
+        raise InstanceError(f"{formula.flag}: fits several tables; write {' or '.join(choices)}")
     for table, column, match in fitting:
-        factors = tuple(_factor(formula, name, table.sheet) for name in formula.headers)
+        factors = [_factor(formula, name, table.sheet) for name in formula.headers]
         single = len(factors) == 1 and (column.kind == "time" or len(factors[0]) == formula.number == 1)
         if column.kind != "number" and not (single or (column is RUN and factors)):
-            raise InstanceError(f"{flag}: {column.key} takes one header, and no product of them")
+            raise InstanceError(f"{formula.flag}: {column.key} takes one header, and no product of them")
         if column.kind == "time" and formula.number <= 0:
-            raise InstanceError(f"{flag}: expected a factor above 0")
-        table.mapped[column] = Source(factors, match.unit, formula.product, formula.number, formula)
+            raise InstanceError(f"{formula.flag}: expected a factor above 0")
+        table.mapped[column] = Source(factors, match.unit, formula.product, formula.number, formula.name)
 
 
-def _factor(formula: Formula, name: str, sheet: Sheet) -> tuple[int, ...]:
-    flag, found = f"--column {formula.text}", operands(name, sheet.header)
-    for places in found:
-        if len(places) > 1:
-            raise InstanceError(
-                f"{flag}: {sheet.path} has {len(places)} columns named {sheet.header[places[0]]}"
-            )
-    if len(found) > 1 and "*" in formula.product and not name.startswith("("):
-        raise InstanceError(f"{flag}: a difference within a product needs brackets, as in ({name})*2")
-    stated = {SECONDS.get(unit, unit) for (place,) in found if (unit := stated_unit(sheet.header[place])[0])}
-    if len(stated) > 1:
-        raise InstanceError(f"{flag}: the two columns of {name} have different units")
-    return tuple(place for (place,) in found)
+def _factor(formula: Formula, name: str, sheet: Sheet) -> list[int]:
+    found = operands(name, sheet.header)
+    places = [place for each in found for place in each]
+    if len(places) > len(found):
+        raise InstanceError(f"{formula.flag}: {sheet.path} has several columns that {name} may mean")
+    if len(places) > 1 and "*" in formula.product and not name.startswith("("):
+        raise InstanceError(f"{formula.flag}: a difference within a product needs brackets, as in ({name})*2")
+    stated = (suspects.stated_unit(sheet.header[place])[0] for place in places)
+    if len({SECONDS.get(unit, unit) for unit in stated if unit}) > 1:
+        raise InstanceError(f"{formula.flag}: the two columns of {name} have different units")
+    return places
 
 
 def _unknown_name(name: str, tables: list[RawTable]) -> str:
     columns = [column for table in tables for column in table.columns]
     stem = spellings(name)[0].removesuffix("unit")
     for column in columns:
-        stems = [known for known in column.all_stems if known and compact_name(known) == stem]
-        if stems and len(column.units) > 1:
-            return f"the name needs a unit: write {stems[0]}_UNIT, where UNIT is {unit_choices(column)}"
+        if stem and stem in map(compact_name, column.all_stems) and len(column.units) > 1:
+            return f"the name needs a unit: write {suspects.unit_flag(column, 'HEADER')}"
     keys = ", ".join(dict.fromkeys(column.key for column in columns))
     return f"{name} is no column of these tables; they have {keys}, in these units or others"
 

@@ -7,9 +7,9 @@ from operator import itemgetter
 import numpy as np
 
 from fog_bench.importing.columns import DEVICE, RUN, TIME
-from fog_bench.importing.positions import WARNING_SHARE
+from fog_bench.importing.request import WARNING, WARNING_SHARE
 from fog_bench.importing.suspects import column_flag, has_word, ignore_flag
-from fog_bench.importing.table import WARNING, Table
+from fog_bench.importing.table import Table, group_rows
 from fog_env.fields import InstanceError
 from fog_env.jit import Array
 
@@ -55,6 +55,8 @@ def check_speeds(table: Table, times_s: Array, coords: Array) -> list[str]:
     devices = table.values.get(DEVICE.key)
     rows, metres, seconds, fast = _steps(devices or [0] * len(table), times_s, coords)
     for header, labels in () if devices else table.unread.items():
+        if 2 * len(set(labels)) > len(labels) + 1:
+            continue  # Any path is plausible once it is cut into single rows.
         _, own_metres, _, own_fast = _steps(labels, times_s, coords)
         zigzag = metres.sum() > _IMPROVEMENT * own_metres.sum() and (metres > _NOISE_M).mean() > 0.5
         if zigzag or fast.sum() > _IMPROVEMENT * own_fast.sum():
@@ -65,9 +67,7 @@ def check_speeds(table: Table, times_s: Array, coords: Array) -> list[str]:
             )
     advice = "if the file has several devices, name their column with --column device=HEADER"
     if not devices and len(clashes := rows[fast & (seconds == 0)]):
-        raise InstanceError(
-            f"{table.where(clashes[0], TIME.key)}: a second position at the same time; {advice}"
-        )
+        raise InstanceError(f"{table.where(clashes[0], TIME.key)}: a second position at one time; {advice}")
     if fast.sum() <= WARNING_SHARE * len(fast):
         return []
     return [
@@ -78,12 +78,7 @@ def check_speeds(table: Table, times_s: Array, coords: Array) -> list[str]:
 
 def _steps(labels: Sequence[object], times_s: Array, coords: Array) -> tuple[Array, Array, Array, Array]:
     """For each move of each label: the row where it ends, its metres, its seconds, and if it is too fast."""
-    numbers: dict[object, int] = {}
-    groups = np.array([numbers.setdefault(label, len(numbers)) for label in labels])
-    order = np.lexsort((times_s, groups))
-    same = np.diff(groups[order]) == 0
-    metres, seconds = (
-        np.linalg.norm(np.diff(coords[order], axis=0), axis=1)[same],
-        np.diff(times_s[order])[same],
-    )
-    return order[1:][same], metres, seconds, metres > np.maximum(_NOISE_M, _MAX_SPEED_M_S * seconds)
+    paths = [np.array(rows)[times_s[rows].argsort(kind="stable")] for rows in group_rows(labels).values()]
+    start, end = np.concatenate([path[:-1] for path in paths]), np.concatenate([path[1:] for path in paths])
+    metres, seconds = np.linalg.norm(coords[end] - coords[start], axis=1), times_s[end] - times_s[start]
+    return end, metres, seconds, metres > np.maximum(_NOISE_M, _MAX_SPEED_M_S * seconds)

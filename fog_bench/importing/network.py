@@ -1,9 +1,8 @@
 """Instances of the `network` model, from tasks and nodes or from users and sites."""
 
 from collections import Counter
-from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from itertools import chain
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -39,22 +38,17 @@ def network_builder(request: Request, scenario: NetworkScenario) -> Builder:
 
 
 def _from_tasks(request: Request, scenario: NetworkScenario) -> Builder:
-    wanted = {
-        "tasks": (*_OF_A_TASK, columns.DEVICE, ARRIVAL, columns.RUN),
-        "nodes": (*NODE_COLUMNS, *columns.LINK_COLUMNS),
-    }
-    opened = open_tables(request, wanted)
+    of_tasks = (*_OF_A_TASK, columns.DEVICE, ARRIVAL, columns.RUN)
+    opened = open_tables(request, {"tasks": of_tasks, "nodes": (*NODE_COLUMNS, *columns.LINK_COLUMNS)})
     (raw,) = opened["tasks"]
-    timed = request.window or ARRIVAL in raw.mapped  # a batch has no times: they only order the rows
-    tasks = read_table(raw, request, *request.row_limit, skip=() if timed else (ARRIVAL,))
+    timed = request.window or ARRIVAL in raw.mapped  # A batch has no times: they only order the rows.
+    tasks = read_table(raw, request.max_tasks, skip=() if timed else (ARRIVAL,))
     if not tasks.values.keys() & {column.key for column in (*columns.SIZES, DENSITY)}:
-        raise InstanceError(
-            f"{tasks.path}: expected a column with the tasks' input, output, gcycles or deadline, but there "
-            f"are only {raw.sheet.listing}; name one with --column, as in --column input_kb=HEADER"
-        )
+        wanted = "a column with the tasks' input, output, gcycles or deadline"
+        raise raw.lacks(wanted, "--column, as in --column input_kb=HEADER")
     if not request.nodes:
-        return _Network(request, tasks, None, scenario)
-    nodes = filling.read_nodes(opened["nodes"][0], request)
+        return _Network(request, tasks, Table(), scenario)
+    nodes = filling.read_nodes(opened["nodes"][0])
     return _ListedNodes(request, tasks, nodes, scenario.replace(fog_nodes=len(nodes), cloud_link=True))
 
 
@@ -63,76 +57,61 @@ def _from_positions(request: Request, scenario: NetworkScenario) -> Builder:
     opened = open_tables(request, {role: (*columns.POSITION_COLUMNS, *own) for role, own in wanted.items()})
     frame = positions.common_frame([*opened["sites"], *opened["users"]])
     max_users = MAX_ROWS if request.window else positions.MAX_POSITIONS
-    all_sites = positions.read_sites(opened["sites"][0], frame, request)
-    all_users = positions.read_positions(opened["users"][0], frame, request, max_users)
+    all_sites = positions.read_sites(opened["sites"][0], frame, _RANGE_M)
+    all_users = positions.read_positions(opened["users"][0], frame, max_users)
     positions.require_metres(frame, all_sites, positions.points(all_users))
     site_count = positions.count_kept(all_sites, request.max_sites, MAX_FOG_NODES, "sites")
-    user_count = positions.count_kept(all_users, request.max_users, request.row_limit[0], "users")
+    user_count = positions.count_kept(all_users, request.max_users, request.max_tasks, "users")
     sites, users = positions.neighbourhood((all_sites, site_count), (all_users, user_count))
-    sized = scenario.replace(
-        tasks=min(user_count, request.window or MAX_TASKS), devices=None, fog_nodes=site_count
-    )
-    builder = _Sites(request, users, positions.named(sites), sized)
-    builder.notes.append(
+    positions.name_sites(sites)
+    request.notes.append(
         f"kept {site_count} of {len(all_sites)} sites and {user_count} of {len(all_users)} users"
         + (", and added the direct cloud link" if scenario.cloud_link else "")
     )
-    return builder
+    tasks = min(user_count, request.window or MAX_TASKS)
+    return _Sites(request, users, sites, scenario.replace(tasks=tasks, devices=None, fog_nodes=site_count))
 
 
 class _Network(Builder):
     """The generator's own nodes."""
 
-    def __init__(
-        self, request: Request, tasks: Table, nodes: Table | None, scenario: NetworkScenario
-    ) -> None:
-        super().__init__(request, tasks, scenario)
-        self.nodes = nodes or Table("", [], {}, {}, [])
-        self.notes[len(tasks.notes) : len(tasks.notes)] = self.nodes.notes
-        self._match_apps()
-        if self.nodes.values.keys() & set(BACKHAULS):
-            self.nodes = self.nodes.with_values(
-                **{key: [None] * len(self.nodes) for key in BACKHAULS if key not in self.nodes.values}
-            )
-            for index, rates in enumerate(zip(*(self.nodes.values[key] for key in BACKHAULS), strict=True)):
-                if all(rates):
-                    where, other = self.nodes.where(index, BACKHAULS[1]), self.nodes.headers[BACKHAULS[0]]
-                    raise InstanceError(f"{where}: expected this or {other}, not both")
+    ENV_IDS = ENV_IDS.values()
 
-    def _env_ids(self) -> Iterable[str]:
-        return ENV_IDS.values()
+    def __init__(self, request: Request, tasks: Table, nodes: Table, scenario: NetworkScenario) -> None:
+        super().__init__(request, tasks, scenario)
+        self.nodes = nodes
+        self._match_apps()
+        if nodes.values.keys() & set(BACKHAULS):
+            backhauls = [nodes.values.setdefault(key, [None] * len(nodes)) for key in BACKHAULS]
+            for index, rates in enumerate(zip(*backhauls, strict=True)):
+                if all(rates):
+                    where, other = nodes.where(index, BACKHAULS[1]), nodes.headers[BACKHAULS[0]]
+                    raise InstanceError(f"{where}: expected this or {other}, not both")
 
     def build(self, rows: range, window: int) -> Imported:
         tasks = self.tasks.select(rows)
         present, owners = filling.renumbered(self.owners[rows.start : rows.stop])
         data = self._draw(len(rows), len(present) or self.scenario.devices, window)
         if self.request.window:
-            data |= {
-                "nodes": [dict(node) for node in self._equipment["nodes"]],
-                "cloud": self._equipment["cloud"],
-            }
+            data["nodes"], data["cloud"] = list(map(dict, self._equipment["nodes"])), self._equipment["cloud"]
             if 0 < len(self.labels) <= filling.MAX_SHARED_DEVICES:
                 data["devices"] = [dict(self._equipment["devices"][device]) for device in present]
         for task, owner in zip(data["tasks"], owners, strict=False):
             task["device"] = owner
         assigned = f"one of {self.scenario.devices}, in turn" if self.scenario.devices else "its own"
         notes = [] if owners else [f"filled each task's device: {assigned}"]
-        notes += self.fill_tasks(data, tasks, TASK_COLUMNS) + filling.fill_devices(
-            data, tasks, DEVICE_COLUMNS
-        )
+        notes += self.fill_tasks(data, tasks, TASK_COLUMNS)
+        notes += filling.fill_devices(data, tasks, DEVICE_COLUMNS)
         notes.append(filling.filled_constants(data, "objective", "miss_penalty", "access_delay_s", "cloud"))
         notes += self._connect(data, tasks)
         return Imported(NetworkInstance(data), notes)
 
     def _connect(self, data: Data, tasks: Table) -> list[str]:
         """Set the nodes and the links to them."""
-        names = ", ".join(node["name"] for node in data["nodes"]) or "none"
-        return [f"filled the nodes ({names}) and the energy of the links to them"]
+        return [*filling.fill_nodes(data, self.nodes, NODE_COLUMNS), "filled the energy of each link"]
 
     def _draw(self, tasks: int, devices: int | None, window: int) -> Data:
-        # The training split, so that no test instance shares its draws with an imported one.
-        sized = self.scenario.replace(tasks=tasks, devices=devices)
-        return sized.generate(self.request.seed_of(window), "train").to_dict()
+        return self.scenario.replace(tasks=tasks, devices=devices).draw(self.request.key_of(window)).to_dict()
 
     @cached_property
     def _equipment(self) -> Data:
@@ -141,26 +120,18 @@ class _Network(Builder):
     def _match_apps(self) -> None:
         """Names that differ only in case become one: the lower case if it occurs, else the commonest."""
         asked = self.tasks.values.get("app", [])
-        hosted = [app for apps in self.nodes.values.get("apps", ()) for app in apps or ()]
-        counts = Counter(app for app in (*asked, *hosted) if isinstance(app, str))
-        best = {
-            app.casefold(): app for app in sorted(counts, key=lambda app: (app.islower(), counts[app], app))
-        }
-        changes: dict[Any, str] = {app: best[app.casefold()] for app in counts if best[app.casefold()] != app}
+        hosted = [apps for apps in self.nodes.values.get("apps", ()) if apps]
+        counts = Counter(app for app in chain(asked, *hosted) if isinstance(app, str))
+        ranked = sorted(counts, key=lambda app: (app.islower(), counts[app], app))
+        best = {app.casefold(): app for app in ranked}
+        changes = {app: best[app.casefold()] for app in counts if best[app.casefold()] != app}
         if changes:
             self.notes.append("took the app " + ", ".join(f"{old} for {new}" for old, new in changes.items()))
-            if asked:
-                self.tasks = self.tasks.with_values(app=[changes.get(app, app) for app in asked])
-            if hosted:
-                lists = [
-                    apps and [changes.get(app, app) for app in apps] for apps in self.nodes.values["apps"]
-                ]
-                self.nodes = self.nodes.with_values(apps=lists)
-        known = {*self.tasks.values.get("app", range(1, self.scenario.apps + 1))}
-        if unused := {changes.get(app, app) for app in hosted} - known:
-            self.notes.append(
-                f"{self.nodes.path}: no task names the apps {', '.join(sorted(map(repr, unused)))}"
-            )
+        for apps in (asked, *hosted):
+            apps[:] = [changes.get(app, app) for app in apps]
+        if unused := set(chain(*hosted)) - set(asked or range(1, self.scenario.apps + 1)):
+            names = ", ".join(sorted(map(repr, unused)))
+            self.notes.append(f"{self.nodes.path}: no task names the apps {names}")
 
 
 class _ListedNodes(_Network):
@@ -178,9 +149,7 @@ class _ListedNodes(_Network):
                 energies = [energy for device in data["devices"] for energy in device[key]]
                 notes.append(filling.filled("device", key, energies))
         if -1 not in sources:
-            notes.append(
-                f"{nodes.path}: no row is named cloud and has no backhaul, so there is no direct cloud link"
-            )
+            notes.append(f"{nodes.path}: has no direct cloud link, which is a row `cloud` with no backhaul")
         return notes
 
 
@@ -189,22 +158,20 @@ class _Sites(_Network):
 
     def __init__(self, request: Request, users: Table, sites: Table, scenario: NetworkScenario) -> None:
         super().__init__(request, users, sites, scenario)
-        self._range_m = positions.ranges_m(sites, _RANGE_M)
-        self._range_text = " to ".join(
-            f"{end:g}" for end in sorted({self._range_m.min(), self._range_m.max()})
-        )
-        self._reached: list[int] = []
+        self._range_m = np.array(sites.values[columns.RANGE.key])
+        (near, far), reach = scenario.fog_j_per_mbit, filling.span(self._range_m)
+        self.notes.append(f"links cost from {near:g} J/Mbit at a site to {far:g} at {reach} m")
         nearest_m = KDTree(positions.points(users)).query(positions.points(sites))[0]
         if (nearest_m > self._range_m).all():
             raise InstanceError(
-                f"{users.path}: no user is within {self._range_text} m of a site, and the nearest is "
+                f"{users.path}: no user is within {reach} m of a site, and the nearest is "
                 f"{nearest_m.min():.0f} m away; check the positions, or raise --range"
             )
 
     def _connect(self, data: Data, tasks: Table) -> list[str]:
         distances = cdist(positions.points(tasks), positions.points(self.nodes))
         in_range = distances <= self._range_m
-        self._reached += in_range.sum(axis=1).tolist()
+        self.reached += in_range.sum(axis=1).tolist()
         near, far = self.scenario.fog_j_per_mbit
         # Rounded to be the same on every machine.
         energies = np.round(near + (far - near) * (distances / self._range_m) ** 2, 9)
@@ -212,11 +179,3 @@ class _Sites(_Network):
             for key in LINKS:
                 device[key][: len(self.nodes)] = links.tolist()
         return filling.fill_nodes(data, self.nodes, NODE_COLUMNS)
-
-    def closing_notes(self) -> list[str]:
-        (near, far), unreached = self.scenario.fog_j_per_mbit, self._reached.count(0)
-        return [
-            f"links cost from {near:g} J/Mbit at a site to {far:g} at {self._range_text} m: a user reaches "
-            f"{np.mean(self._reached):.1f} sites on average, and {unreached} users reach none",
-            *positions.reach_warning(unreached, len(self._reached), "users", "raise --range or --max-sites"),
-        ]

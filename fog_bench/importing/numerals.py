@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 
+from fog_env.fields import InstanceError
+
 #: Text or, from a file that has types, a finite number.
 Cell = str | int | float
 
@@ -49,17 +51,18 @@ class Numerals:
 
     def __init__(self, cells: Iterable[Cell], separator: str, decimal: str | None) -> None:
         self._decimal = decimal
-        self._separator = separator
         self._marks: set[str] = set()
-        self._groupers: set[str] = set()
+        self._thousands: set[str] = set()
         for cell in cells:
             if isinstance(cell, str) and len(found := _readings(cell)) == 1:
                 (mark,) = found
                 self._marks.add(mark)
-                self._groupers.update({MARKS[mark]} & set(cell))
+                self._thousands.update({MARKS[mark]} & set(cell))
+        if not self._marks and separator != ";":  # Where semicolons are usual, a point may mark thousands.
+            self._marks = {"."}
 
-    def read(self, cell: Cell) -> Decimal:
-        """Raises a ValueError that says why the cell cannot be read."""
+    def read(self, cell: Cell, where: str) -> Decimal:
+        """The cell's number. `where` starts the message if it has none."""
         if not isinstance(cell, str):
             return Decimal(repr(cell))
         found = _readings(cell)
@@ -68,17 +71,13 @@ class Numerals:
         if self._decimal or not found:
             mark = f" with the decimal mark {self._decimal!r}" if found else ""
             hint = "; a unit belongs in the header" if re.fullmatch(r"[\d.,]+ ?[A-Za-z/]+", cell) else ""
-            raise ValueError(f"expected a number{mark}, got {cell[:40]!r}{hint}")
+            raise InstanceError(f"{where}: expected a number{mark}, got {cell[:40]!r}{hint}")
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
         used = "," if "," in unicodedata.normalize("NFKC", cell) else "."
-        # Files with semicolons come from places where a point may separate thousands.
-        usual = {"."} if self._separator != ";" else set()
-        if (self._marks or usual) == {used}:
-            return found[used]
-        if self._marks == {MARKS[used]} and used in self._groupers:
-            return found[MARKS[used]]
-        raise ValueError(
-            f"{cell!r} is ambiguous: {found[used]} or {found[MARKS[used]]}; "
+        if self._marks == {used} or (self._marks == {MARKS[used]} and used in self._thousands):
+            return found[min(self._marks)]
+        raise InstanceError(
+            f"{where}: {cell!r} is ambiguous: {found[used]} or {found[MARKS[used]]}; "
             "name the decimal mark with --decimal . or --decimal ,"
         )

@@ -8,29 +8,25 @@ from scipy.spatial.distance import cdist
 
 from fog_bench.importing.columns import IN_DEGREES, IN_METRES, POSITION_COLUMNS, RANGE, SITE_ID, Column
 from fog_bench.importing.matching import RawTable
-from fog_bench.importing.request import Request
 from fog_bench.importing.suspects import column_flag
-from fog_bench.importing.table import WARNING, Table, read_table
+from fog_bench.importing.table import Table, read_table
 from fog_env.fields import InstanceError
 from fog_env.jit import Array
 
 MAX_POSITIONS = 200_000
 _EARTH_RADIUS_M = 6_371_008.8
-_MAX_NEIGHBOURS = 50  # enough to judge a neighbourhood's density by
+_MAX_NEIGHBOURS = 50  # This many are enough to judge a neighbourhood's density by.
 _MAX_SAMPLES = 2_000
 # Surveyed coordinates of one mast differ by a few metres. Those of a made-up map are exact.
 _MAST_M = {IN_DEGREES: 5.0, IN_METRES: 1e-3}
-#: A fault that this share of the rows have is worth a warning.
-WARNING_SHARE = 0.2
 
 Frame = tuple[Column, ...]
 
 
 def common_frame(tables: Sequence[RawTable]) -> Frame:
     """The columns of position that all the tables have: degrees if possible, and otherwise metres."""
-    frames = sorted(
-        (IN_DEGREES, IN_METRES), key=lambda frame: not any(c in t.mapped for t in tables for c in frame)
-    )
+    mapped = {column for table in tables for column in table.mapped}
+    frames = sorted((IN_DEGREES, IN_METRES), key=mapped.isdisjoint)
     having = {frame: [table for table in tables if all(map(table.has, frame))] for frame in frames}
     frame = max(frames, key=lambda frame: len(having[frame]))
     if all(having.values()) and len(having[frame]) < len(tables):
@@ -43,10 +39,10 @@ def common_frame(tables: Sequence[RawTable]) -> Frame:
     return frame
 
 
-def read_positions(raw: RawTable, frame: Frame, request: Request, max_rows: int = MAX_POSITIONS) -> Table:
+def read_positions(raw: RawTable, frame: Frame, max_rows: int = MAX_POSITIONS) -> Table:
     unused = [column for column in POSITION_COLUMNS if column not in frame]
-    unused += [RANGE] if request.range_m else []  # The flag wins over a site's own range.
-    return read_table(raw, request, max_rows, required=frame, skip=unused)
+    unused += [RANGE] if raw.request.range_m else []  # The flag wins over a site's own range.
+    return read_table(raw, max_rows, required=frame, skip=unused)
 
 
 def points(table: Table) -> Array:
@@ -79,57 +75,37 @@ def flattened(coords: Array, sites: Array, frame: Frame) -> Array:
     longitude, latitude = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
     east = [-np.sin(longitude), np.cos(longitude), 0]
     north = [-np.sin(latitude) * np.cos(longitude), -np.sin(latitude) * np.sin(longitude), np.cos(latitude)]
-    return ((coords - middle) @ np.c_[east, north]).round(2)  # rounded to be the same on every machine
+    return ((coords - middle) @ np.c_[east, north]).round(2)  # Rounded to be the same on any machine.
 
 
-def read_sites(raw: RawTable, frame: Frame, request: Request) -> Table:
+def read_sites(raw: RawTable, frame: Frame, default_range_m: float) -> Table:
     """One row for each mast. Rows at one point stay apart only if they give different capacities."""
-    table = read_positions(raw, frame, request)
+    table = read_positions(raw, frame)
     labels = {SITE_ID.key, RANGE.key, "name", *(column.key for column in frame)}
     capacities = [cells for key, cells in table.values.items() if key not in labels]
-    kinds: dict[str, list[int]] = {}
-    for index in range(len(table)):
-        kinds.setdefault(repr([cells[index] for cells in capacities]), []).append(index)
-    coords = points(table)
-    # Each mast's rows. It reaches as far as its farthest cell.
-    masts = sorted(
-        [rows[i] for i in mast] for rows in kinds.values() for mast in _masts(coords[rows], _MAST_M[frame])
-    )
-    if len(masts) < len(table):
-        table.notes.append(
-            f"{table.path}: its {len(table)} rows are {len(masts)} sites: cells on one mast are one site"
-        )
-    given_m = table.values.get(RANGE.key, [request.range_m] * len(table))
-    return table.select([mast[0] for mast in masts]).with_values(
-        range_m=[max(given_m[row] or 0.0 for row in mast) for mast in masts]
-    )
+    texts = [repr([cells[row] for cells in capacities]) for row in range(len(table))]
+    kinds = np.unique(texts, return_inverse=True)[1]
+    coords, taken = np.c_[points(table), 1e3 * kinds], set[int]()  # A fourth axis keeps the kinds apart.
+    given_m = table.values.get(RANGE.key, [raw.request.range_m] * len(table))
+    tree, ranges_m = KDTree(coords), {}  # A mast is known by its first row, and reaches as far as any cell.
+    for row, point in enumerate(coords):
+        if row not in taken:
+            taken |= (cells := set(tree.query_ball_point(point, _MAST_M[frame])) - taken)
+            ranges_m[row] = max(given_m[cell] or 0.0 for cell in cells) or default_range_m
+    sites = table.select(list(ranges_m))
+    sites.values[RANGE.key] = list(ranges_m.values())
+    if len(sites) < len(table):
+        raw.note(f"its {len(table)} rows are {len(sites)} sites: cells on one mast are one site")
+    return sites
 
 
-def _masts(coords: Array, radius_m: float) -> list[list[int]]:
-    if len(coords) == 1:
-        return [[0]]
-    tree, taken, masts = KDTree(coords), np.zeros(len(coords), bool), []
-    for index, point in enumerate(coords):
-        if not taken[index]:
-            masts.append([row for row in sorted(tree.query_ball_point(point, radius_m)) if not taken[row]])
-            taken[masts[-1]] = True
-    return masts
-
-
-def ranges_m(sites: Table, default_m: float) -> Array:
-    """How far each site reaches. `default_m` applies where neither the table nor a flag gives a range."""
-    return np.array([range_m or default_m for range_m in sites.values[RANGE.key]])
-
-
-def named(sites: Table) -> Table:
+def name_sites(sites: Table) -> None:
     """An id is shorter than a name, and unique. A site with neither is known by its place in the table."""
-    blank = [None] * len(sites)
-    ids, names = (sites.values.get(key, blank) for key in (SITE_ID.key, "name"))
-    chosen = [
+    ids, names = (sites.values.get(key, [None] * len(sites)) for key in (SITE_ID.key, "name"))
+    sites.values["name"] = [
         f"site-{site}" if site is not None else name or f"site-{number}"
         for number, (site, name) in enumerate(zip(ids, names, strict=True), start=1)
     ]
-    return sites.with_values(name=chosen)
 
 
 def count_kept(table: Table, wanted: int | None, limit: int, what: str) -> int:
@@ -171,9 +147,3 @@ def sites_along(sites: Table, coords: Array, count: int) -> Table:
         chosen.append(int(totals.argmin()))
         least = np.minimum(least, squares[chosen[-1]])
     return sites.select(sorted(candidates[chosen]))
-
-
-def reach_warning(unreached: int, total: int, what: str, remedy: str) -> list[str]:
-    if unreached < WARNING_SHARE * total:
-        return []
-    return [f"{WARNING}{unreached} of {total} {what} reach no site; check the positions, or {remedy}"]

@@ -2,16 +2,21 @@
 
 import os
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from fog_bench.importing.numerals import MARKS
 from fog_bench.importing.times import DATE_ORDERS
 from fog_env.fields import POSITIVE, Choice, Field, Integer, Nullable, Number
 from fog_env.files import PathLike
 from fog_env.instance import MAX_TASKS
-from fog_env.scenario import STREAM_LENGTH, Scenario
+from fog_env.scenario import STREAM_LENGTH, Scenario, instance_key
 
 MAX_ROWS = 5_000_000
+#: Starts a note that the command prints on standard error.
+WARNING = "Warning: "
+#: A fault that this share of the rows have is worth a warning.
+WARNING_SHARE = 0.2
 _RULES: dict[str, Field] = {
     "window": Integer(1, MAX_TASKS),
     "max_sites": Integer(1),
@@ -23,7 +28,7 @@ _RULES: dict[str, Field] = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Request:
     """The options of every import function. Each is the flag of `fog-offload import` with its name."""
 
@@ -50,30 +55,25 @@ class Request:
     encoding: str | None = None
     decimal: str | None = None
     dates: str | None = None
+    #: Not an option: each step of the import adds what it converted, assumed or ignored.
+    notes: list[str] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
         for name, rule in _RULES.items():
-            object.__setattr__(self, name, Nullable(rule).check(getattr(self, name), name))
-        object.__setattr__(self, "seed", Integer(0, STREAM_LENGTH - 1).check(self.seed, "seed"))
-        for name in ("columns", "ignore"):
-            if isinstance(getattr(self, name), str):
-                object.__setattr__(self, name, [getattr(self, name)])
-
-    @property
-    def formulas(self) -> Sequence[str]:
+            setattr(self, name, Nullable(rule).check(getattr(self, name), name))
+        self.seed = Integer(0, STREAM_LENGTH - 1).check(self.seed, "seed")
         if isinstance(self.columns, Mapping):
-            return [f"{name}={product}" for name, product in self.columns.items()]
-        return self.columns
+            self.columns = [f"{name}={product}" for name, product in self.columns.items()]
 
     @property
-    def row_limit(self) -> tuple[int, str]:
-        """How many tasks a table may have, and the advice for one with more."""
-        return (MAX_ROWS, "") if self.window else (MAX_TASKS, "; cut it into instances with --window N")
+    def max_tasks(self) -> int:
+        return MAX_ROWS if self.window else MAX_TASKS
 
-    def paths(self, role: str) -> list[PathLike]:
-        given = getattr(self, role)
+    def listed(self, option: str) -> list[Any]:
+        """An option's values, of which the user may have given one, several or none."""
+        given = getattr(self, option)
         return [given] if isinstance(given, str | os.PathLike) else list(given or ())
 
-    def seed_of(self, window: int) -> int:
-        """Each window has its own draws, which no other small seed repeats."""
-        return (self.seed + (window << 32)) % STREAM_LENGTH
+    def key_of(self, window: int) -> int:
+        """The key of a window's draws, which no other small seed repeats, and no test instance shares."""
+        return instance_key("train", (self.seed + (window << 32)) % STREAM_LENGTH)

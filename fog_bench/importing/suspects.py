@@ -4,18 +4,17 @@ import difflib
 import itertools
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from decimal import Decimal
+from typing import NamedTuple
 
 from fog_bench.importing import units
-from fog_bench.importing.columns import DEVICE, RUN, TRACE_DEVICE, Column
+from fog_bench.importing.columns import DEVICE, TRACE_DEVICE, Column
 from fog_bench.importing.numerals import Cell
 from fog_bench.importing.units import compact_name, confuses_bits_and_bytes, header_name, header_words
 from fog_bench.shell import quote_command
 
 
-@dataclass(frozen=True)
-class _Clues:
+class _Clues(NamedTuple):
     #: A header with one of these words is suspect, unless it has one of `never` or a unit of another kind.
     words: str
     never: str = ""
@@ -31,10 +30,10 @@ _NOT_SPEED = "cores core count num util utilisation utilization usage load power
 _NOT_RATE = "j energy cost price latency delay backhaul util utilisation utilization usage"
 _RUN_TIMES = "duration runtime exec execution burst service processing compute computation cpu"
 _NOT_TIME = "elevation ele altitude alt height z speed heading angle distance accuracy duration delay latency"
-_DEVICES = (
-    "device dev user uid ue client vehicle veh car taxi cab bus agent person driver uav drone sensor imei"
-)
+_DEVICES = "device dev user uid ue client vehicle veh car taxi cab bus agent person driver uav drone sensor"
 _IDENTIFIERS = "id no num number name index idx key code hash mobile iot edge end source"
+_DEVICE_CPU = _Clues("cpu mips", f"{_NOT_SPEED} request required demand plan")
+#: By the key of a column, which may follow the role of its table.
 _CLUES = {
     "input_mbit": _Clues(
         "input size data payload upload volume length len tokens",
@@ -57,38 +56,21 @@ _CLUES = {
         "arrival start release submit measured observed actual propagation network link access queue "
         "queueing transmission sensitivity sensitive level rate",
     ),
-    **dict.fromkeys(
-        ("device cpu_ghz", "cpu_max_ghz"), _Clues("cpu mips", f"{_NOT_SPEED} request required demand plan")
-    ),
-    "node cpu_ghz": _Clues(f"{_CPU} speed capacity freq frequency", f"{_NOT_SPEED} {_STORES} link", True),
+    "cpu_ghz": _DEVICE_CPU,
+    "cpu_max_ghz": _DEVICE_CPU,
+    "nodes cpu_ghz": _Clues(f"{_CPU} speed capacity freq frequency", f"{_NOT_SPEED} {_STORES} link", True),
     # Here a bare frequency is the carrier's, and a capacity is in users.
-    "site cpu_ghz": _Clues(_CPU, _NOT_SPEED),
+    "sites cpu_ghz": _Clues(_CPU, _NOT_SPEED),
     "uplink_mbps": _Clues("uplink bandwidth bw throughput bitrate", f"{_NOT_RATE} down downlink", True),
     "downlink_mbps": _Clues("downlink bandwidth bw throughput bitrate", f"{_NOT_RATE} up uplink", True),
-    "time_s": _Clues(
-        "t ts time timestamp timestep date clock step slot tick frame utc", _NOT_TIME, by_unit=True
-    ),
+    "time_s": _Clues("t ts time timestamp timestep date clock step slot tick frame utc", _NOT_TIME, True),
     "range_m": _Clues("range radius coverage reach", "frequency freq ip"),
     "security": _Clues("security"),
     "power_max_w": _Clues("txpower transmitpower transmissionpower maxpower"),
     "bandwidth_mhz": _Clues("bandwidth bw", _NOT_RATE),
-    **dict.fromkeys(
-        ("backhaul_mbps", "backhaul_per_task_mbps", "backhaul_shared_mbps"),
-        _Clues("backhaul", "latency delay"),
-    ),
+    **{f"backhaul{kind}_mbps": _Clues("backhaul", "latency delay") for kind in ("", "_per_task", "_shared")},
 }
-_OWNERS = {"nodes": "node", "sites": "site"}
-_KINDS = (
-    units.GCYCLES_PER_MBIT,
-    units.MBPS,
-    units.MBIT,
-    units.GHZ,
-    units.MIPS,
-    units.GCYCLES,
-    units.INSTRUCTIONS,
-    units.SECONDS,
-)
-_UNITS = {compact_name(unit): unit for kind in _KINDS for unit in kind}
+_UNITS = {compact_name(unit): unit for unit in units.AMOUNTS}
 # With one of these a header's unit is not the whole of its scale, as in `cycles (10^6)`.
 _SCALES = re.compile(r".*\d.*|[kmg]|per|kilo|mega|giga|(thousand|million|billion)s?|log|sec|second|s")
 
@@ -115,10 +97,7 @@ def has_word(header: str, words: str) -> bool:
 
 def may_be(column: Column, role: str, header: str, cells: Sequence[Cell]) -> bool:
     """Whether a header that does not name the column, with these first cells, may well be meant as it."""
-    clues = _CLUES.get(column.key) or _CLUES.get(f"{_OWNERS.get(role, 'device')} {column.key}")
-    words = set(header_words(header))
-    if column is RUN:
-        return False  # Runs are found by their clocks.
+    clues, words = _CLUES.get(f"{role} {column.key}") or _CLUES.get(column.key), set(header_words(header))
     if column.key == DEVICE.key and _names_devices(column is TRACE_DEVICE, role, words, cells):
         return True
     if column.key == "priority" and has_word(header, "priority prio importance urgency"):
@@ -126,10 +105,10 @@ def may_be(column: Column, role: str, header: str, cells: Sequence[Cell]) -> boo
     if clues and words.intersection(_NO_AMOUNT.split()):
         return False
     if difflib.get_close_matches(header_name(header), column.own_names, n=1, cutoff=0.85):
-        return column.key != "arrival_s"  # a trace without it stops anyway, and a batch has no need of it
-    if not clues or not any(re.match(r"[-+~<]? ?[.,]?\d", str(cell)) for cell in cells):
-        return False
-    if words.intersection(clues.never.split()):
+        # A trace with no arrivals stops anyway, and runs are found by their clocks.
+        return column.key not in ("arrival_s", "run")
+    numeric = any(re.match(r"[-+~<]? ?[.,]?\d", str(cell)) for cell in cells)
+    if not (clues and numeric) or words.intersection(clues.never.split()):
         return False
     unit, _ = stated_unit(header)
     if column.kind == "time" and not unit and _looks_like_times(cells):
@@ -170,28 +149,29 @@ def ignore_flag(*headers: str) -> str:
     return quote_command(word for header in headers for word in ("--ignore", header))
 
 
-def advice(column: Column, header: str) -> str:
-    """The flag that reads a header as the column. It names a unit only where the header leaves no doubt."""
-    if "" in column.units and column.key[-2:] not in ("_m", "_s"):
-        return column_flag(column.key, header)
-    stem = next(stem for stem in column.stems if stem)
-    found = column.match(header)
-    unit, certain = (found.unit, not confuses_bits_and_bytes(header)) if found else stated_unit(header)
-    if certain and unit in column.all_units:
-        return column_flag(f"{stem}_{unit}".strip("_"), header)
-    if certain and unit in units.SECONDS and column.key == "gcycles":
-        flag = column_flag("gcycles", header, factor=f"*{units.SECONDS[unit]:f}*GHZ")
-        return f"{flag} (GHZ is the speed that it was timed at)"
-    flag = column_flag(f"{stem}_UNIT", header)
-    return f"{flag} (UNIT is {unit_choices(column)}; for another, add a factor such as *0.01)"
-
-
-def unit_choices(column: Column) -> str:
+def unit_flag(column: Column, header: str) -> str:
+    """The `--column` that leaves the unit to the user, with the usual ones to choose from."""
     by_factor: dict[Decimal, str] = {}
     for unit, factor in column.units.items():
         by_factor[factor] = by_factor.get(factor) or unit
     *first, last = [*list(by_factor.values())[:7], *list(column.other_units)[:1]]
-    return f"{', '.join(first)} or {last}"
+    other = "s for timestamps" if column.kind == "time" else "for another, add a factor such as *0.01"
+    flag = column_flag(f"{next(filter(None, column.stems))}_UNIT", header)
+    return f"{flag} (UNIT is {', '.join(first)} or {last}; {other})"
+
+
+def advice(column: Column, header: str) -> str:
+    """The flag that reads a header as the column. It names a unit only where the header leaves no doubt."""
+    if "" in column.units and column.key[-2:] not in ("_m", "_s"):
+        return column_flag(column.key, header)
+    found = column.match(header)
+    unit, certain = (found.unit, not confuses_bits_and_bytes(header)) if found else stated_unit(header)
+    if certain and unit in column.all_units:
+        return column_flag(f"{next(filter(None, column.stems))}_{unit}".strip("_"), header)
+    if certain and unit in units.SECONDS and column.key == "gcycles":
+        flag = column_flag("gcycles", header, factor=f"*{units.SECONDS[unit]:f}*GHZ")
+        return f"{flag} (GHZ is the speed that it was timed at)"
+    return unit_flag(column, header)
 
 
 def complaint(header: str, columns: Sequence[Column]) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from decimal import Decimal
 
 from fog_bench.importing.progress import progress
+from fog_bench.importing.units import SECONDS
 from fog_env.fields import InstanceError
 
 NANOSECONDS = 10**9
@@ -24,7 +25,7 @@ _CLOCK = re.compile(
     r"(?: ?(?P<zone>(?:utc|gmt)? ?[+-]\d\d?(?::?[0-5]\d)?|z|utc|gmt))?(?= |$)",
     re.ASCII,
 )
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[t _]?(\d\d)(\d\d)(\d\d)(?=[.z+-]|$)", re.ASCII)
+_COMPACT = re.compile(r"((?:19|20)\d{6})[t _]?(\d\d)(\d\d)(\d\d)(?=[.z+-]|$)", re.ASCII)
 _DOTTED = re.compile(r"(\d+[-./]\d+[-./]\d+)[-. _t](\d\d?)[-._](\d\d)[-._](\d\d)", re.ASCII)
 _EXPECTED = "expected seconds, an epoch time, or a timestamp such as 2024-02-01 18:17:03.98"
 
@@ -34,11 +35,8 @@ Where = Callable[[int], str]
 
 def is_timestamp(cell: object) -> bool:
     """Whether a cell is meant as a date or a time of day, and not as a number."""
-    if not isinstance(cell, str):
-        return bool(_COMPACT.fullmatch(str(cell)))
-    return bool(
-        re.search(r"\d:\d|\d[-/.]\d+[-/]\d|\d\.\d\d?\.\d|[a-z]{3}|年", cell) or _COMPACT.match(cell.lower())
-    )
+    marked = isinstance(cell, str) and re.search(r"\d:\d|\d[-/.]\d+[-/]\d|\d\.\d\d?\.\d|[a-z]{3}|年", cell)
+    return bool(marked or _COMPACT.match(str(cell).lower()))
 
 
 def is_time_of_day(cell: object) -> bool:
@@ -67,27 +65,22 @@ def read_timestamps(cells: Sequence[str], order: str | None, where: Where) -> li
     if list(first_with) == [""]:
         _require_one_day(cells, clocks, where)
         return clocks
-    days = _read_dates(first_with, cells, order, where)
+    days = _days(first_with, cells, order, where)
     return [days[date] * _DAY + clock for date, clock in zip(dates, clocks, strict=True)]
 
 
 def _split(cell: str) -> tuple[str, int, bool]:
     """The date's text, the time since its midnight in UTC, and whether there was a zone."""
     text = cell.lower()
-    if compact := _COMPACT.match(text):
-        text = compact.expand(r"\1-\2-\3 \4:\5:\6") + text[compact.end() :]
-    elif dotted := _DOTTED.match(text):
-        text = dotted.expand(r"\1 \2:\3:\4") + text[dotted.end() :]
+    if digits := _COMPACT.match(text) or _DOTTED.match(text):
+        text = digits.expand(r"\1 \2:\3:\4") + text[digits.end() :]
     clock = _CLOCK.search(text)
     if not clock:
         if ":" in text or not text:
             raise ValueError
         return text, 0, False
-    date, hour, zone = (
-        (text[: clock.start()] + text[clock.end() :]).strip(),
-        int(clock["hour"]),
-        clock["zone"],
-    )
+    date = (text[: clock.start()] + text[clock.end() :]).strip()
+    hour, zone = int(clock["hour"]), clock["zone"]
     if hour > (12 if clock["half"] else 24 if date else 10**6):
         raise ValueError
     if clock["half"]:
@@ -102,25 +95,18 @@ def _split(cell: str) -> tuple[str, int, bool]:
 def _require_one_day(cells: Sequence[str], clocks: list[int], where: Where) -> None:
     """Times with no date that fall either side of midnight would be sorted the wrong way round."""
     if cells[0].count(":") == 1 and not re.search("[ap]", cells[0].lower()):
-        raise InstanceError(
-            f"{where(0)}: {cells[0]!r} is ambiguous: hours and minutes, or minutes and seconds; "
-            "write all three"
-        )
+        readings = "hours and minutes, or minutes and seconds"
+        raise InstanceError(f"{where(0)}: {cells[0]!r} is ambiguous: {readings}; write all three")
     ordered = sorted(clocks)
     for early, late in itertools.pairwise(ordered):
         if late - early > _DAY // 2 and ordered[-1] < _DAY:
-            index, other = clocks.index(early), cells[clocks.index(late)]
-            raise InstanceError(
-                f"{where(index)}: {cells[index]!r} is ambiguous: before {other!r}, or on the next day; "
-                "add dates"
-            )
+            index, readings = clocks.index(early), f"before {cells[clocks.index(late)]!r}, or on the next day"
+            raise InstanceError(f"{where(index)}: {cells[index]!r} is ambiguous: {readings}; add dates")
 
 
-def _read_dates(
-    first_with: dict[str, int], cells: Sequence[str], order: str | None, where: Where
-) -> dict[int, int]:
-    """The days since 1970 of each date, by its first cell, in the one order that suits them all."""
-    readings = {index: _readings(date) for date, index in first_with.items()}
+def _days(first: dict[str, int], cells: Sequence[str], order: str | None, where: Where) -> dict[int, int]:
+    """The days since 1970 of each date, by its `first` cell, in the one order that suits them all."""
+    readings = {index: _readings(date) for date, index in first.items()}
     orders = [order] if order else list(DATE_ORDERS)
     for index, found in readings.items():
         if not (suitable := [order for order in orders if order in found]):
@@ -159,21 +145,32 @@ def _readings(text: str) -> dict[str, datetime.date]:
     return found
 
 
-def unit_by_size(least: Decimal, most: Decimal) -> str | None:
+def unit_by_size(least: Decimal, most: Decimal) -> str:
     """The unit of times whose header has none: that which makes them epoch times, or else seconds.
 
-    None if they may as well be something else: a spreadsheet's days, or a count too large for seconds.
+    It is empty if they may as well be something else: a spreadsheet's days, or too many seconds.
     """
     for power, unit in enumerate(("s", "ms", "us", "ns")):
         if EPOCH_S[0] <= least / 1000**power and most / 1000**power <= EPOCH_S[1]:
             return unit
-    return None if most > 10**7 or like_spreadsheet_days(least, most) else "s"
+    return "" if most > 10**7 or _like_spreadsheet_days(least, most) else "s"
 
 
-def like_spreadsheet_days(least: Decimal, most: Decimal) -> bool:
+def read_numbers(numbers: list[Decimal], unit: str, where: Where, flag: str) -> list[int]:
+    """Times that are given as numbers. `flag` is the advice where their unit is unknown or implausible."""
+    least, most = min(numbers), max(numbers)
+    days = _like_spreadsheet_days(least, most)
+    if not unit or max(most, -least) * SECONDS[unit] > 2 * EPOCH_S[1]:
+        fault = f"is too large for a time in {unit}" if unit else "is ambiguous without a unit"
+        fault += " (a spreadsheet's dates are in days)" * days
+        index = numbers.index(max(numbers, key=abs))
+        raise InstanceError(f"{where(index)}: {numbers[index]} {fault}; read it with {flag}")
+    if days and unit == "s" and 0 < most - least < 1:
+        raise InstanceError(f"{where(0)}: {numbers[0]} looks like a spreadsheet's date, in days; use {flag}")
+    if days and unit == "days":  # A spreadsheet counts from 1900, and its 15 digits hold only milliseconds.
+        return [round((number - 25_569) * 86_400_000) * 10**6 for number in numbers]
+    return [round(number * SECONDS[unit] * NANOSECONDS) for number in numbers]
+
+
+def _like_spreadsheet_days(least: Decimal, most: Decimal) -> bool:
     return _SPREADSHEET_DAYS[0] <= least and most <= _SPREADSHEET_DAYS[1] and most - least < 400
-
-
-def from_spreadsheet_days(days: Decimal) -> int:
-    """A spreadsheet counts from 1900, and its 15 digits hold no more than milliseconds."""
-    return round((days - 25_569) * 86_400_000) * 10**6

@@ -1,6 +1,6 @@
 """Where each device is at any time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from fog_bench.importing import mixtures, positions
-from fog_bench.importing.columns import TIME, TRACE_DEVICE
+from fog_bench.importing.columns import DEVICE, TIME
 from fog_bench.importing.matching import RawTable
-from fog_bench.importing.request import MAX_ROWS, Request
-from fog_bench.importing.suspects import column_flag, ignore_flag
-from fog_bench.importing.table import WARNING, Table, read_label
+from fog_bench.importing.request import MAX_ROWS, WARNING, WARNING_SHARE, Request
+from fog_bench.importing.suspects import column_flag, has_word, ignore_flag
+from fog_bench.importing.table import Table, group_rows, read_label
 from fog_bench.importing.times import EPOCH_S, NANOSECONDS
 from fog_env.fields import InstanceError
 from fog_env.jit import Array
@@ -27,175 +27,131 @@ class Track(NamedTuple):
     #: Whether the times are the file's own. The device is then present only from the first to the last.
     timed: bool = False
 
-    def at(self, times_s: Array) -> Array:
-        """On the straight line between two rows. Before the first and after the last, the device stands."""
-        return np.stack([np.interp(times_s, self.times_s, axis) for axis in self.coords.T], axis=1)
-
 
 def _key(label: Any) -> Any:
     return label.casefold() if isinstance(label, str) else label
 
 
-def _groups(labels: Sequence[Any]) -> dict[Any, list[int]]:
-    rows: dict[Any, list[int]] = {}
-    for index, label in enumerate(labels):
-        rows.setdefault(_key(label), []).append(index)
-    return rows
-
-
 @dataclass
 class Tracks:
     by_device: dict[Any, Track]
-    #: Whether a column named the devices.
-    labelled: bool
-    notes: list[str]
+    tables: list[Table]
+    request: Request
 
     @classmethod
     def read(cls, files: Sequence[RawTable], frame: positions.Frame, request: Request, start_ns: int) -> Self:
         """A file with no column of devices is one device, known by the file's name."""
-        tables = [positions.read_positions(file, frame, request, MAX_ROWS) for file in files]
-        notes = [note for table in tables for note in table.notes]
-        timed = [table for table in tables if TIME.key in table.values]
-        if request.track_step_s and len(timed) == len(tables):
+        tables = [positions.read_positions(file, frame, MAX_ROWS) for file in files]
+        starts_ns = [min(table.values[TIME.key]) for table in tables if TIME.key in table.values]
+        if request.track_step_s and len(starts_ns) == len(tables):
             raise InstanceError("--track-step: the tracks have times of their own; --ignore those to use it")
-        step_s = request.track_step_s or DEFAULT_STEP_S
-        origin_ns = _origin(timed, start_ns, notes)
+        step_s, first_ns = request.track_step_s or DEFAULT_STEP_S, min(starts_ns, default=start_ns)
+        if min(first_ns, start_ns) < EPOCH_S[0] * NANOSECONDS <= max(first_ns, start_ns):
+            request.notes.append("only one of the tracks and the tasks has dates, so they start together")
+            start_ns = first_ns
         parts: dict[Any, list[Track]] = {}
-        for table in tables:
+        for file, table in zip(files, tables, strict=True):
             coords, times_ns = positions.points(table), table.values.get(TIME.key)
             own = _key(read_label(Path(table.path).stem))
             own = f"{table.path} {len(parts)}" if own in parts else own
             mixtures.require_one_clock(table, TIME.key)
-            times_s = np.array([(time - origin_ns) / NANOSECONDS for time in times_ns or [0] * len(table)])
-            for label, rows in _groups(table.values.get(TRACE_DEVICE.key, [own] * len(table))).items():
-                earlier = parts.setdefault(label, [])
+            times_s = np.array([(time - start_ns) / NANOSECONDS for time in times_ns or [0] * len(table)])
+            for label, rows in group_rows(
+                map(_key, table.values.get(DEVICE.key, [own] * len(table)))
+            ).items():
+                before = sum(len(part.coords) for part in parts.setdefault(label, []))
                 if not times_ns:
-                    times_s[rows] = step_s * (
-                        sum(len(part.coords) for part in earlier) + np.arange(len(rows))
-                    )
-                earlier.append(Track(times_s[rows], coords[rows], bool(times_ns)))
-            notes += mixtures.check_speeds(table, times_s, coords)
+                    times_s[rows] = step_s * (before + np.arange(len(rows)))
+                parts[label].append(Track(times_s[rows], coords[rows], bool(times_ns)))
+            request.notes += mixtures.check_speeds(table, times_s, coords)
             if not times_ns:
-                notes.append(
-                    f"{table.path}: has no times, so its rows are {step_s:g} s apart from the first "
-                    "arrival on; --track-step sets that"
-                )
-        labelled = any(TRACE_DEVICE.key in table.values for table in tables)
-        return cls({label: _joined(own_parts) for label, own_parts in parts.items()}, labelled, notes)
+                file.note(f"has no times, so its rows are {step_s:g} s apart; --track-step sets that")
+        return cls({label: _joined(own_parts) for label, own_parts in parts.items()}, tables, request)
 
     @classmethod
-    def standing(cls, users: Table) -> Self:
+    def standing(cls, users: Table, request: Request) -> Self:
         """Each row is a device that stays where it is."""
         coords, tracks = positions.points(users), {}
-        for label, rows in _groups(
-            users.values.get(TRACE_DEVICE.key, [f"row {row}" for row in users.rows])
-        ).items():
-            if len(rows) > 1:
-                raise InstanceError(
-                    f"{users.where(rows[1], TRACE_DEVICE.key)}: a second position; use --tracks"
-                )
-            tracks[label] = Track(np.zeros(1), coords[rows])
-        return cls(tracks, TRACE_DEVICE.key in users.values, users.notes)
-
-    def require_linked(self, labels: Sequence[Any], opened: dict[str, list[RawTable]]) -> None:
-        """Stop if only one side names its devices, while an unread column of the other has those names."""
-        known = list(map(_key, labels)) or list(self.by_device)
-        if not labels:
-            _require_no_link(
-                opened["tasks"], lambda own, rows: 1 < len(own) < rows and {*own} <= {*known}, "the positions"
-            )
-        elif not self.labelled and not {*known} <= self.by_device.keys():  # They would be paired in order.
-            _require_no_link(
-                opened["tracks"] or opened["users"],
-                lambda own, _: {*known} <= {*own} and own[: len(known)] != known,
-                "the tasks",
-            )
+        for index, label in enumerate(users.values.get(DEVICE.key, [f"row {row}" for row in users.rows])):
+            if _key(label) in tracks:
+                raise InstanceError(f"{users.where(index, DEVICE.key)}: a second position; use --tracks")
+            tracks[_key(label)] = Track(np.zeros(1), coords[[index]])
+        return cls(tracks, [users], request)
 
     def of(self, labels: Sequence[Any], tasks: Table) -> list[Track]:
         """The track of each of the tasks' devices, or every track if they name none."""
-        tracks = self.by_device
+        tracks, keys = self.by_device, list(map(_key, labels))
+        labelled = any(DEVICE.key in table.values for table in self.tables)
         if not labels:
-            order = (
-                sorted(tracks, key=lambda label: (isinstance(label, str), label)) if self.labelled else tracks
-            )
-            return [tracks[label] for label in order]
-        absent = [label for label in labels if _key(label) not in tracks]
-        if not absent:
-            return [tracks[_key(label)] for label in labels]
-        if not self.labelled and len(absent) == len(labels) <= len(tracks):
-            self.notes.append("the positions name no devices, so they go to the devices in their order")
+            for header, own in _unread_labels([tasks]).items():
+                # A few small numbers may be among the devices' by chance.
+                telling = isinstance(own[0], str) or 2 * len(own) > len(tracks)
+                if telling and 1 < len(own) < len(tasks) and set(own) <= tracks.keys():
+                    raise _unlinked(tasks, "tasks", header)
+            order = sorted(tracks, key=lambda key: (isinstance(key, str), key)) if labelled else tracks
+            return [tracks[key] for key in order]
+        if not (absent := [label for label in labels if _key(label) not in tracks]):
+            return [tracks[key] for key in keys]
+        for header, own in () if labelled else _unread_labels(self.tables).items():
+            if set(keys) <= set(own) and own[: len(keys)] != keys:
+                raise _unlinked(self.tables[0], "tracks" if self.request.tracks else "users", header)
+        if not labelled and len(absent) == len(labels) <= len(tracks):
+            self.request.notes.append("the positions name no devices, so they go to the devices in order")
             return list(tracks.values())[: len(labels)]
         known = ", ".join(map(str, list(tracks)[:5])) + ", ..." * (len(tracks) > 5)
-        where = tasks.where(tasks.values[TRACE_DEVICE.key].index(absent[0]), TRACE_DEVICE.key)
+        where = tasks.where(tasks.values[DEVICE.key].index(absent[0]), DEVICE.key)
         raise InstanceError(f"{where}: the device {absent[0]!r} has no track; there are tracks for {known}")
 
     def follow(self, tracks: Sequence[Track], owners: Sequence[int], times_s: Array) -> Array:
-        """Where each task's device is when the task arrives."""
+        """Where each task's device is: on the line between two rows or, outside its track, at an end."""
         coords, outside = np.empty((len(owners), 3)), 0
-        for owner, rows in _groups(owners).items():
+        for owner, rows in group_rows(owners).items():
             track, own = tracks[owner], times_s[rows]
-            coords[rows] = track.at(own)
-            outside += int(((own < track.times_s[0]) | (own > track.times_s[-1])).sum()) * (
-                len(track.coords) > 1
-            )
+            coords[rows] = np.column_stack([np.interp(own, track.times_s, axis) for axis in track.coords.T])
+            if len(track.coords) > 1:
+                outside += int(np.sum((own < track.times_s[0]) | (own > track.times_s[-1])))
         first_s, last_s = min(t.times_s[0] for t in tracks), max(t.times_s[-1] for t in tracks)
         spans = f"tasks arrive from 0 to {times_s.max():g} s, and tracks run from {first_s:g} to {last_s:g} s"
         if outside == len(owners):
-            raise InstanceError(
-                f"--tracks: no task arrives during its device's track: {spans}; check the clocks"
-            )
+            raise InstanceError(f"no task arrives during its device's track: {spans}; check the clocks")
         if outside:
-            warning = WARNING * (outside >= positions.WARNING_SHARE * len(owners))
-            self.notes.append(
-                f"{warning}{outside} of {len(owners)} tasks "
-                f"arrive before or after their device's track, and find it at the nearer end: {spans}"
+            self.request.notes.append(
+                f"{WARNING * (outside >= WARNING_SHARE * len(owners))}{outside} of {len(owners)} "
+                f"tasks arrive before or after their device's track, and find it at the nearer end: {spans}"
             )
         return coords
 
 
-def pick_present(tracks: Sequence[Track], times_s: Array, draws: Array) -> list[int]:
+def pick_present(tracks: Sequence[Track], times_s: Array, draws: Array) -> Array:
     """For each time, one of the devices that are then present, chosen by a draw from 0 to 1.
 
     While none is, the choice is among the next to enter or, after all have left, the last to leave.
     """
-    timed = any(len(track.times_s) > 1 for track in tracks)  # Otherwise, all the devices stand still.
-    starts, ends = np.array(
-        [t.times_s[[0, -1]] if t.timed and timed else (-np.inf, np.inf) for t in tracks]
-    ).T
+    moving = any(len(track.times_s) > 1 for track in tracks)  # If none moves, all are always there.
+    spans = [track.times_s[[0, -1]] if track.timed and moving else (-np.inf, np.inf) for track in tracks]
+    (starts, ends), owners = np.transpose(spans), np.empty(len(times_s), int)
     # Between two entries or exits, the same devices are present.
     periods = np.sort(starts).searchsorted(times_s, "right") + np.sort(ends).searchsorted(times_s)
-    owners = np.empty(len(times_s), int)
-    for rows in _groups(periods.tolist()).values():
+    for rows in group_rows(periods.tolist()).values():
         time_s = min(times_s[rows[0]], ends.max())
         time_s = max(time_s, starts[ends >= time_s].min())
         present = np.flatnonzero((starts <= time_s) & (time_s <= ends))
         owners[rows] = present[(len(present) * draws[rows]).astype(int)]
-    return owners.tolist()
+    return owners
 
 
-def _require_no_link(
-    files: Sequence[RawTable], is_link: Callable[[list[Any], int], bool], others: str
-) -> None:
-    """Refuse files with an unread column for whose distinct labels, and number of rows, `is_link` holds."""
-    columns: dict[str, list[Any]] = {}
-    for file in files:
-        for place, cells in file.unread(file.read).items():
-            columns.setdefault(file.sheet.header[place], []).extend(_key(read_label(str(c))) for c in cells)
-    for header, labels in columns.items():
-        if is_link(list(dict.fromkeys(labels)), len(labels)):
-            raise InstanceError(
-                f"{files[0].where}, column {header}: its values are the devices of {others}; read it with "
-                f"{column_flag(f'{files[0].role}.device', header)}, or add {ignore_flag(header)}"
-            )
+def _unread_labels(tables: Sequence[Table]) -> dict[str, list[Any]]:
+    """The distinct values of each unread column that may name devices, in order."""
+    headers = (name for name in tables[0].unread if not has_word(name, "type class status app level flag"))
+    cells = {name: [cell for table in tables for cell in table.unread.get(name, ())] for name in headers}
+    return {name: [_key(read_label(cell)) for cell in dict.fromkeys(own)] for name, own in cells.items()}
 
 
-def _origin(timed: list[Table], start_ns: int, notes: list[str]) -> int:
-    """The first arrival on the tracks' clock. If only one of the two has dates, they start together."""
-    first_ns = min((min(table.values[TIME.key]) for table in timed), default=start_ns)
-    if len({time >= EPOCH_S[0] * NANOSECONDS for time in (first_ns, start_ns)}) == 1:
-        return start_ns
-    notes.append("only one of the tracks and the tasks has dates, so they are taken to start together")
-    return first_ns
+def _unlinked(table: Table, role: str, header: str) -> InstanceError:
+    return InstanceError(
+        f"{table.path}: column {header}: its values are the names of another table's devices; read it with "
+        f"{column_flag(f'{role}.device', header)}, or, if that is chance, add {ignore_flag(header)}"
+    )
 
 
 def _joined(parts: list[Track]) -> Track:

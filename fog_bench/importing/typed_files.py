@@ -1,9 +1,7 @@
-"""The rows of workbooks and Parquet files. Numbers stay numbers, and all else becomes text."""
+"""The rows of workbooks, Parquet files and SUMO's XML. Numbers stay numbers, and all else becomes text."""
 
-import importlib
 import io
 import math
-import posixpath
 import warnings
 import zipfile
 from collections import defaultdict
@@ -12,58 +10,48 @@ from contextlib import contextmanager
 from datetime import timedelta
 from decimal import Decimal
 from typing import IO, Any
+from xml.parsers import expat
 
 from fog_bench.importing.numerals import Cell, Seconds
-from fog_bench.importing.xml_files import elements
 from fog_env.fields import InstanceError
 from fog_env.files import MAX_FILE_BYTES, PathLike
 
 #: Stands for a formula that no spreadsheet has calculated. It is refused only in a column that is read.
 UNCALCULATED = "#UNCALCULATED!"
-RECALCULATE = (
-    "a formula has no calculated value; open the workbook in a spreadsheet, recalculate, and save it"
-)
+RECALCULATE = "a formula has no calculated value; open the workbook, recalculate, and save it"
+FCD_HEADER = ["time_s", "device", "x", "y"]
+_WORKBOOK = "an .xlsx workbook; save the sheet as CSV"
 _MAX_UNPACKED = 4 * MAX_FILE_BYTES
+_MAX_DEPTH = 100
 
 
 def workbook_sheets(path: PathLike, content: bytes) -> dict[str, Iterator[list[Cell]]]:
     """The rows of each visible sheet, by its title. A formula gives the value that was saved with it."""
-    openpyxl = _library("openpyxl", path)
-    with _reading(path, "an .xlsx workbook"), warnings.catch_warnings(action="ignore"):
+    with _reading(path, _WORKBOOK), warnings.catch_warnings(action="ignore"):
+        from openpyxl.reader.excel import ExcelReader
+
         archive = zipfile.ZipFile(io.BytesIO(content))
         _require_small(path, sum(part.file_size for part in archive.infolist()))
         for name in archive.namelist():
             if name.endswith((".xml", ".rels")):  # This refuses entities before openpyxl expands them.
-                next(elements(path, archive.open(name)))
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        # As it streams, openpyxl shows neither merged cells nor formulas, so the XML is read for those.
-        parts, stale = _sheet_parts(path, archive)
-    visible = (sheet for sheet in book if sheet.sheet_state == "visible")
-    return {
-        sheet.title: _sheet_rows(path, sheet, archive.open(parts[sheet.title]), stale) for sheet in visible
-    }
+                next(_elements(archive.open(name)))
+        reader = ExcelReader(io.BytesIO(content), read_only=True, data_only=True)
+        reader.read()
+        # A writer that cannot calculate saves each formula as 0, and asks for a calculation on loading.
+        settings = _elements(archive.open(reader.parser.workbook_part_name))
+        stale = any(attributes.get("fullCalcOnLoad") in ("1", "true") for *_, attributes in settings)
+        parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
+    visible = (sheet for sheet in reader.wb if sheet.sheet_state == "visible")
+    return {each.title: _sheet_rows(path, each, archive.open(parts[each.title]), stale) for each in visible}
 
 
-def _sheet_parts(path: PathLike, archive: zipfile.ZipFile) -> tuple[dict[str, str], bool]:
-    """Each sheet's file in the archive, and whether the workbook's writer left its formulas uncalculated."""
-    links = elements(path, archive.open("xl/_rels/workbook.xml.rels"))
-    targets = {link.get("Id"): posixpath.join("xl", link.get("Target", "")).lstrip("/") for *_, link in links}
-    parts, stale = {}, False
-    for _, tag, attributes in elements(path, archive.open("xl/workbook.xml")):
-        stale |= attributes.get("fullCalcOnLoad") in ("1", "true")
-        if tag == "sheet":
-            parts[attributes["name"]] = next(
-                targets[link] for key, link in attributes.items() if ":id" in key
-            )
-    return parts, stale
-
-
-def _sheet_rows(path: PathLike, sheet: Any, part: IO[bytes], stale: bool) -> Iterator[list[Cell]]:
+def _sheet_rows(path: PathLike, sheet: Any, xml: IO[bytes], stale: bool) -> Iterator[list[Cell]]:
+    """As it streams, openpyxl shows neither formulas nor merged cells, so the `xml` is searched for those."""
     from openpyxl.utils import coordinate_to_tuple, range_boundaries
 
-    with _reading(path, "an .xlsx workbook"):
-        formulas, merges, cell = defaultdict(list), defaultdict(list), {}  # Both are by row.
-        for _, tag, attributes in elements(path, part):
+    with _reading(path, _WORKBOOK):
+        formulas, merges, cell = defaultdict(list), defaultdict(list), {}  # The first two are by row.
+        for _, tag, attributes in _elements(xml):
             if tag == "c":
                 cell = attributes
             elif tag == "f" and (stale or cell.get("t") != "str"):  # A calculated text may be empty.
@@ -92,24 +80,25 @@ def _sheet_rows(path: PathLike, sheet: Any, part: IO[bytes], stale: bool) -> Ite
 
 def parquet_rows(path: PathLike, content: bytes) -> Iterator[list[Cell]]:
     """The names of the columns, and then each row."""
-    arrow, parquet = _library("pyarrow", path), _library("pyarrow.parquet", path)
     with _reading(path, "a Parquet file"):
-        file = parquet.ParquetFile(arrow.BufferReader(content))
+        import pyarrow.parquet
+
+        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content))
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         _require_small(path, sum(group.total_byte_size for group in groups))
         yield file.schema_arrow.names
         for batch in file.iter_batches(10_000, use_threads=False):
-            columns = [map(_cell, _values(arrow, column)) for column in batch.columns]
+            columns = [map(_cell, _values(pyarrow, column)) for column in batch.columns]
             yield from map(list, zip(*columns, strict=True))
 
 
 def _values(arrow: Any, column: Any) -> Any:
-    if arrow.types.is_timestamp(column.type):  # in UTC, and as text, which keeps the nanoseconds
+    if arrow.types.is_timestamp(column.type):  # As text in UTC, it keeps its nanoseconds.
         return column.cast(arrow.timestamp(column.type.unit)).cast("string").to_pylist()
     if arrow.types.is_duration(column.type):
         per_second = 1000 ** ("s", "ms", "us", "ns").index(column.type.unit)
         return [n if n is None else Seconds(n / per_second) for n in column.cast("int64").to_pylist()]
-    if arrow.types.is_float32(column.type):  # or 0.1 would become 0.10000000149
+    if arrow.types.is_float32(column.type):  # Converted directly, 0.1 would become 0.10000000149.
         return column.cast("string").cast("float64").to_pylist()
     return column.to_pylist()
 
@@ -121,18 +110,44 @@ def _cell(value: Any) -> Cell:
         return ""
     if type(value) is int or (isinstance(value, float) and math.isfinite(value)):
         return value
-    if isinstance(value, timedelta):
-        return Seconds(value.total_seconds())
-    return str(value)
+    return Seconds(value.total_seconds()) if isinstance(value, timedelta) else str(value)
 
 
-def _library(name: str, path: PathLike) -> Any:
-    try:
-        return importlib.import_module(name)
-    except ImportError:
-        raise InstanceError(
-            f'{path}: reading it needs {name}: pip install "fog-offload[tables]", or save the sheet as CSV'
-        ) from None
+def fcd_rows(path: PathLike, content: bytes) -> Iterator[tuple[int, list[str]]]:
+    """From SUMO's floating car data, the line and the cells of each vehicle and person at each time step."""
+    with _reading(path, "XML"):
+        found, time = _elements(io.BytesIO(content)), ""
+        if (root := next(found)[1]) != "fcd-export":
+            raise ValueError(f"only SUMO's --fcd-output is read, and this is <{root}>")
+        kinds: dict[str, str] = {}  # SUMO lets a person have the id of a vehicle.
+        for line, tag, attributes in found:
+            if tag == "timestep":
+                time = attributes.get("time", "")
+            elif tag in ("vehicle", "person", "container"):
+                name, x, y = (attributes.get(key, "").strip() for key in ("id", "x", "y"))
+                yield line, [time, name if kinds.setdefault(name, tag) == tag else f"{tag} {name}", x, y]
+
+
+def _elements(xml: IO[bytes]) -> Iterator[tuple[int, str, dict[str, str]]]:
+    """Each element's line, tag and attributes, read as a stream. No tree is built, and no entity expanded."""
+    parser, open_tags, found = expat.ParserCreate(), [], []
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        open_tags.append(tag)
+        if len(open_tags) > _MAX_DEPTH:
+            raise ValueError(f"elements are nested more than {_MAX_DEPTH} deep")
+        found.append((parser.CurrentLineNumber, tag.rpartition(":")[2], attributes))
+
+    def refuse(*_: object) -> None:
+        raise ValueError("its <!DOCTYPE> may declare entities, which are never expanded; delete it")
+
+    parser.StartElementHandler, parser.EndElementHandler = start, lambda _: open_tags.pop()
+    parser.StartDoctypeDeclHandler, ended = refuse, False
+    while not ended:
+        chunk = xml.read(2**20)
+        parser.Parse(chunk, ended := not chunk)
+        yield from found
+        found.clear()
 
 
 def _require_small(path: PathLike, unpacked: int) -> None:
@@ -146,5 +161,8 @@ def _reading(path: PathLike, kind: str) -> Iterator[None]:
         yield
     except InstanceError:
         raise
-    except Exception as error:  # the libraries raise many kinds for a damaged file
-        raise InstanceError(f"{path}: cannot be read as {kind} ({error}); save the sheet as CSV") from error
+    except ImportError as error:
+        remedy = 'pip install "fog-offload[tables]", or save the sheet as CSV'
+        raise InstanceError(f"{path}: reading it needs {error.name}: {remedy}") from None
+    except Exception as error:  # The libraries raise many kinds for a damaged file.
+        raise InstanceError(f"{path}: cannot be read as {kind} ({str(error) or repr(error)})") from error

@@ -65,6 +65,8 @@ GCYCLES_PER_MBIT = {
     for work, cycles in (*reversed(GCYCLES.items()), *INSTRUCTIONS.items())
     for size in ("bit", "byte", "kbit", "mbit", "kb", "mb", "kbyte", "mbyte")
 }
+#: The units that say what kind of amount a column holds, whatever its name.
+AMOUNTS = GCYCLES_PER_MBIT | MBPS | MBIT | GHZ | MIPS | GCYCLES | INSTRUCTIONS | SECONDS
 WATTS = _units(w=("1", "watts"), mw=("1e-3", ""))
 DEGREES = NO_UNIT | _units(deg=("1", "degrees"))
 METRES = NO_UNIT | _units(m=("1", "metres meters"), km=("1e3", ""))

@@ -10,24 +10,14 @@ import math
 
 import numpy as np
 
-from baselines.graph.bound import Problem, lower_bound, problem_of
+from baselines.graph.bound import Problem, look_ahead, lower_bound, problem_of
 from baselines.graph.rules import heft
 from baselines.search.oracle import search
 from baselines.solution import Answer, Job
 from fog_env.custom.dynamics import Dynamics, Functions
 from fog_env.fields import Number
 from fog_env.graph.instance import GraphInstance
-from fog_env.graph.physics import (
-    FREE,
-    MAKESPAN,
-    PARENTS_SENT,
-    RADIO,
-    READY,
-    first_state,
-    look_ahead,
-    place_task,
-    row_of,
-)
+from fog_env.graph.physics import FREE, MAKESPAN, PARENTS_SENT, RADIO, READY, first_state, place_task, row_of
 from fog_env.jit import Array, compiled_inline
 
 _LOOK_AHEAD_TASKS = 64

@@ -7,7 +7,7 @@ import numpy as np
 from fog_env.env import OffloadEnv
 from fog_env.graph.generator import GraphScenario
 from fog_env.graph.instance import GraphInstance
-from fog_env.graph.observation import SCRATCH_ROWS, layout_of, observe
+from fog_env.graph.observation import OUTCOME, layout_of, observe
 from fog_env.graph.physics import MAKESPAN, first_state, place_task, times_at
 from fog_env.graph.presets import PRESETS
 from fog_env.graph.system import Graph, build
@@ -16,10 +16,12 @@ from fog_env.layout import Layout
 
 
 @compiled_in_place
-def _step(graph: Graph, state: Array, task: int, action: int, scratch: Array, observation: Array) -> float:
+def _step(
+    graph: Graph, state: Array, task: int, action: int, copy: Array, outcomes: Array, observation: Array
+) -> float:
     settings, before_s = graph.settings[0], state[MAKESPAN]
     energy_j = place_task(graph, state, task, action).energy_j
-    observe(graph, state, task + 1, scratch, observation)
+    observe(graph, state, task + 1, copy, outcomes, observation)
     return -settings.energy_weight * energy_j - settings.delay_weight * (state[MAKESPAN] - before_s)
 
 
@@ -33,22 +35,20 @@ class GraphEnv(OffloadEnv[GraphInstance]):
     Reward: minus `energy_weight * joules + delay_weight * the rise in the makespan`. The episode ends when
     every task is placed.
 
-    Observation: see `Layout`. The rows are the next 32 tasks at most, and later ones count in the paths. A
-    later task's times are its earliest possible, and its `cost` counts how much `later` it is done. Times are
-    in units of twice a task's mean time alone, cut off at 4 either way, and the scale is the cost of running
-    the device for one unit. *Now* is the current task's earliest start. A *path* is the least makespan that a
-    task and its descendants allow, and the *bound* is the longest path of any task at its best place.
+    Observation: see `Layout`. The rows are the next 32 tasks at most. A task's *path* is the end of its run,
+    plus the least time that its descendants then need. After each action, a *rollout* places the other rows
+    by a rule that weighs path and energy. The *plan* is the best rollout, and a later row is shown as the
+    plan would meet it. Times are in units of twice a task's mean time alone, from the current task's earliest
+    start, and the scale is the cost of running the device for one unit. Features are cut off at 4 either way.
 
-    - status: `rows_used`, over 32; from now, half the time to the bound (`path_left`), the `makespan` so far
-      and `radio_free`; and `delay_share`, the delay's part of the scale.
-    - actions: `is_device`, `is_cloud`; when it is `free`, from now; the rows' `mean_run` there; and
-      `mean_transfer`, the time of a mean edge from there to the device or another node.
-    - tasks: `nearness`, 2 / (1 + row); `slack`, the bound less its best path; its earliest `start`, from now;
-      `is_exit`; `from_current`, for a child of the current task, 0.5 plus the edge's data over a mean edge's;
-      and `beside_current`, for another parent of such a child, the same of the lesser of their two edges.
+    - status: `rows_used`, over 32; the `makespan` so far; when the radio is free (`radio_free`); the delay's
+      part of the scale (`delay_share`); and the plan's `cost_per_row`.
+    - actions: `is_device`, `is_cloud`; when it is `free`; and four times what its rollout costs more than
+      the plan: in all (`extra_cost`), in the rows' mean path, in energy, and in running time per place.
+    - tasks: `nearness`, 2 / (1 + row); `slack`, the plan's longest path less its own; half its `start` in the
+      plan; and a quarter of its number of `children`.
     - pairs: the times to `run` and `upload`; the cost of the `energy`; half the time for which the processor
-      would `idle` first; how much `later` it is done than at its soonest place; its `path`, from the bound;
-      how much `longer` that is than its best; and `outgoing`, half the time to send on all its edges' data.
+      would `idle` first; how much `longer` the path is than in the plan; and whether it is `planned`.
     """
 
     plays = GraphInstance.env_id
@@ -57,7 +57,8 @@ class GraphEnv(OffloadEnv[GraphInstance]):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._scratch, self._size = np.zeros((len(SCRATCH_ROWS), self.layout.actions)), self.layout.size
+        self._scratch = first_state(self.instance.graph), np.zeros((self.layout.actions, len(OUTCOME)))
+        self._size = self.layout.size
 
     def raw_observation(self) -> dict[str, Any]:
         """The `makespan_s` so far and, for each action, the current task's `done_s` and `energy_j`."""
@@ -86,7 +87,7 @@ class GraphEnv(OffloadEnv[GraphInstance]):
             self._graph, order = self.instance.graph, self.instance.order
         self._order, self._state = order.tolist(), first_state(self._graph)
         self._mask, observation = np.ones(self.layout.actions, bool), self.layout.blank()
-        observe(self._graph, self._state, 0, self._scratch, observation)
+        observe(self._graph, self._state, 0, *self._scratch, observation)
         return observation
 
     def _place(self, task: int, action: int) -> tuple[Array, float]:
@@ -94,5 +95,5 @@ class GraphEnv(OffloadEnv[GraphInstance]):
             self._mask[1:] = False
         observation = np.zeros(self._size, np.float32)
         return observation, _step(
-            self._graph, self._state, self._placed - 1, action, self._scratch, observation
+            self._graph, self._state, self._placed - 1, action, *self._scratch, observation
         )

@@ -6,7 +6,6 @@ would upload, the seconds for which the device would receive their data, and whe
 place. In every entry, less is better.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -92,44 +91,3 @@ def place_task(graph: Graph, state: Array, task: int, place: int) -> Times:
             ready_s = arrival_s(graph, task, place, times.ran_s, edge.mbit, target)
             state[child + READY + target] = max(state[child + READY + target], ready_s)
     return times
-
-
-@compiled_inline
-def look_ahead(graph: Graph, state: Array, first: int, end: int, ran_s: Array) -> float:
-    """Raise the rows of the unplaced tasks `first` to `end` to their earliest possible times.
-
-    This is the forward pass of the critical path method, in which each child finds each parent wherever suits
-    it best, and unplaced tasks never queue for each other. So no placement's outcome changes. The result is
-    a lower bound on the makespan. `ran_s` is scratch space, with an entry for each place.
-    """
-    places, makespan_s = len(ran_s), state[MAKESPAN]
-    for task in range(first, end):
-        own, row = graph.tasks[task], row_of(graph, task)
-        state[row + PARENTS_SENT] = max(state[row + PARENTS_SENT], state[RADIO])
-        sent_s, path_s, soonest = math.inf, math.inf, DEVICE
-        for place in range(places):
-            times = times_at(graph, state, task, place)
-            state[row + READY + place], ran_s[place] = times.start_s, times.ran_s
-            sent_s = min(sent_s, times.sent_s)
-            path_s = min(path_s, times.ran_s + graph.options[task, place].tail_s)
-            if place <= graph.settings[0].nodes and (soonest == DEVICE or times.ran_s < ran_s[soonest]):
-                soonest = place
-        makespan_s = max(makespan_s, path_s)
-        for edge in graph.edges[own.first_edge : own.end_edge]:
-            child = row_of(graph, edge.child)
-            state[child + PARENTS_SENT] = max(state[child + PARENTS_SENT], sent_s)
-            ready_s = ran_s[DEVICE]
-            for place in range(1, places):
-                ready_s = min(ready_s, arrival_s(graph, task, place, ran_s[place], edge.mbit, DEVICE))
-            state[child + READY + DEVICE] = max(state[child + READY + DEVICE], ready_s)
-            for target in range(1, places):
-                # All nodes have the same link to a server, so only the soonest of them need be tried.
-                ready_s = min(
-                    ran_s[target],
-                    ran_s[DEVICE]
-                    + (edge.mbit + state[child + UPLOAD_MBIT]) * graph.s_per_mbit[DEVICE, target],
-                    ran_s[soonest] + edge.mbit * graph.s_per_mbit[soonest, target],
-                    ran_s[places - 1] + edge.mbit * graph.s_per_mbit[places - 1, target],
-                )
-                state[child + READY + target] = max(state[child + READY + target], ready_s)
-    return makespan_s

@@ -9,10 +9,10 @@ from fog_env.jit import Array, compiled, compiled_in_place
 from fog_env.jit.records import record
 
 DEVICE = 0
-#: `build` fills in the last two, which are the observation's units.
+#: `build` fills in `unit_s`, the observation's unit of time.
 SETTINGS = record(
     "nodes entry_uploads_overlap",
-    "energy_weight delay_weight compute_w transmit_w receive_w backhaul_mbps unit_s mean_edge_mbit",
+    "energy_weight delay_weight compute_w transmit_w receive_w backhaul_mbps unit_s",
 )
 #: A *place* is where an action runs a task: the device, a node or the cloud. The device's rates are infinite.
 PLACE = record(reals="cpu_ghz uplink_mbps downlink_mbps")
@@ -55,7 +55,6 @@ def build(settings: Array, places: Array, tasks: Array, edges: Array) -> tuple[G
         ordered[position], positions[index] = tasks[index], position
     for edge in edges:
         edge.parent, edge.child = positions[edge.parent], positions[edge.child]
-        settings[0].mean_edge_mbit += edge.mbit / len(edges)
     options = np.empty((len(tasks), len(places)), OPTION)
     graph = Graph(settings, np.zeros((len(places), len(places))), ordered, edges, options)
     _fill_links(graph, places)

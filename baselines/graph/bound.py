@@ -22,13 +22,12 @@ from fog_env.graph.physics import (
     READY,
     UPLOAD_MBIT,
     arrival_s,
-    first_state,
     holds_radio,
     row_of,
     times_at,
 )
 from fog_env.graph.system import DEVICE, Graph
-from fog_env.jit import Array, compiled_in_place, compiled_inline
+from fog_env.jit import Array, compiled_inline
 
 
 class Problem(NamedTuple):
@@ -113,23 +112,16 @@ def lower_bound(problem: Problem, state: Array, first: int) -> float:
     return max(path_bound + conflict, load_bound)
 
 
-@compiled_in_place
-def _fill_demands(graph: Graph, state: Array, radio_s: Array, energies_j: Array) -> None:
-    for task in range(len(graph.tasks)):
-        for place in range(len(graph.s_per_mbit)):
-            times = times_at(graph, state, task, place)
-            radio_s[task, place] = times.upload_s * holds_radio(graph, task)
-            energies_j[task, place] = times.energy_j
-
-
 def _best_weights(graph: Graph) -> Array:
     """Maximise the sum of the tasks' values, each at most its energy and weighted load at every place."""
     settings, (tasks, places) = graph.settings[0], graph.options.shape
     weights = np.zeros(1 + places)
     if not settings["delay_weight"]:
         return weights
-    radio_s, energies_j = np.empty((2, tasks, places))
-    _fill_demands(graph, first_state(graph), radio_s, energies_j)
+    upload_s = np.outer(graph.tasks["input_mbit"], graph.s_per_mbit[DEVICE])
+    radio_s = upload_s * [[holds_radio(graph, task)] for task in range(tasks)]
+    energies_j = settings["transmit_w"] * upload_s + settings["receive_w"] * graph.options["download_s"]
+    energies_j[:, DEVICE] = settings["compute_w"] * graph.options["run_s"][:, DEVICE]
     # The columns are the servers' weights and then the tasks' values. Times are in units of order 1.
     task, place = np.indices((tasks, places))
     columns = np.stack([0 * place, 1 + place, 1 + places + task], axis=-1).ravel()

@@ -17,7 +17,7 @@ MBIT_PER_BYTE = 8e-6
 # The parser needs about a minute for this much text, and twice as long for each level of braces.
 MAX_DOT_CHARACTERS, MAX_DOT_NESTING = 1_000_000, 4
 _QUOTED = r'"(?:\\.|[^"\\])*"'
-_BRACE_OR_TEXT = re.compile(rf"[{{}}]|{_QUOTED}|(?://|#)[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
+_BRACE_OR_TEXT = re.compile(rf"[{{}}]|{_QUOTED}?|(?://|#)[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 
 #: Each task's sizes by its name, each edge's Mbit by its two tasks' names, and notes.
 Contents = tuple[dict[str, dict[str, float]], dict[tuple[str, str], float], list[str]]
@@ -33,7 +33,7 @@ def import_graph(path: PathLike, scenario: Scenario | None = None, seed: int = 0
     if not isinstance(system := scenario.generate(seed), GraphInstance):
         raise InstanceError(f"a graph gives an instance of {GraphInstance.env_id}, not of {system.env_id}")
     content = read_bytes(path)
-    text = content.decode(json.detect_encoding(content), "replace")
+    text = content.decode(json.detect_encoding(content), "backslashreplace")
     workflow = read_json(path) if Path(path).suffix.lower() == ".json" or text.lstrip()[:1] == "{" else None
     try:
         if workflow is None:

@@ -1,4 +1,4 @@
-"""The `graph` file format."""
+"""The `graph` file format, and the score of a placement."""
 
 import graphlib
 import math
@@ -18,9 +18,9 @@ from fog_env.fields import (
     Record,
     Text,
 )
-from fog_env.graph.evaluator import evaluate
+from fog_env.graph.physics import first_state, holds_radio, place_task
 from fog_env.graph.system import EDGE, PLACE, SETTINGS, TASK, build
-from fog_env.instance import Allocation, Evaluation, Instance, file_format, frozen
+from fog_env.instance import UNPLACED, Allocation, Evaluation, Instance, file_format, frozen
 from fog_env.jit import Array
 
 MAX_TASKS, MAX_NODES, MAX_EDGES = 5_000, 100, 100_000
@@ -75,8 +75,29 @@ class GraphInstance(Instance):
         self.order = frozen(order)
 
     def _evaluate(self, placement: list[int], allocation: Allocation | None) -> Evaluation:
-        """Speeds are fixed, so an allocation has nothing to choose."""
-        return evaluate(self, placement)
+        """Each task's entry has the fields of `Times`, except that `done_s` is named `delay_s`.
+
+        A load is the share of the makespan for which a processor, or the radio, is held. Speeds are fixed,
+        so an allocation has nothing to choose.
+        """
+        graph, state = self.graph, first_state(self.graph)
+        entries: list[dict[str, float]] = [{} for _ in placement]
+        running_s, radio_s = [0.0] * self.action_count, 0.0
+        for position, task in enumerate(self.order.tolist()):
+            if placement[task] != UNPLACED:
+                times = place_task(graph, state, position, placement[task])
+                entries[task] = times._asdict()
+                entries[task]["delay_s"] = entries[task].pop("done_s")
+                running_s[placement[task]] += times.ran_s - times.start_s
+                radio_s += times.upload_s * holds_radio(graph, position)
+        makespan_s = max(entry.get("delay_s", 0.0) for entry in entries)
+        energy_j = sum(entry.get("energy_j", 0.0) for entry in entries)
+        held_s = [("radio", radio_s), *zip(self.action_names, running_s, strict=True)]
+        loads = tuple((name, held / (makespan_s or 1.0)) for name, held in held_s[: 2 + self.node_count])
+        objective = self.delay_weight * makespan_s + self.energy_weight * energy_j
+        return Evaluation(
+            objective, entries, loads=loads, metrics={"makespan_s": makespan_s, "energy_j": energy_j}
+        )
 
 
 def _records(entries: list[dict[str, Any]], kind: np.dtype) -> Array:

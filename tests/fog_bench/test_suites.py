@@ -19,6 +19,7 @@ from tests.support import assert_matches
 #: A published suite never changes. To change one, add its next version.
 CHECKSUMS = {
     "compression-default-v1": "a127cf4671b084b1",
+    "graph-default-v1": "f9f4ab749581221c",
     "minmax-default-v1": "9a5e624976b5f285",
     "multiperiod-default-v1": "040ac3950162b28b",
     "network-30-v1": "1e9f4a2b4318c0aa",

@@ -74,9 +74,8 @@ def test_the_oracle_equals_exhaustive_search(enumerated, alone, monkeypatch):
         assert (solution.objective, solution.bound) == pytest.approx((costs.min(),) * 2, rel=1e-8, abs=0)
 
 
-@pytest.mark.parametrize("tasks", [100, 2000])
-def test_a_large_graph_gets_a_bound_and_a_placement_no_worse_than_hefts(tasks):
-    instance = fog_env.generate(ID, tasks=tasks)
-    solution = baselines.solve(instance, time_limit=0.3)
-    assert solution.status == "feasible"
-    assert 0 < solution.bound < solution.objective <= baselines.solve(instance, "heft").objective
+def test_a_graph_too_large_to_search_gets_hefts_placement_and_a_bound():
+    instance = fog_env.generate(ID, tasks=2000)
+    solution = baselines.solve(instance)
+    assert (solution.status, solution.placement) == ("feasible", baselines.solve(instance, "heft").placement)
+    assert 0 < solution.bound < solution.objective

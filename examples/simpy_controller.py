@@ -1,6 +1,6 @@
 """Let a controller drive SimPy servers whose times are off by up to 30%, with and without reports.
 
-It prints each cost over that of the same controller on exact servers.
+It prints each cost over the shipped agent's on exact servers.
 """
 
 from collections import defaultdict
@@ -46,11 +46,10 @@ class Server:
         return free_s - now_s
 
 
-def simulate(policy, system, error=0.3, per_server=False, report_every_s=None, margin=0.0, seed=0):
+def simulate(policy, system, error=0.3, per_server=False, report_every_s=None, seed=0):
     """The real cost of the system's tasks. A late one pays the miss penalty on top of its energy and delay.
 
-    Each stage's time is off by up to `error`: anew for each task, or by one factor for each server. The
-    controller is told deadlines that are shorter by the share `margin`.
+    Each stage's time is off by up to `error`: anew for each task, or by one factor for each server.
     """
     controller, simulation, costs = agents.Controller(policy, system), simpy.Environment(), []
     nodes, tasks, servers = len(system["nodes"]), system["tasks"], defaultdict(lambda: Server(simulation))
@@ -60,7 +59,7 @@ def simulate(policy, system, error=0.3, per_server=False, report_every_s=None, m
 
     def run(number, task):
         yield simulation.timeout(task["arrival_s"])
-        decision = controller.decide(task | {"deadline_s": (1 - margin) * task["deadline_s"]})
+        decision = controller.decide(task)
         plan, penalty = decision.allocation, system["miss_penalty"] * task["priority"]
         if decision.place == "drop":
             costs.append(penalty)
@@ -96,20 +95,20 @@ def simulate(policy, system, error=0.3, per_server=False, report_every_s=None, m
     return sum(costs)
 
 
-def main(instances=2, tasks=200, split="test", margin=0.15):
+def main(instances=2, tasks=300):
+    systems = [fog_env.generate(ID, seed, tasks=tasks).to_dict() for seed in range(instances)]
+
+    def mean_cost(policy, **changes):
+        return geometric_mean(simulate(policy, one, seed=seed, **changes) for seed, one in enumerate(systems))
+
     agent = agents.load(ID)
-    systems = dict(enumerate(fog_env.generate(ID, n, split, tasks=tasks).to_dict() for n in range(instances)))
-    exact = geometric_mean(simulate(agent, system, error=0) for system in systems.values())
-    print("Errors      Margin  No reports  Every 2 s  Every 0.25 s")
-    for per_server, share in [(False, 0), (False, margin), (True, 0), (True, margin)]:
-        costs = [
-            geometric_mean(
-                simulate(agent, one, 0.3, per_server, every_s, share, n) for n, one in systems.items()
-            )
-            for every_s in (None, 2.0, 0.25)
-        ]
-        cells = "".join(f"{cost / exact:12.2f}" for cost in costs)
-        print(f"{'per server' if per_server else 'per task':12}{share:6.0%}{cells}")
+    exact = mean_cost(agent, error=0)
+    print(f"{'Policy':15}{'Errors':12}{'No reports':>14}{'Every 2 s':>14}{'Every 0.25 s':>14}")
+    for name, policy in (("agent", agent), ("priced-greedy", "priced-greedy")):
+        print(f"{name:15}{'none':12}{mean_cost(policy, error=0) / exact:14.2f}")
+        for errors, per_server in (("per task", False), ("per server", True)):
+            costs = [mean_cost(policy, per_server=per_server, report_every_s=gap) for gap in (None, 2, 0.25)]
+            print(f"{name:15}{errors:12}" + "".join(f"{cost / exact:14.2f}" for cost in costs))
 
 
 if __name__ == "__main__":

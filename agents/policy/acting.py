@@ -1,6 +1,4 @@
-"""Whole episodes played by a network, many at a time."""
-
-from collections.abc import Sequence
+"""Whole episodes played by a network: one pass, or the best of many sampled ones."""
 
 import numpy as np
 
@@ -13,20 +11,6 @@ from fog_env.registry import env_class
 
 _BATCH_FEATURES = 2**19  # This keeps a step of a batch short, and mostly within the processor's cache.
 _MAX_TEMPERATURE = 3.0  # A trained policy is nearly deterministic, so samples use temperatures up to this.
-
-
-def play_each(network: CompiledNetwork, env_id: str, instances: Sequence[Instance]) -> list[dict]:
-    """One pass over each instance. Return the last `info` of each episode."""
-    envs = [env_class(env_id)(instance) for instance in instances]
-    lasts: list[dict] = [{} for _ in envs]
-    for layout, steps in dict.fromkeys((env.layout, env.task_count) for env in envs):
-        alike = [index for index, env in enumerate(envs) if (env.layout, env.task_count) == (layout, steps)]
-        for part in np.array_split(alike, min(len(alike), 1 + len(alike) * layout.size // _BATCH_FEATURES)):
-            observations = np.stack([envs[index].reset()[0] for index in part])
-            for _ in range(steps):
-                for row, action in enumerate(network.logits(observations, layout).argmax(axis=1)):
-                    observations[row], _, _, _, lasts[part[row]] = envs[part[row]].step(action)
-    return lasts
 
 
 def best_of(network: CompiledNetwork, instance: Instance, samples: int, job: Job) -> Answer:

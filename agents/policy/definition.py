@@ -36,17 +36,14 @@ def layers_of(architecture: Architecture) -> dict[str, Layer]:
     layers |= mlp("embed_actions", action, width, width)
     for number in range(architecture.rounds):
         layers[f"rounds.{number}.context"] = Layer(width, width, 0.5)
-        for name, heard in (
-            (f"rounds.{number}.actions", 3 * narrow),
-            (f"rounds.{number}.owners", 2 * narrow),
-        ):
+        for group, heard in (("actions", 3 * narrow), ("owners", 2 * narrow)):
+            name = f"rounds.{number}.{group}"
             layers |= mlp(f"{name}.update", width + heard, width, width, 0.3)
             layers |= {f"{name}.norm": Layer(0, width), f"{name}.prices": Layer(width, 3 * narrow, 0.3)}
     layers["weigh_action"] = Layer(2 * narrow + width + 1, 2 * width)
     layers |= {"weigh_task": Layer(width, 2 * width, bias=False), "choose": Layer(2 * width, 1, bias=False)}
-    return (
-        layers | mlp("task_value", width + narrow, width, 1, 0.1) | mlp("action_value", width, width, 1, 0.1)
-    )
+    layers |= mlp("task_value", width + narrow, width, 1, 0.1)
+    return layers | mlp("action_value", width, width, 1, 0.1)
 
 
 def _mlp(do: Operations, name: str, *parts: Value) -> Value:

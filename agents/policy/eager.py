@@ -21,7 +21,7 @@ class _Batch:
     ) -> None:
         shapes, programs = input_shapes(architecture.features), (trace(architecture, False, True),) * 2
         sizes = checked_sizes(architecture, layout)
-        scratch = new_scratch(programs, sizes, False)
+        scratch = new_scratch(programs, sizes)
         values, starts, counts, links = scratch.frame
         self._layers, self._counts = layers, np.zeros_like(counts)
         parts = []

@@ -24,14 +24,15 @@ LINKS = (
     (PAIR, ACTION),
     (PAIR, OWNER),
 )
-_ACTION_WHOLE, _TASK_WHOLE, _ACTION_NODE, _TASK_OWNER, PAIR_TASK, PAIR_ACTION, _PAIR_OWNER, TASK_ROW = range(
-    8
-)
+_ACTION_WHOLE, _TASK_WHOLE, _ACTION_NODE, _TASK_OWNER, PAIR_TASK, PAIR_ACTION, _PAIR_OWNER = range(len(LINKS))
+TASK_ROW = len(LINKS)
 
 Table = TypeVar("Table")
 
 
 class Given(NamedTuple, Generic[Table]):
+    """The network's inputs."""
+
     pairs: Table
     tasks: Table
     actions: Table
@@ -58,7 +59,7 @@ def sizes_of(layout: Layout) -> Array:
 
 
 @compiled_in_place
-def blocks_of(observation: Array, sizes: Array) -> tuple[Array, Array, Array, Array]:
+def _blocks_of(observation: Array, sizes: Array) -> tuple[Array, Array, Array, Array]:
     rows, actions = sizes[0], sizes[1]
     tasks_start = sizes[2] + actions * sizes[3]
     pairs_start = tasks_start + rows * sizes[4]
@@ -90,7 +91,7 @@ def _number_by_label(labels: Array, count: int, groups: Array, table: Array) -> 
 @compiled_in_place
 def link(observation: Array, sizes: Array, counts: Array, links: Array, labels: Array, table: Array) -> bool:
     """Count each kind of row, and find each member's groups. Return whether any tasks are coupled."""
-    _, actions, tasks, pairs = blocks_of(observation, sizes)
+    _, actions, tasks, pairs = _blocks_of(observation, sizes)
     for action in range(len(actions)):
         labels[action], links[_ACTION_WHOLE, action] = actions[action, columns.NODE], 0
     counts[NODE] = _number_by_label(labels, len(actions), links[_ACTION_NODE], table)
@@ -119,15 +120,11 @@ def _limited(value: Any) -> Any:
 @compiled_in_place
 def read(observation: Array, sizes: Array, counts: Array, links: Array, into: Array, starts: Array) -> None:
     """After `link`: write each table of `Given` from its start on."""
-    status, actions, tasks, pairs = blocks_of(observation, sizes)
+    status, actions, tasks, pairs = _blocks_of(observation, sizes)
     task_width, own_width, pair = sizes[4] + 1, sizes[5], 0
     pair_width, action_width = own_width + task_width, sizes[2] + sizes[3] - 2
-    costs, regrets, current_pair, current_task = (
-        into[starts[3] :],
-        into[starts[4] :],
-        into[starts[5] :],
-        into[starts[6] :],
-    )
+    costs, regrets = into[starts[3] :], into[starts[4] :]
+    current_pair, current_task = into[starts[5] :], into[starts[6] :]
     live_share, damping, real = into[starts[7] :], into[starts[8] :], into[starts[9] :]
     for action in range(len(actions)):
         live_share[action] = 0.0

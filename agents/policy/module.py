@@ -98,15 +98,6 @@ def weights_of(network: nn.Module) -> dict[str, Array]:
     return {name: tensor.detach().cpu().numpy().copy() for name, tensor in network.state_dict().items()}
 
 
-def restore(architecture: Architecture, weights: Mapping[str, Array]) -> PlacementNetwork:
-    with torch.random.fork_rng(devices=[]):  # loading an agent must not disturb the user's random numbers
-        network = PlacementNetwork(architecture)
-    assign(network, weights)
-    return network
-
-
 def assign(network: nn.Module, weights: Mapping[str, Array]) -> None:
     check_weights({name: tuple(tensor.shape) for name, tensor in network.state_dict().items()}, weights)
-    network.load_state_dict(
-        {name: torch.tensor(array, dtype=torch.float32) for name, array in weights.items()}
-    )
+    network.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})

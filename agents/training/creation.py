@@ -1,13 +1,16 @@
-"""A new run's folder, with its settings checked and complete."""
+"""A new run's complete settings and its folder, and the check that a resumed run's have not changed."""
 
 import dataclasses
 import itertools
+import json
 from pathlib import Path
+from typing import Any
 
 from agents.agent import locate
 from agents.settings import Settings
 from agents.storage import SIZE_RULES, AgentError, features_of, read_agent
 from agents.training.data import TrainingData
+from agents.training.generators import CANNOT_CHANGE
 from agents.training.run_folder import write_settings
 from fog_env.files import PathLike
 from fog_env.scenario import Scenario
@@ -55,3 +58,16 @@ def _starting_from(init: str, data: TrainingData) -> tuple[Settings, tuple[str, 
         raise AgentError(f"{clash[0]}: is {sizes[clash[0]]} in {init}, and cannot change")
     settings = dataclasses.replace(settings, init=str(folder.resolve()), tuning=settings.tuning | sizes)
     return settings, description.commands
+
+
+def require_unchanged(settings: Settings, given: dict[str, Any]) -> None:
+    for name, value in given.items():
+        if name == "files":
+            value = [str(Path(path).resolve()) for path in value]
+        elif name == "init":
+            value = str(locate(value).resolve())
+        elif name == "tuning":
+            value = settings.tuning | dataclasses.replace(settings, tuning=value).tuning
+        # The stored settings have been through JSON, which makes lists of tuples.
+        if json.loads(json.dumps(value)) != json.loads(json.dumps(getattr(settings, name))):
+            raise AgentError(f"{name}: {CANNOT_CHANGE}")

@@ -12,19 +12,11 @@ from filelock import FileLock, Timeout
 from agents.agent import load, locate
 from agents.algorithms.base import Learner
 from agents.algorithms.registry import learner_class
-from agents.policy.module import PlacementNetwork, restore
+from agents.policy.module import PlacementNetwork, assign
 from agents.storage import SIZE_RULES, AgentError, Architecture, Description, features_of, read_agent
+from agents.training import run_folder
 from agents.training.data import TrainingData
-from agents.training.hardware import checked_device, one_torch_thread
 from agents.training.loop import learn
-from agents.training.run_folder import (
-    Checkpoint,
-    Progress,
-    read_settings,
-    recover_unsaved,
-    write_best_agent,
-    write_checkpoint,
-)
 from agents.training.user_files import require_same_files, seen_by
 from fog_env.files import PathLike
 from fog_env.jit.threads import cores
@@ -37,13 +29,13 @@ def continue_run(
     device: str = "cpu",
     progress: bool = False,
     threads: int = 1,
-) -> Progress:
+) -> run_folder.Progress:
     """Train from the last checkpoint, if there is one. Without `scenario`, the run has a stock generator."""
     folder = Path(folder)
-    settings, commands = read_settings(folder)
-    with _exclusive(folder), one_torch_thread():
-        recover_unsaved(folder)
-        checkpoint = Checkpoint(folder)
+    settings, commands = run_folder.read_settings(folder)
+    with _exclusive(folder), _one_torch_thread():
+        run_folder.recover_unsaved(folder)
+        checkpoint = run_folder.Checkpoint(folder)
         state = checkpoint.progress
         damage = _damage_to_agent(folder) if state.curve else None
         if damage:
@@ -53,15 +45,19 @@ def continue_run(
             return state
         data = TrainingData(settings, scenario, progress=progress)
         require_same_files(folder, settings, data.fingerprints, data.seen)
-        network = _first_network(data, from_init=not state.curve)
+        torch.manual_seed(settings.seed)
+        sizes = {name: getattr(settings.tuned(), name) for name in SIZE_RULES}
+        network = PlacementNetwork(Architecture(features_of(data.layout), **sizes))
+        if settings.init and not state.curve:
+            assign(network, read_agent(locate(settings.init))[1])
         checkpoint.restore_weights(network)
         network.threads = min(threads, cores())
         learners = _make_learners(network.to(checked_device(device)), data, state.steps)
         checkpoint.restore_optimizer(learners[0].optimizer)
         description = Description(settings.env, network.architecture, commands, seen_by(folder) | data.seen)
         if damage and state.best:  # These very weights have been validated.
-            write_checkpoint(folder, learners[0], state)
-            write_best_agent(folder, description, network)
+            run_folder.write_checkpoint(folder, learners[0], state)
+            run_folder.write_best_agent(folder, description, network)
         learn(folder, learners, state, description, progress)
         return state
 
@@ -82,6 +78,27 @@ def _damage_to_agent(folder: Path) -> str | None:
     return None
 
 
+def checked_device(name: str) -> torch.device:
+    """The device of that name, once it has been tried. "auto" is a GPU if there is one."""
+    try:
+        device = torch.device(("cuda" if torch.cuda.is_available() else "cpu") if name == "auto" else name)
+        torch.zeros(1, device=device).item()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        raise AgentError(f"device: {name!r} cannot be used: {str(error).splitlines()[0]}") from None
+    return device
+
+
+@contextmanager
+def _one_torch_thread() -> Iterator[None]:
+    """Torch has too little to do to gain from more, and results then do not depend on the cores."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
 @contextmanager
 def _exclusive(folder: Path) -> Iterator[None]:
     try:
@@ -89,13 +106,3 @@ def _exclusive(folder: Path) -> Iterator[None]:
             yield
     except Timeout:
         raise AgentError(f"{folder} is being trained by another process") from None
-
-
-def _first_network(data: TrainingData, from_init: bool) -> PlacementNetwork:
-    settings = data.settings
-    torch.manual_seed(settings.seed)
-    if settings.init and from_init:
-        description, weights = read_agent(locate(settings.init))
-        return restore(description.architecture, weights)
-    sizes = {name: getattr(settings.tuned(), name) for name in SIZE_RULES}
-    return PlacementNetwork(Architecture(features_of(data.layout), **sizes))

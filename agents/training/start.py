@@ -8,14 +8,17 @@ from typing import Any
 
 from agents.algorithms.registry import register_algorithm
 from agents.settings import Settings
-from agents.storage import AgentError
+from agents.storage import AgentError, seed_folders
+from agents.training.generators import recorded_generator, restored_generator
 from agents.training.user_files import instance_files
+from baselines.workers import MAX_WORKERS
 from fog_env.custom.code import load_object
 from fog_env.fields import Integer, Text
 from fog_env.files import PathLike
-from fog_env.registry import load_env, load_instance
+from fog_env.registry import load_env, load_instance, make_scenario
 from fog_env.scenario import Scenario
 
+_STEPS = 1_000_000
 _SETTINGS = [field.name for field in dataclasses.fields(Settings)]
 
 
@@ -65,20 +68,27 @@ def train(
         oracle_time_limit (float): its seconds for an instance. Default 10, or 1 for a best known reference.
         tuning (dict): the algorithm's hyperparameters, which `fog-offload train --tune list` shows.
     """
-    from agents.training import launch  # This imports torch.
+    from agents.training import creation, launch, run, run_folder  # These import torch.
 
+    run.checked_device(device)
     Integer(low=1).check(threads, "threads")
-    Integer(1, 1000).check(seeds, "seeds")
-    resources = launch.Resources(device, threads, workers, scheduler, progress)
+    Integer(1, MAX_WORKERS).check(workers, "workers")
     given, generator = _sorted_keywords(settings)
     if resume:
-        folder = folder if resume is True else resume
-        if folder is None:
+        if (folder := folder if resume is True else resume) is None:
             raise AgentError("resume: name the run's folder")
-        return launch.resume_runs(Path(folder), given, generator, resources)
-    if "env" not in given and given.get("files"):
-        given["env"] = load_instance(given["files"][0]).env_id
-    return launch.start_runs(folder, given, generator, seeds, command, resources)
+        runs = seed_folders(folder) or [Path(folder)]
+        stored, _ = run_folder.read_settings(runs[0])
+        creation.require_unchanged(stored, given)
+        scenario = restored_generator(stored, **generator)
+    else:
+        env_id = given.setdefault("env", Settings.env)
+        scenario, length = make_scenario(env_id, **generator), {} if "minutes" in given else {"steps": _STEPS}
+        new = Settings(**length | given | recorded_generator(env_id, scenario))
+        folder = folder or creation.unused_folder(env_id, new.algo)
+        runs = creation.create_runs(folder, new, scenario, Integer(1, 1000).check(seeds, "seeds"), command)
+    launch.finish_runs(runs, scenario, workers, scheduler, progress, device=device, threads=threads)
+    return Path(folder)
 
 
 def load_algorithm(algo: str | type) -> str:
@@ -113,4 +123,6 @@ def _sorted_keywords(keywords: dict[str, Any]) -> tuple[dict[str, Any], dict[str
         given["files"] = tuple(map(str, instance_files(list(map(Path, paths)), by_number=True)))
         if generator:
             raise AgentError(f"{next(iter(generator))}: has no effect with files")
+        if "env" not in given:
+            given["env"] = load_instance(given["files"][0]).env_id
     return given, generator

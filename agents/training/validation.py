@@ -1,13 +1,16 @@
 """How good a run's present weights are, on instances that it does not train on."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Sequence
 from statistics import fmean
+from typing import Any
 
-from agents.policy.acting import play_each
 from agents.policy.compiled.passes import CompiledNetwork
 from agents.training.data import TrainingData
 from baselines.gap import gap
+from baselines.policies import transitions
+from fog_env.env import OffloadEnv
+from fog_env.registry import env_class
 
 
 def validate(network: CompiledNetwork, variants: Sequence[TrainingData]) -> dict[str, float]:
@@ -20,11 +23,16 @@ def validate(network: CompiledNetwork, variants: Sequence[TrainingData]) -> dict
     return rows[0] | means | gaps
 
 
+def _last_info(network: CompiledNetwork, env: OffloadEnv[Any]) -> dict[str, Any]:
+    steps = transitions(env, lambda observation, _: network.best_action(observation, env.layout), env.reset())
+    return deque(steps, maxlen=1)[0].info
+
+
 def _validate_on(network: CompiledNetwork, data: TrainingData) -> dict[str, float]:
     references = data.validation
-    last_infos = play_each(network, data.settings.env, list(references))
     gaps, returns, kinds = [], [], Counter[str]()
-    for (instance, known), info in zip(references.items(), last_infos, strict=True):
+    for instance, known in references.items():
+        info = _last_info(network, env_class(data.settings.env)(instance))
         gaps.append(gap(instance, info["objective"], known.optimum))
         returns.append(info["objective"] if instance.maximise else -info["objective"])
         kinds.update(dict.fromkeys(instance.action_kinds, 0))

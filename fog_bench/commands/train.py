@@ -17,6 +17,7 @@ from fog_bench.shell import quote_command
 # A resumed run may use other resources, and must be given the user's own code again.
 _RESOURCES, _CODE = {"device", "threads", "workers", "scheduler"}, {"env", "preset", "algo"}
 _RESUMABLE = _RESOURCES | _CODE
+_GENERATOR = {"preset", "settings", "tasks", "fog_nodes", "config"}
 
 
 def train(
@@ -104,15 +105,16 @@ def train(
 
     files = context.params["files"] = options.files_after("--file", files, more_files)
     given = _given(context)
-    resources = {"device": device, "threads": threads, "workers": workers, "scheduler": scheduler}
+    # Most options are keywords of `agents.train` as they are.
+    keywords = {name: context.params[name] for name in given.keys() - {"output", "tune"}}
     if resume:
         if fixed := [flag for name, flag in given.items() if name not in {"resume", *_RESUMABLE}]:
             raise InstanceError(f"{fixed[0]}: cannot change in a resumed run; start a new one with --init")
         with _advising_to_resume(resume, context):
-            agents.train(resume=resume, **{name: context.params[name] for name in given.keys() & _RESUMABLE})
+            agents.train(**keywords)
         _print_outcome(resume)
         return
-    if files and (unused := given.keys() & {"preset", "settings", "tasks", "fog_nodes", "config"}):
+    if files and (unused := given.keys() & _GENERATOR):
         raise InstanceError(f"{given[min(unused)]}: has no effect with --file")
     if files and not env:
         env = load_instance(instance_files(files)[0]).env_id
@@ -125,28 +127,12 @@ def train(
     from agents.training.creation import unused_folder  # This imports torch.
 
     output = output or unused_folder(env_id, algo)
+    keywords = {name: value for name, value in keywords.items() if name not in _GENERATOR}
+    keywords |= {"env": env_id, "algo": algo, "scenario": None if files else scenario}
+    keywords["variants"] = [dict(map(parse_setting, variant.split())) for variant in variants or ()]
+    keywords["tuning"] = dict(map(parse_setting, tune or ()))
     with _advising_to_resume(output, context):
-        agents.train(
-            output,
-            env=env_id,
-            algo=algo,
-            seed=seed,
-            seeds=seeds,
-            steps=steps,
-            minutes=minutes,
-            scenario=None if files else scenario,
-            variants=[dict(map(parse_setting, variant.split())) for variant in variants or ()],
-            files=files,
-            init=init,
-            normaliser=normaliser,
-            pool=pool,
-            validation=validation,
-            reference=reference,
-            oracle_time_limit=oracle_time_limit,
-            tuning=dict(map(parse_setting, tune or ())),
-            command=_command(context, given),
-            **resources,  # type: ignore[arg-type]
-        )
+        agents.train(output, command=_command(context, given), **keywords)
     _print_outcome(output)
 
 
@@ -173,14 +159,9 @@ def _advising_to_resume(folder: Path, context: Context) -> Iterator[None]:
 
 def _given(context: Context) -> dict[str, str]:
     """The flag of each parameter that the user set."""
-    sources = {
-        parameter: context.get_parameter_source(parameter.name or "") for parameter in context.command.params
-    }
-    return {
-        parameter.name or "": parameter.opts[0]
-        for parameter, source in sources.items()
-        if source is not None and source.name == "COMMANDLINE" and parameter.param_type_name == "option"
-    }
+    flags = {one.name or "": one.opts[0] for one in context.command.params if one.param_type_name == "option"}
+    sources = {name: getattr(context.get_parameter_source(name), "name", "") for name in flags}
+    return {name: flag for name, flag in flags.items() if sources[name] == "COMMANDLINE"}
 
 
 def _command(context: Context, given: dict[str, str]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from fog_env.jit import Array, compiled_in_place
 from fog_env.jit.simd import LANES, load, load_repeated, multiply_add, repeat, store, total
 
-_ROWS = 5  # of a product at a time: their sums then just fit a processor's vector registers
+_ROWS = 5  # A product is computed this many rows at a time, whose sums just fit the vector registers.
 
 
 @compiled_in_place
@@ -31,11 +31,8 @@ def add_scaled(target: Array, start: int, source: Array, other: int, count: int,
         store(target, start, multiply_add(load(source, other), factors, load(target, start)))
         return
     for index in range(0, whole, LANES):
-        store(
-            target,
-            start + index,
-            multiply_add(load(source, other + index), factors, load(target, start + index)),
-        )
+        at = start + index
+        store(target, at, multiply_add(load(source, other + index), factors, load(target, at)))
     for index in range(whole, count):
         target[start + index] += np.float32(factor) * source[other + index]
 
@@ -50,22 +47,14 @@ def add_product(
     """Add a matrix product. `left` has its strides by row and by term, and `right` its stride by term."""
     (sums, first), (a, a_start, by_row, by_term), (b, b_start, b_stride) = target, left, right
     rows, width, terms = shape
-    whole = width & -LANES
+    whole, last = width & -LANES, rows - 1
     for row in range(0, rows, _ROWS):
         # Past the last row it is repeated, which writes the same sums again.
-        r1, r2, r3, r4 = (
-            min(row + 1, rows - 1),
-            min(row + 2, rows - 1),
-            min(row + 3, rows - 1),
-            min(row + 4, rows - 1),
-        )
+        r1, r2, r3, r4 = min(row + 1, last), min(row + 2, last), min(row + 3, last), min(row + 4, last)
         for column in range(0, whole, LANES):
             at, term_at = first + column, a_start
-            s0, s1, s2 = (
-                load(sums, at + row * width),
-                load(sums, at + r1 * width),
-                load(sums, at + r2 * width),
-            )
+            s0 = load(sums, at + row * width)
+            s1, s2 = load(sums, at + r1 * width), load(sums, at + r2 * width)
             s3, s4 = load(sums, at + r3 * width), load(sums, at + r4 * width)
             for term in range(terms):
                 factors = load(b, b_start + term * b_stride + column)

@@ -35,11 +35,11 @@ def select(
     table = np.full(2 ** (2 * room).bit_length(), -1, np.int64)
     many = monotone and room > _BLOCK  # With a few states, signatures cost more than they save.
     columns, thresholds = _thresholds(states) if many else (np.empty(0, np.int64), np.empty(0))
-    signatures = np.empty(room, np.uint64)
+    signatures, least = np.empty(room, np.uint64), np.full(states.shape[1], np.inf)
     seen = count = 0
     while seen < len(order):
         end = min(seen + max(_COMPARISONS_PER_CALL // (count * monotone + 2000), 1), len(order))
-        reached, count = _select(
+        reached, count, scans = _select(
             states,
             states.view(np.uint64),
             costs,
@@ -52,8 +52,9 @@ def select(
             columns,
             thresholds,
             signatures,
+            least,
         )
-        yield reached * (1 + count * monotone // _COMPARISONS_PER_STEP)
+        yield reached + scans * count // _COMPARISONS_PER_STEP
         if seen + reached < end:
             break
         seen = end
@@ -128,8 +129,13 @@ def _select(
     columns: Array,
     thresholds: Array,
     signatures: Array,
-) -> tuple[int, int]:
-    """Return how many states of `order` were judged, and how many are now kept. `table` is a hash table."""
+    least: Array,
+) -> tuple[int, int, int]:
+    """Return how many states of `order` were judged, how many are now kept, and how often those were scanned.
+
+    `table` is a hash table of the kept states, and `least` is their least value in each entry.
+    """
+    scans = 0
     for position in range(len(order)):
         index, code, signature, dominator = order[position], np.uint64(0), np.uint64(0), KEPT
         state = states[index]
@@ -148,10 +154,17 @@ def _select(
         if monotone and dominator == KEPT:
             for bit in range(len(columns)):
                 signature |= np.uint64(state[columns[bit]] > thresholds[bit]) << np.uint64(bit)
-            dominator = _find_dominator(states, costs, index, kept[:count], signatures, signature)
+            # With one entry, and states in order of cost, these two tests decide without a scan.
+            if count and _no_greater(least, state):
+                dominator = kept[count - 1]
+                if costs[dominator] > costs[index] or not _no_greater(states[dominator], state):
+                    dominator = _find_dominator(states, costs, index, kept[:count], signatures, signature)
+                    scans += 1
         if dominator == KEPT:
             if count == len(kept):
-                return position, count
+                return position, count, scans
             table[slot], kept[count], signatures[count], count = index, index, signature, count + 1
+            for entry in range(len(state)):
+                least[entry] = min(least[entry], state[entry])
         dominators[index] = dominator
-    return len(order), count
+    return len(order), count, scans

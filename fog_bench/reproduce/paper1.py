@@ -1,8 +1,7 @@
-"""Paper 1: who offloads, at what energy, and what IBBA and FFBD spend on finding out (its figures 5 to 8)."""
+"""Vu et al. (FFBD), figures 5 to 8: who offloads, at what energy, and what IBBA and FFBD spend on that."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,15 +21,12 @@ from fog_bench.reproduce.paper1_runs import (
     solve_in_turns,
     warm_up,
 )
+from fog_bench.reproduce.sweeps import Method, Metric, Point, Sweep, run_sweep, seconds
 from fog_env import Instance
 
 FAST = ("oracle", "rop", "wop", "aop")
 FIRST_FORWARD = COMPLEXITY.fog_nodes + 2
 _FOG_AOP = "aop, no direct cloud link"
-
-#: For each solver, its solutions by point of the sweep and then by instance.
-Sweep = dict[str, list[list[Solution]]]
-Figure = Callable[[Solution], float]
 
 
 def reproduce(quick: bool, progress: Progress) -> Reproduction:
@@ -38,46 +34,48 @@ def reproduce(quick: bool, progress: Progress) -> Reproduction:
     light_deadlines, heavy_deadlines = ([3, 6, 10], [8, 10]) if quick else ([*range(3, 11)], [*range(5, 11)])
     first_draws, second_draws, searched, limit = (1, 4, 1, 0.2) if quick else (5, 20, 2, 5.0)
 
-    def by_deadline(draw: Draw, deadlines: Sequence[int], label: str) -> Sweep:
+    def at_complexity(least: float) -> Point:
+        scenario = complexity_scenario(least)
+        point = _solve([scenario.generate(seed) for seed in range(first_draws)], first_draws, limit)
+        return {**point, _FOG_AOP: Method("aop", scenario).solve(first_draws, cloud_link=False)}
+
+    def by_deadline(draw: Draw, deadlines: Sequence[int]) -> Sweep:
         seeds = feasible_seeds(draw, deadlines[0], second_draws)
-        points = ([draw(seed, deadline) for seed in seeds] for deadline in progress(deadlines, label))
-        return _sweep(points, searched, limit)
+
+        def at_deadline(deadline_s: float) -> Point:
+            return _solve([draw(seed, deadline_s) for seed in seeds], searched, limit)
+
+        return run_sweep("deadline (s)", deadlines, at_deadline, progress)
 
     warm_up()
-    scenarios, seeds = [*map(complexity_scenario, complexities)], range(first_draws)
-    first = _sweep(([*map(s.generate, seeds)] for s in progress(scenarios, "complexity")), first_draws, limit)
-    first[_FOG_AOP] = [
-        [solve(scenario.replace(cloud_link=False).generate(seed), "aop") for seed in seeds]
-        for scenario in scenarios
-    ]
-    described = by_deadline(as_described, light_deadlines, "deadline, tasks as described")
-    printed = by_deadline(as_printed, heavy_deadlines, "deadline, tasks as printed")
+    first = run_sweep("least Gcycles per MB", complexities, at_complexity, progress)
+    described, printed = by_deadline(as_described, light_deadlines), by_deadline(as_printed, heavy_deadlines)
     panels = [
-        *_panels("by complexity", "least Gcycles per MB", complexities, first),
-        *_panels("as described", "deadline (s)", light_deadlines, described),
-        *_panels("as printed", "deadline (s)", heavy_deadlines, printed),
+        *_panels("by complexity", first, _FOG_AOP),
+        *_panels("as described", described),
+        *_panels("as printed", printed),
     ]
     claims = [
         *_placement_claims(first, described, printed),
-        *_search_claims(_runs(first), _runs(described, printed), limit),
+        *_search_claims(_runs(first), _runs(described) + _runs(printed), limit),
     ]
-    return Reproduction("Paper 1: least energy by IBBA and FFBD", panels, claims)
+    return Reproduction("Vu et al. (FFBD): least energy by IBBA and FFBD", panels, claims)
 
 
-def _sweep(points: Iterable[Sequence[Instance]], searched: int, time_limit: float) -> Sweep:
-    """The paper's exact solvers get only the first `searched` instances of each point."""
-    sweep: Sweep = defaultdict(list)
-    for instances in points:
-        for name in FAST:
-            sweep[name].append([solve(instance, name) for instance in instances])
-        turns = [solve_in_turns(instance, time_limit) for instance in instances[:searched]]
-        for name in turns[0]:
-            sweep[name].append([turn[name] for turn in turns])
-    return dict(sweep)
+def _solve(instances: Sequence[Instance], searched: int, time_limit: float) -> Point:
+    """The paper's exact solvers get only the first `searched` instances."""
+    fast = {name: [solve(instance, name) for instance in instances] for name in FAST}
+    turns = [solve_in_turns(instance, time_limit) for instance in instances[:searched]]
+    return fast | {name: [turn[name] for turn in turns] for name in turns[0]}
+
+
+def _per_task(solution: Solution, total: float) -> float:
+    """NaN for a solution without a placement, which leaves its point out of a plot."""
+    return total / TASKS if solution.placement else math.nan
 
 
 def _offloaded(solution: Solution, first_action: int = 1) -> float:
-    return 100 * sum(action >= first_action for action in solution.placement or ()) / TASKS
+    return _per_task(solution, 100 * sum(action >= first_action for action in solution.placement or ()))
 
 
 def _forwarded(solution: Solution) -> float:
@@ -85,33 +83,24 @@ def _forwarded(solution: Solution) -> float:
 
 
 def _missed(solution: Solution) -> float:
-    return 100 * solution.missed / TASKS
+    return _per_task(solution, 100 * solution.missed)
 
 
 def _energy(solution: Solution) -> float:
-    return (solution.objective or 0.0) / TASKS
+    return _per_task(solution, solution.objective or 0.0)
 
 
-def _curve(points: list[list[Solution]], figure: Figure) -> list[float]:
-    """The mean at each point, or NaN where an instance has no placement."""
-    return [float(np.mean([figure(s) if s.placement else math.nan for s in point])) for point in points]
-
-
-def _panels(scenario: str, label: str, x: Sequence[float], sweep: Sweep) -> list[Panel]:
-    def curves(figure: Figure, *names: str) -> dict[str, list[float]]:
-        return {name: _curve(sweep[name], figure) for name in names if name in sweep}
-
-    draws, searched = (len(sweep[name][0]) for name in ("oracle", "ibba-lfc"))
+def _panels(scenario: str, sweep: Sweep, *energy_only: str) -> list[Panel]:
+    draws, searched = (len(sweep.points[0][name]) for name in ("oracle", "ibba-lfc"))
     some = f" ({searched} of {draws} draws)" * (searched < draws)
-    offloaded = curves(_offloaded, *FAST)
-    offloaded |= {f"{name} forwards": c for name, c in curves(_forwarded, "ibba-lfc", "ibba-lcf").items()}
-    seconds = {name: [float(np.mean([s.seconds for s in point])) for point in sweep[name]] for name in EXACT}
+    offloaded = sweep.series(_offloaded, *FAST)
+    offloaded |= {f"{name} forwards": sweep.means(name, _forwarded) for name in ("ibba-lfc", "ibba-lcf")}
     share = "% of tasks" + f" (forwards: {searched} of {draws} draws)" * (searched < draws)
     return [
-        Panel(f"Offloaded tasks, {scenario}", label, share, x, offloaded),
-        Panel(f"Missed deadlines, {scenario}", label, "% of tasks", x, curves(_missed, *FAST)),
-        Panel(f"Energy, {scenario}", label, "J per task", x, curves(_energy, *FAST, _FOG_AOP)),
-        Panel(f"Time to solve, {scenario}", label, f"CPU seconds{some}", x, seconds, log_y=True),
+        Panel(f"Offloaded tasks, {scenario}", sweep.label, share, sweep.x, offloaded),
+        sweep.panel(f"Missed deadlines, {scenario}", "% of tasks", _missed, *FAST),
+        sweep.panel(f"Energy, {scenario}", "J per task", _energy, *FAST, *energy_only),
+        sweep.panel(f"Time to solve, {scenario}", f"CPU seconds{some}", seconds, *EXACT, log_y=True),
     ]
 
 
@@ -121,22 +110,21 @@ def _break_even() -> float:
     for _ in range(14):
         middle = (low + high) / 2
         scenario = COMPLEXITY.replace(tasks=1, input_mb=1.0, output_mb=0.1, gcycles_per_mb=middle)
-        low, high = (
-            (middle, high) if solve(scenario.generate(0), "ffbd-f").placement == [0] else (low, middle)
-        )
+        stays = solve(scenario.generate(0), "ffbd-f").placement == [0]
+        low, high = (middle, high) if stays else (low, middle)
     return high
 
 
 def _placement_claims(first: Sweep, described: Sweep, printed: Sweep) -> list[Claim]:
-    def ends(sweep: Sweep, name: str, figure: Figure, unit: str = "%") -> str:
-        start, *_, end = (f"{value:.3g}" for value in _curve(sweep[name], figure))
+    def ends(sweep: Sweep, name: str, metric: Metric, unit: str = "%") -> str:
+        start, *_, end = (f"{value:.3g}" for value in sweep.means(name, metric))
         return f"{start}{unit} throughout" if start == end else f"{start} to {end}{unit}"
 
-    def most(name: str, figure: Figure) -> str:
-        return f"up to {np.nanmax(_curve(first[name], figure)):.0f}%"
+    def most(name: str, metric: Metric) -> str:
+        return f"up to {np.nanmax(first.means(name, metric)):.0f}%"
 
-    def both(figure: Figure, unit: str) -> str:
-        light, heavy = (ends(sweep, "oracle", figure, unit) for sweep in (described, printed))
+    def both(metric: Metric, unit: str) -> str:
+        light, heavy = (ends(sweep, "oracle", metric, unit) for sweep in (described, printed))
         return f"{light} with tasks as described; {heavy} as printed"
 
     return [
@@ -157,11 +145,10 @@ def _placement_claims(first: Sweep, described: Sweep, printed: Sweep) -> list[Cl
     ]
 
 
-def _runs(*sweeps: Sweep) -> list[dict[str, Solution]]:
+def _runs(sweep: Sweep) -> list[dict[str, Solution]]:
     """For each instance that the exact solvers had, their solutions by name."""
-    names = (*EXACT, AFTER_ROP, WITHOUT_ROP)
-    columns = ([s for sweep in sweeps for point in sweep[name] for s in point] for name in names)
-    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+    names, draws = (*EXACT, AFTER_ROP, WITHOUT_ROP), range(len(sweep.points[0][AFTER_ROP]))
+    return [{name: point[name][draw] for name in names} for point in sweep.points for draw in draws]
 
 
 def _search_claims(

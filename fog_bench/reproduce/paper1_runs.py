@@ -1,4 +1,4 @@
-"""Paper 1's scenarios, and its exact solvers timed in turns."""
+"""The scenarios of Vu et al. (FFBD), and the paper's exact solvers timed in turns."""
 
 import dataclasses
 import itertools

@@ -1,4 +1,4 @@
-"""Paper 2: how fairly DBBD and the energy minimisers share the nodes (its figures 3 to 7)."""
+"""Vu et al. (DBBD), figures 3 to 7: how fairly DBBD and the energy minimisers share the nodes."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from baselines import Solution, solve
-from fog_bench.reproduce.findings import Claim, Panel, Progress, Reproduction
-from fog_env import load_instance
-from fog_env.instance import Instance
+from fog_bench.reproduce.findings import Claim, Progress, Reproduction
+from fog_bench.reproduce.sweeps import Sweep, run_sweep, seconds
+from fog_env import Instance, load_instance
 from fog_env.network.presets import FAIRNESS_PRESETS
 
 SOLVERS = ("dbbd", "ffbd-i", "ffbd-b")
@@ -16,33 +16,30 @@ DEVICES, ALIKE, BALANCE = (FAIRNESS_PRESETS[f"paper2-{name}"] for name in ("devi
 #: What the paper's nodes have for each task that they hold.
 _PER_TASK = {"uplink_mbps": 9.0, "downlink_mbps": 9.0, "cpu_ghz": 1.25}
 
-#: For each solver, its solution at each point of the sweep.
-Sweep = dict[str, dict[int, Solution]]
-Figure = Callable[[Solution], float]
-
 
 def reproduce(quick: bool, progress: Progress) -> Reproduction:
     places = [5, 14, 24] if quick else [3, 5, 7, 10, 12, 14, 17, 19, 22, 24]
-    tasks = range(8, 25, 8) if quick else range(2, 25, 2)
-    by_devices = _sweep(
-        progress(range(2, 13, 2), "devices"), lambda n: DEVICES.replace(devices=n).generate(0)
-    )
-    by_places = _sweep(progress(places, "resources"), lambda n: _with_room(DEVICES.generate(0), n))
-    alike = _sweep(progress(places, "equal devices"), lambda n: _with_room(ALIKE.generate(0), n))
-    by_tasks = _sweep(progress(tasks, "tasks"), lambda n: BALANCE.replace(tasks=n).generate(0))
-    room = "tasks that the nodes hold"
+    tasks = list(range(8, 25, 8) if quick else range(2, 25, 2))
+
+    def sweep(label: str, x: list[int], build: Callable[[int], Instance]) -> Sweep:
+        return run_sweep(label, x, lambda n: {name: [solve(build(n), name)] for name in SOLVERS}, progress)
+
+    by_devices = sweep("devices", [2, 4, 6, 8, 10, 12], lambda n: DEVICES.replace(devices=n).generate(0))
+    by_places = sweep("tasks that the nodes hold", places, lambda n: _with_room(DEVICES.generate(0), n))
+    alike = sweep(by_places.label, places, lambda n: _with_room(ALIKE.generate(0), n))
+    by_tasks = sweep("tasks", tasks, lambda n: BALANCE.replace(tasks=n).generate(0))
     panels = [
-        _panel("Fairness among more devices", "devices", "Jain's index", by_devices, _jain),
-        _panel("Least over greatest benefit", "devices", "min-max ratio", by_devices, _min_max),
-        _panel("The price of fairness", "devices", "total energy (J)", by_devices, _energy),
-        _panel("Fairness with more resources", room, "Jain's index", by_places, _jain),
-        _panel("Least over greatest benefit", room, "min-max ratio", by_places, _min_max),
-        _panel("Fairness among equal devices", room, "Jain's index", alike, _jain),
-        _panel("Load balance", "tasks", "tasks at the busier node", by_tasks, lambda s: max(_at_nodes(s))),
-        _panel("Delay", "tasks", "mean delay (s)", by_tasks, _delay),
+        by_devices.panel("Fairness among more devices", "Jain's index", _jain),
+        by_devices.panel("Least over greatest benefit", "min-max ratio", _min_max),
+        by_devices.panel("The price of fairness", "total energy (J)", _energy),
+        by_places.panel("Fairness with more resources", "Jain's index", _jain),
+        by_places.panel("Least over greatest benefit", "min-max ratio", _min_max),
+        alike.panel("Fairness among equal devices", "Jain's index", _jain),
+        by_tasks.panel("Load balance", "tasks at the busier node", lambda s: max(_at_nodes(s))),
+        by_tasks.panel("Delay", "mean delay (s)", _delay),
     ]
     claims = _claims(by_devices, by_places, alike, by_tasks)
-    return Reproduction("Paper 2: proportional fairness by DBBD", panels, claims)
+    return Reproduction("Vu et al. (DBBD): proportional fairness", panels, claims)
 
 
 def _with_room(instance: Instance, tasks: int) -> Instance:
@@ -54,17 +51,9 @@ def _with_room(instance: Instance, tasks: int) -> Instance:
     return load_instance(data)
 
 
-def _sweep(points: Iterable[int], build: Callable[[int], Instance]) -> Sweep:
-    sweep: Sweep = {name: {} for name in SOLVERS}
-    for point in points:
-        for name in SOLVERS:
-            sweep[name][point] = solve(build(point), name)
-    return sweep
-
-
-def _panel(title: str, x_label: str, y_label: str, sweep: Sweep, figure: Figure) -> Panel:
-    series = {name: [*map(figure, points.values())] for name, points in sweep.items()}
-    return Panel(title, x_label, y_label, list(sweep["dbbd"]), series)
+def _solutions(sweep: Sweep, name: str) -> dict[int, Solution]:
+    """A solver's solution of the single draw at each value of the sweep."""
+    return {value: point[name][0] for value, point in zip(sweep.x, sweep.points, strict=True)}
 
 
 def _jain(solution: Solution) -> float:
@@ -97,10 +86,11 @@ def _listed(values: Iterable[Any], style: str = "") -> str:
 
 
 def _claims(by_devices: Sweep, by_places: Sweep, alike: Sweep, by_tasks: Sweep) -> list[Claim]:
-    fair, frugal = by_devices["dbbd"], by_devices["ffbd-i"]
+    fair, frugal = _solutions(by_devices, "dbbd"), _solutions(by_devices, "ffbd-i")
     extra = max(_energy(fair[n]) / _energy(frugal[n]) - 1 for n in fair)
-    seconds = {name: sum(s.seconds for s in points.values()) for name, points in by_tasks.items()}
-    fair_14, frugal_14 = by_places["dbbd"][14], by_places["ffbd-i"][14]
+    by_speed = sorted(SOLVERS, key=lambda name: sum(by_tasks.means(name, seconds)))
+    fair_14, frugal_14 = _solutions(by_places, "dbbd")[14], _solutions(by_places, "ffbd-i")[14]
+    at_16 = {name: _solutions(by_tasks, name)[16] for name in SOLVERS}
     return [
         Claim("Tasks at three nodes of (36, 36, 5)", "12 in all", _listed(_at_nodes(fair[4]))),
         Claim(
@@ -125,16 +115,12 @@ def _claims(by_devices: Sweep, by_places: Sweep, alike: Sweep, by_tasks: Sweep) 
         Claim(
             "Mean Jain's index of DBBD, FFBD-I, FFBD-B on equal devices",
             "falling in that order",
-            _listed((np.mean([*map(_jain, points.values())]) for points in alike.values()), ".2f"),
+            _listed(map(np.mean, alike.series(_jain).values()), ".2f"),
         ),
         *(
-            Claim(f"16 tasks on two nodes, by {name.upper()}", split, _listed(_at_nodes(by_tasks[name][16])))
+            Claim(f"16 tasks on two nodes, by {name.upper()}", split, _listed(_at_nodes(at_16[name])))
             for name, split in zip(SOLVERS, ("8, 8", "11, 5", "12, 4"), strict=True)
         ),
-        Claim(
-            "Their mean delays",
-            "least for DBBD",
-            _listed((_delay(points[16]) for points in by_tasks.values()), ".2f") + " s",
-        ),
-        Claim("Fastest to slowest", _listed(SOLVERS), _listed(sorted(seconds, key=seconds.__getitem__))),
+        Claim("Their mean delays", "least for DBBD", _listed(map(_delay, at_16.values()), ".2f") + " s"),
+        Claim("Fastest to slowest", _listed(SOLVERS), _listed(by_speed)),
     ]

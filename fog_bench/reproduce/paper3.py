@@ -1,13 +1,11 @@
-"""Paper 3: what compression saves, at the users and again at the fog (its figures 5, 6, 8, 9 and 11)."""
+"""Nguyen et al. (JCORA), figures 5, 6, 8, 9 and 11: what compression saves, at the users and at the fog."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache
-from typing import Any
 
 import numpy as np
 
-from baselines import solve
 from fog_bench.reproduce.findings import Claim, Panel, Progress, Reproduction
+from fog_bench.reproduce.sweeps import Method, Sweep, objective, run_sweep, solve_all
 from fog_env.compression.presets import PRESETS
 from fog_env.jit import Array
 
@@ -17,46 +15,45 @@ _RATIOS = (2.3, 2.4, 2.5, 2.6, 2.7, 2.8, 2.9)
 _WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
 _RECOMPRESSED_INPUTS = (2.4, 3.2, 4.0, 4.8)
 _PEAK_INPUTS = (2.4, 2.8, 3.2, 3.6, 3.8, 3.9, 4.0, 4.1, 4.2, 4.3, 4.4, 4.5, 4.6, 4.8)
-_NETWORKS = {"15 GHz, 20 Mbps": {}, "20 GHz, 30 Mbps": {"fog_cpu_ghz": 20.0, "backhaul_mbps": 30.0}}
 _HEURISTICS = ("pla", "osts", "iuts")
+_LABELS = {
+    "input_mbit": _INPUT,
+    "ratio": "compression ratio",
+    "tasks": "users",
+    "delay_weight": "delay weight",
+}
 
-Curves = Mapping[str, tuple[str, Mapping[str, Any]]]
-
-
-@cache
-def _costs(solver: str, draws: int, **changes: Any) -> Array:
-    scenario = PRESETS["default"].replace(**changes)
-    return np.array([solve(scenario.generate(seed), solver).objective for seed in range(draws)])
+_DEFAULT, _RECOMPRESSION = PRESETS["default"], PRESETS["recompression"]
+_NETWORKS = {"15 GHz, 20 Mbps": {}, "20 GHz, 30 Mbps": {"fog_cpu_ghz": 20.0, "backhaul_mbps": 30.0}}
+_CODECS = {f"JCORA, κ = {k}": Method("jcora", _DEFAULT.replace(cycles_per_bit=k)) for k in (50, 100, 200)}
+_PLAIN = {"local": Method("fallback", _DEFAULT), "no compression": Method("no-compression", _DEFAULT)}
+_BOTH = {"JCORA": Method("jcora", _DEFAULT), "no compression": _PLAIN["no compression"]}
+_EXTENDED = {name: Method(name, _RECOMPRESSION) for name in ("jcora", *_HEURISTICS, "oracle")}
+# JCORA is exact, and never recompresses.
+_EXACT = {"once": _BOTH["JCORA"], "twice": _EXTENDED["oracle"]}
 
 
 def reproduce(quick: bool, progress: Progress) -> Reproduction:
     draws, slow_draws = (8, 2) if quick else (100, 16)
 
-    def sweep(curves: Curves, parameter: str, values: Sequence[Any], count: int = draws) -> dict[str, Array]:
-        """Per curve, the cost at each value and draw."""
-        points = [
-            [_costs(solver, count, **changes, **{parameter: value}) for solver, changes in curves.values()]
-            for value in progress(values, parameter)
-        ]
-        return dict(zip(curves, np.array(points).swapaxes(0, 1), strict=True))
+    def sweep(
+        methods: Mapping[str, Method], name: str, x: Sequence[float], count: int, **fixed: float
+    ) -> Sweep:
+        return run_sweep(
+            _LABELS[name], x, lambda v: solve_all(methods, count, **fixed, **{name: v}), progress
+        )
 
-    codecs: Curves = {f"JCORA, κ = {k}": ("jcora", {"cycles_per_bit": k}) for k in (50, 100, 200)}
-    plain: Curves = {"local": ("fallback", {}), "no compression": ("no-compression", {})}
-    by_input = sweep({**plain, **codecs}, "input_mbit", _INPUTS)
-    by_ratio = sweep(codecs, "ratio", _RATIOS)
-    both: Curves = {"JCORA": ("jcora", {}), "no compression": ("no-compression", {})}
-    users = (6, 8, 10, 12, 14)
-    by_users = sweep({name: (run, {"input_mbit": 2.4}) for name, (run, _) in both.items()}, "tasks", users)
+    by_input = sweep(_PLAIN | _CODECS, "input_mbit", _INPUTS, draws)
+    by_ratio = sweep(_CODECS, "ratio", _RATIOS, draws)
+    by_users = sweep(_BOTH, "tasks", (6, 8, 10, 12, 14), draws, input_mbit=2.4)
     gains = {}
     for network, changes in _NETWORKS.items():
-        pair = sweep({name: (run, changes) for name, (run, _) in both.items()}, "delay_weight", _WEIGHTS)
-        gains[network] = pair["no compression"].mean(axis=1) / pair["JCORA"].mean(axis=1) - 1
-    extended: Curves = {name: (name, {"recompression": True}) for name in ("jcora", *_HEURISTICS, "oracle")}
-    recompressed = sweep(extended, "input_mbit", _RECOMPRESSED_INPUTS, slow_draws)
+        compressed, raw = sweep(_BOTH, "delay_weight", _WEIGHTS, draws, **changes).series(objective).values()
+        gains[network] = np.divide(raw, compressed) - 1
+    recompressed = sweep(_EXTENDED, "input_mbit", _RECOMPRESSED_INPUTS, slow_draws)
     inputs = (3.2, 4.0, 4.2, 4.8) if quick else _PEAK_INPUTS
-    # JCORA is exact, and never recompresses.
-    exact: Curves = {"once": ("jcora", {}), "twice": ("oracle", {"recompression": True})}
-    once, twice = sweep(exact, "input_mbit", inputs).values()
+    exact = sweep(_EXACT, "input_mbit", inputs, draws)
+    once, twice = (exact.values(name, objective) for name in _EXACT)
     further, by_draw = 1 - twice.mean(axis=1) / once.mean(axis=1), 1 - twice / once
     peak, at_4 = int(further.argmax()), inputs.index(4.0)
     curve = {
@@ -66,17 +63,18 @@ def reproduce(quick: bool, progress: Progress) -> Reproduction:
 
     percent = {network: (100 * gain).tolist() for network, gain in gains.items()}
     panels = [
-        Panel("Figure 5: compression at the users", _INPUT, _COST, _INPUTS, _means(by_input)),
-        Panel("Figure 6: a fixed ratio", "compression ratio", _COST, _RATIOS, _means(by_ratio)),
+        by_input.panel("Figure 5: compression at the users", _COST, objective),
+        by_ratio.panel("Figure 6: a fixed ratio", _COST, objective),
         Panel("Figure 8: gain from compression", "delay weight", "gain (%)", _WEIGHTS, percent),
-        Panel("Figure 9: more users, at 2.4 Mbit", "users", _COST, users, _means(by_users)),
-        Panel("Figure 11: recompression", _INPUT, _COST, _RECOMPRESSED_INPUTS, _means(recompressed)),
+        by_users.panel("Figure 9: more users, at 2.4 Mbit", _COST, objective),
+        recompressed.panel("Figure 11: recompression", _COST, objective),
         Panel("Further cut by recompression", _INPUT, "cut in the worst cost (%)", inputs, curve),
     ]
-    cuts = (1 - by_input["JCORA, κ = 50"] / by_input["no compression"])[_INPUTS.index(2.4)]
-    ratio_gains = [1 - min(means) / max(means) for means in _means(by_ratio).values()]
-    best_ratios = [_RATIOS[int(np.argmin(means))] for means in _means(by_ratio).values()]
-    gaps = {name: recompressed[name] / recompressed["oracle"] - 1 for name in _HEURISTICS}
+    cuts = -by_input.gaps("JCORA, κ = 50", "no compression")[_INPUTS.index(2.4)]
+    ratio_gains = [1 - min(means) / max(means) for means in by_ratio.series(objective).values()]
+    best_ratios = [_RATIOS[int(np.argmin(means))] for means in by_ratio.series(objective).values()]
+    gaps = {name.upper(): recompressed.gaps(name, "oracle") for name in _HEURISTICS}
+    typical = ", ".join(f"{name} {np.median(gap):.2%} ({gap.mean():.2%})" for name, gap in gaps.items())
     small, large = gains.values()
     claims = [
         Claim("Cut in the worst cost by compression, at 2.4 Mbit", "Up to 65%", _spread(cuts)),
@@ -103,21 +101,9 @@ def reproduce(quick: bool, progress: Progress) -> Reproduction:
             "15% and about 25%",
             f"{small[-1]:.0%} and {large[-1]:.0%}",
         ),
-        Claim(
-            "PLA, OSTS and IUTS",
-            "Almost the same cost",
-            "Median (mean) gaps: "
-            + ", ".join(
-                f"{name.upper()} {np.median(gap):.2%} ({gap.mean():.2%})" for name, gap in gaps.items()
-            ),
-        ),
+        Claim("PLA, OSTS and IUTS", "Almost the same cost", f"Median (mean) gaps: {typical}"),
     ]
-    _costs.cache_clear()
-    return Reproduction("Paper 3: joint compression and offloading", panels, claims)
-
-
-def _means(costs: Mapping[str, Array]) -> dict[str, list[float]]:
-    return {name: table.mean(axis=1).tolist() for name, table in costs.items()}
+    return Reproduction("Nguyen et al. (JCORA): joint compression and offloading", panels, claims)
 
 
 def _spread(cuts: Array) -> str:

@@ -1,26 +1,27 @@
-"""Paper 4: CORA against its simpler schemes and the true optimum (its figures 4, 6 to 9 and 12)."""
+"""Du et al. (CORA), figures 4, 6 to 9 and 12: CORA against its simpler schemes and the true optimum."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from baselines import Solution, solve
+from baselines import Solution
 from baselines.minmax.cora import best_trial
 from baselines.minmax.resources import MOST_ROUNDS, Effort
 from baselines.solution import run
 from fog_bench.reproduce.findings import Claim, Panel, Progress, Reproduction
+from fog_bench.reproduce.sweeps import Method, Point, run_sweep, solve_all
 from fog_env.instance import Instance
 from fog_env.jit import Array
 from fog_env.minmax.presets import PRESETS
 
+_DEFAULT = PRESETS["default"]
 _METHODS = {
-    "CORA": "cora",
-    "optimum": "oracle",
-    "offloading only": "offloading-only",
-    "resource only": "resource-only",
-    "local only": "fallback",
+    "CORA": Method("cora", _DEFAULT),
+    "optimum": Method("oracle", _DEFAULT),
+    "offloading only": Method("offloading-only", _DEFAULT),
+    "resource only": Method("resource-only", _DEFAULT),
+    "local only": Method("fallback", _DEFAULT),
 }
 _RIVALS = ("offloading only", "resource only", "local only")
 _USERS = (2, 4, 6, 8, 10, 12)
@@ -31,71 +32,57 @@ _QUEENS = {"4": 87.8, "5": 263.0, "6": 1760.0, "7": 8250.0}  # cycles per bit
 _PUZZLE = {"input_mbit": 1.6, "deadline_s": 60.0}
 _ENERGY = "worst energy (J)"
 
-#: Per method, the cost of each user in each draw.
-Costs = dict[str, Array]
-
-
-def _instances(draws: int, **changes: Any) -> list[Instance]:
-    return [PRESETS["default"].replace(**changes).generate(seed) for seed in range(draws)]
-
-
-def _solve_all(instances: Sequence[Instance], solver: str, **options: Any) -> list[Solution]:
-    return [solve(instance, solver, seed=seed, **options) for seed, instance in enumerate(instances)]
-
 
 def _user_costs(solutions: Sequence[Solution]) -> Array:
+    """[draws, users]."""
     return np.array([[entry["cost"] for entry in solution.allocation or ()] for solution in solutions])
 
 
-def _compare(draws: int, **changes: Any) -> Costs:
-    instances = _instances(draws, **changes)
-    return {name: _user_costs(_solve_all(instances, solver)) for name, solver in _METHODS.items()}
+def _worst(solution: Solution) -> float:
+    return solution.metrics["worst_cost"]
 
 
-def _worst(costs: Array) -> float:
-    return float(costs.max(axis=1).mean())
+def _mean_worst(solutions: Sequence[Solution]) -> float:
+    return float(_user_costs(solutions).max(axis=1).mean())
 
 
-def _series(points: Sequence[Costs], figure: Callable[[Array], float] = _worst) -> dict[str, list[float]]:
-    return {name: [figure(point[name]) for point in points] for name in _METHODS}
+def _users_who_gain(point: Point, name: str) -> float:
+    return float((_user_costs(point[name]) < _user_costs(point["local only"])).sum(axis=1).mean())
 
 
 def reproduce(quick: bool, progress: Progress) -> Reproduction:
     draws, gap_draws = (2, 5) if quick else (20, 100)
-    by_users = [_compare(draws, tasks=users) for users in progress(_USERS, "users")]
-    puzzles = [
-        [_compare(draws, cycles_per_bit=work, delay_weight=weight, **_PUZZLE) for work in _QUEENS.values()]
-        for weight in progress((0.0, 1.0), "puzzles")
-    ]
-    instances = _instances(gap_draws)
-    by_trials = [
-        _worst(_user_costs(_solve_all(instances[:draws], "cora", trials=trials)))
-        for trials in progress(_TRIALS, "trials")
-    ]
-    default = by_users[_USERS.index(6)]
-    served = {
-        name: [float((point[name] < point["local only"]).sum(axis=1).mean()) for point in by_users]
-        for name in _METHODS
-        if name != "local only"
-    }
-    spread = {
-        name: [_worst(costs), float(costs.mean()), float(costs.min(axis=1).mean())]
-        for name, costs in default.items()
-    }
-    floor = {"CORA": by_trials, "optimum": [_worst(default["optimum"])] * len(_TRIALS)}
-    queens = list(_QUEENS)
-    rounds, gap_claims = _gaps_and_rounds(instances, progress)
+
+    def puzzle(queens: str, delay_weight: float) -> Point:
+        return solve_all(
+            _METHODS, draws, cycles_per_bit=_QUEENS[queens], delay_weight=delay_weight, **_PUZZLE
+        )
+
+    by_users = run_sweep("users", _USERS, lambda users: solve_all(_METHODS, draws, tasks=users), progress)
+    energy = run_sweep("queens", list(_QUEENS), partial(puzzle, delay_weight=0.0), progress)
+    delay = run_sweep("queens", list(_QUEENS), partial(puzzle, delay_weight=1.0), progress)
+    with_trials = [Method("cora", _DEFAULT, {"trials": trials}) for trials in _TRIALS]
+    by_trials = [_mean_worst(method.solve(draws)) for method in progress(with_trials, "trials")]
+    default = by_users.points[_USERS.index(6)]
+    offloading = [name for name in _METHODS if name != "local only"]
+    served = {name: [_users_who_gain(point, name) for point in by_users.points] for name in offloading}
+    spread = {}
+    for name, solutions in default.items():
+        costs = _user_costs(solutions)
+        spread[name] = [_mean_worst(solutions), float(costs.mean()), float(costs.min(axis=1).mean())]
+    floor = {"CORA": by_trials, "optimum": [_mean_worst(default["optimum"])] * len(_TRIALS)}
+    rounds, gap_claims = _gaps_and_rounds(gap_draws, progress)
     panels = [
         rounds,
         Panel("Figure 6: randomisation", "trials", _ENERGY, _TRIALS, floor),
-        Panel("Figure 7: more users", "users", _ENERGY, _USERS, _series(by_users), log_y=True),
+        by_users.panel("Figure 7: more users", _ENERGY, _worst, log_y=True),
         Panel("Figure 8: who saves energy", "users", "users who gain", _USERS, served),
-        Panel("Figure 9: energy", "queens", _ENERGY, queens, _series(puzzles[0]), log_y=True),
-        Panel("Figure 9: delay", "queens", "worst delay (s)", queens, _series(puzzles[1]), log_y=True),
+        energy.panel("Figure 9: energy", _ENERGY, _worst, log_y=True),
+        delay.panel("Figure 9: delay", "worst delay (s)", _worst, log_y=True),
         Panel("Figure 12: fairness", "user", "energy (J)", ["worst", "mean", "best"], spread, log_y=True),
     ]
-    points = [*by_users, *puzzles[0], *puzzles[1]]
-    wins = sum(_worst(point["CORA"]) < min(_worst(point[name]) for name in _RIVALS) for point in points)
+    points = [*by_users.points, *energy.points, *delay.points]
+    wins = sum(_mean_worst(at["CORA"]) < min(_mean_worst(at[name]) for name in _RIVALS) for at in points)
     claims = [
         *gap_claims,
         Claim(
@@ -120,7 +107,7 @@ def reproduce(quick: bool, progress: Progress) -> Reproduction:
             _listed({f"{trials}:": cost for trials, cost in zip(_TRIALS, by_trials, strict=True)}, "J"),
         ),
     ]
-    return Reproduction("Paper 4: min-max fair offloading", panels, claims)
+    return Reproduction("Du et al. (CORA): min-max fair offloading", panels, claims)
 
 
 def _cora(instances: Sequence[Instance], tolerance: float | None) -> tuple[list[Solution], Array, float]:
@@ -134,15 +121,16 @@ def _cora(instances: Sequence[Instance], tolerance: float | None) -> tuple[list[
     return solutions, rounds, sum(effort.work["capped_allocations"] for effort in efforts) / len(rounds)
 
 
-def _gaps_and_rounds(instances: Sequence[Instance], progress: Progress) -> tuple[Panel, list[Claim]]:
-    optima = _user_costs(_solve_all(instances, "oracle")).max(axis=1)
+def _gaps_and_rounds(draws: int, progress: Progress) -> tuple[Panel, list[Claim]]:
+    instances = [_DEFAULT.generate(seed) for seed in range(draws)]
+    optima = _user_costs(_METHODS["optimum"].solve(draws)).max(axis=1)
 
     def gaps_of(solutions: Sequence[Solution]) -> Array:
         return _user_costs(solutions).max(axis=1) / optima - 1
 
     runs = {name: _cora(instances, _TOLERANCES[name]) for name in progress(list(_TOLERANCES), "tolerances")}
     absolute, default = (solutions for solutions, *_ in runs.values())
-    gaps, loose_gaps = gaps_of(default), gaps_of(_solve_all(instances, "cora", tighten=False))
+    gaps, loose_gaps = gaps_of(default), gaps_of(Method("cora", _DEFAULT, {"tighten": False}).solve(draws))
     placed = [each.evaluate(s.placement or ()).objective for each, s in zip(instances, default, strict=True)]
     counts = list(range(1, MOST_ROUNDS + 1, 2))
     ended = {

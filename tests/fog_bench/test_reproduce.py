@@ -12,7 +12,9 @@ from fog_bench.commands.reproduce import _print_claims
 from fog_bench.reproduce import PAPERS, paper1, paper5
 from fog_bench.reproduce.drawing import draw_pages, draw_reproduction
 from fog_bench.reproduce.findings import Claim, Panel, Reproduction
+from fog_bench.reproduce.paper1 import _solve as solve_point
 from fog_bench.reproduce.paper1_runs import as_described, feasible_seeds
+from fog_bench.reproduce.sweeps import Method
 from tests.fog_bench.commandline import refuses, succeeds
 from tests.fog_bench.runs import words_of
 
@@ -49,10 +51,13 @@ def quick(finished, capsys, tmp_path, monkeypatch):
     """Each paper runs once for all the tests."""
     monkeypatch.setenv("COLUMNS", "1000")
     # No result may depend on the clock, so a search either runs to its end or stops at once. Only those of
-    # paper 1's first sweep, by complexity, are quick enough to run to the end.
-    limits, sweep, measure = iter([None]), paper1._sweep, paper5._run
-    monkeypatch.setattr(paper1, "_sweep", lambda points, count, _: sweep(points, count, next(limits, 1e-9)))
-    monkeypatch.setattr(paper5, "_run", lambda method, seed, changes, _: measure(method, seed, changes, 1e-9))
+    # paper 1's sweep by complexity, which has one draw a point, are quick enough to run to the end.
+    monkeypatch.setattr(
+        paper1, "_solve", lambda draws, count, _: solve_point(draws, count, None if len(draws) == 1 else 1e-9)
+    )
+    monkeypatch.setattr(
+        paper5, "Method", lambda solver, preset, _: Method(solver, preset, {"time_limit": 1e-9})
+    )
 
     def run(paper):
         if paper not in finished:

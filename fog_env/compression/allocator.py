@@ -12,37 +12,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fog_env.jit import Array, compiled
+from fog_env.jit.records import record
 from fog_env.worst_cost.allocator import supply_demand
 from fog_env.worst_cost.roots import advance, begin
 
 FOG, CLOUD, RECOMPRESSED = 1, 2, 3
-_NUMBERS = (
-    "bits",
-    "local_cycles",
-    "offloadable_cycles",
-    "deadline_s",
-    "cpu_max_hz",
-    "energy_coefficient",
-    "power_max_w",
-    "circuit_w_per_hz",
-    "bandwidth_max_hz",
-    "snr_per_w_per_hz",
-    "energy_weight",
-    "delay_weight",
-    "fog_cpu_hz",
-    "backhaul_bps",
-    "cloud_delay_s",
-    "log_ratio_min",
-    "log_ratio_max",
-    "log_fog_ratio_min",
-    "log_fog_ratio_max",
-)
-#: Each is (a, b, c), for `a * ratio**b + c` cycles.
-_CURVES = ("compress", "decompress", "recompress")
-USER = np.dtype(
-    [(name, float) for name in _NUMBERS]
-    + [(f"{curve}_{part}", float) for curve in _CURVES for part in ("scale", "exponent", "constant")]
-    + [("mixed_action", np.int64)]
+#: Each of the last three rows is a codec's curve: `scale * ratio**exponent + constant` cycles.
+USER = record(
+    integers="mixed_action",
+    reals="""
+        bits local_cycles offloadable_cycles deadline_s energy_weight delay_weight
+        cpu_max_hz energy_coefficient power_max_w circuit_w_per_hz bandwidth_max_hz snr_per_w_per_hz
+        fog_cpu_hz backhaul_bps cloud_delay_s
+        log_ratio_min log_ratio_max log_fog_ratio_min log_fog_ratio_max
+        compress_scale compress_exponent compress_constant
+        decompress_scale decompress_exponent decompress_constant
+        recompress_scale recompress_exponent recompress_constant
+    """,
 )
 _LOG_DELAY_PRICE_LIMIT = 200.0
 _LN2 = math.log(2)
@@ -104,11 +90,7 @@ def _speeds_within(
     speeds = _best_speeds(user, math.inf)
     if cycles * speeds.cycle_j + bits * speeds.bit_j <= budget_j:
         return speeds
-    guess = (
-        math.log(last.delay_price)
-        if 1e-12 < last.delay_price < math.inf
-        else math.log(budget_j / user.deadline_s)
-    )
+    guess = math.log(last.delay_price if 1e-12 < last.delay_price < math.inf else budget_j / user.deadline_s)
     search = begin(guess, math.log(cheapest.delay_price), _LOG_DELAY_PRICE_LIMIT, 0.4, 1e-12, 1e-13)
     while not search.done:
         speeds = _best_speeds(user, math.exp(search.x))
@@ -158,23 +140,17 @@ def demand(user: Any, action: int, level: float, price: float) -> tuple[float, .
     slack_s = cpu = link = 0.0
     while not search.done:
         compression = user.compress_scale * math.exp(user.compress_exponent * search.x)
-        cycles, bits = (
-            user.local_cycles + compression + user.compress_constant,
-            user.bits * math.exp(-search.x),
-        )
+        cycles = user.local_cycles + compression + user.compress_constant
+        bits = user.bits * math.exp(-search.x)
         speeds = _speeds_within(user, cycles, bits, budget_j, cheapest, speeds)
-        allowed_s = user.deadline_s
-        if user.delay_weight > 0 and speeds.delay_price == cheapest.delay_price:
-            spent = user.energy_weight * (cycles * speeds.cycle_j + bits * speeds.bit_j)
-            allowed_s = min(allowed_s, (level - spent) / user.delay_weight)
-        elif (
-            speeds.delay_price == cheapest.delay_price
-            and cycles * speeds.cycle_j + bits * speeds.bit_j > budget_j
-        ):
-            allowed_s = 0.0
-        slack_s = (
-            allowed_s - cycles / speeds.cpu_hz - bits * speeds.bit_s - user.cloud_delay_s * (action != FOG)
-        )
+        allowed_s, energy_j = user.deadline_s, cycles * speeds.cycle_j + bits * speeds.bit_j
+        if speeds.delay_price == cheapest.delay_price:  # The cost may bind before the deadline does.
+            if user.delay_weight > 0:
+                allowed_s = min(allowed_s, (level - user.energy_weight * energy_j) / user.delay_weight)
+            elif energy_j > budget_j:
+                allowed_s = 0.0
+        cloud_s = 0.0 if action == FOG else user.cloud_delay_s
+        slack_s = allowed_s - cycles / speeds.cpu_hz - bits * speeds.bit_s - cloud_s
 
         # `cpu` and `link` over the slack are the shares, and `elasticity` is their price's in the ratio.
         decompression = decompression_cycles(user, search.x)
@@ -185,14 +161,10 @@ def demand(user: Any, action: int, level: float, price: float) -> tuple[float, .
                 cpu, link = (user.offloadable_cycles + decompression) / user.fog_cpu_hz, 0.0
             else:
                 log_fog_ratio, cpu, link = recompression(user, decompression, price, log_fog_ratio)
-            elasticity = (
-                user.decompress_exponent
-                * (decompression - user.decompress_constant)
-                / (user.fog_cpu_hz * cpu)
-            )
-        compression_s = (
-            user.compress_exponent * compression * (1 / speeds.cpu_hz + speeds.cycle_j / speeds.delay_price)
-        )
+            varying = decompression - user.decompress_constant
+            elasticity = user.decompress_exponent * varying / (user.fog_cpu_hz * cpu)
+        cycle_s = 1 / speeds.cpu_hz + speeds.cycle_j / speeds.delay_price  # Its energy counts as time.
+        compression_s = user.compress_exponent * compression * cycle_s
         sending_s = bits * (speeds.bit_s + speeds.bit_j / speeds.delay_price)
         search = advance(search, _balance(compression_s, -sending_s, elasticity * max(slack_s, 0.0)))
     cpu, link = (cpu / slack_s, link / slack_s) if slack_s > 0 else (math.inf, math.inf)

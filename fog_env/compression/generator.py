@@ -6,7 +6,6 @@ import numpy as np
 
 from fog_env.compression.instance import RATIO, CompressionInstance
 from fog_env.fields import FLAG, FRACTION, NON_NEGATIVE, POSITIVE, Interval
-from fog_env.instance import FORMAT
 from fog_env.scenario import Bounds, parameter
 from fog_env.worst_cost.generator import (
     ABOVE_ZERO,
@@ -61,26 +60,16 @@ class CompressionScenario(WorstCostScenario):
             "offloadable_gcycles": (1 - self.local_share) * gcycles,
             "deadline_s": uniform(self.deadline_s, deadline),
             "cpu_max_ghz": uniform(self.cpu_max_ghz, speed),
-            "energy_coefficient": self.energy_coefficient,
-            "power_max_w": self.power_max_w,
-            "circuit_w_per_hz": self.circuit_w_per_hz,
-            "bandwidth_max_hz": self.bandwidth_max_hz,
+            **self._copied("energy_coefficient", "power_max_w", "circuit_w_per_hz", "bandwidth_max_hz"),
             "snr_per_w_per_hz": self.beamforming_gain * 10 ** (-loss_db / 10) / _NOISE_W_PER_HZ,
         }
         user_codec = _codec(self.cycles_per_bit, self.ratio) | _USER_CURVES
         fog_codec = _codec(self.fog_cycles_per_bit, self.fog_ratio) | _FOG_CURVES
+        shared = self._copied("fog_cpu_ghz", "backhaul_mbps", "cloud_delay_s")
+        shared["user_codec"] = user_codec if self.compression else None
+        shared["fog_codec"] = fog_codec if self.recompression else None
         return CompressionInstance(
-            {
-                "format": FORMAT,
-                "model": "compression",
-                "miss_penalty": self.miss_penalty,
-                "fog_cpu_ghz": self.fog_cpu_ghz,
-                "backhaul_mbps": self.backhaul_mbps,
-                "cloud_delay_s": self.cloud_delay_s,
-                "user_codec": user_codec if self.compression else None,
-                "fog_codec": fog_codec if self.recompression else None,
-                "users": self._users(uniform(self.delay_weight, weight), columns),
-            }
+            self._file("compression", shared, columns, uniform(self.delay_weight, weight))
         )
 
 

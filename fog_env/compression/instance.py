@@ -9,19 +9,18 @@ import numpy as np
 
 from fog_env.compression.allocator import CLOUD, FOG, RECOMPRESSED, USER, demand, local_speeds_hz
 from fog_env.fields import LARGEST, NON_NEGATIVE, POSITIVE, ListOf, Nullable, Number, Record, mismatch
-from fog_env.instance import MISS_PENALTY, file_format, frozen
+from fog_env.instance import MISS_PENALTY, file_format
+from fog_env.jit import Array
 from fog_env.worst_cost.allocator import NEGLIGIBLE
 from fog_env.worst_cost.instance import (
     GIGA,
     LIMIT,
-    MAX_USERS,
     MEGA,
-    USER_FIELDS,
     Entry,
     WorstCostInstance,
     duration,
     product,
-    records,
+    user_list,
 )
 
 RATIO = Number(1.0, 1e6)
@@ -52,12 +51,9 @@ _CODEC: dict[str, Any] = {
 _NO_CODEC: dict[str, Any] = {"cycles_per_bit": 0.0, "ratio_min": 1.0, "ratio_max": 1.0} | {
     curve: [0.0, 0.0, 0.0] for curve in ("compress", "decompress")
 }
-_USER = Record(
-    USER_FIELDS
-    | dict.fromkeys(
-        ("local_gcycles", "offloadable_gcycles", "energy_coefficient", "circuit_w_per_hz"), NON_NEGATIVE
-    )
-    | dict.fromkeys(("cpu_max_ghz", "bandwidth_max_hz", "snr_per_w_per_hz"), POSITIVE)
+_USERS = user_list(
+    non_negative=("local_gcycles", "offloadable_gcycles", "energy_coefficient", "circuit_w_per_hz"),
+    positive=("cpu_max_ghz", "bandwidth_max_hz", "snr_per_w_per_hz"),
 )
 
 
@@ -70,12 +66,7 @@ class CompressionInstance(WorstCostInstance):
 
     FIELDS = file_format(
         "compression",
-        {
-            "fog_cpu_ghz": POSITIVE,
-            "backhaul_mbps": POSITIVE,
-            "cloud_delay_s": NON_NEGATIVE,
-            "users": ListOf(_USER, 1, MAX_USERS),
-        },
+        {"fog_cpu_ghz": POSITIVE, "backhaul_mbps": POSITIVE, "cloud_delay_s": NON_NEGATIVE, "users": _USERS},
         {
             "user_codec": Nullable(Record(_CODEC | {"decompress": _Curve()})),
             "fog_codec": Nullable(Record(_CODEC)),
@@ -84,6 +75,7 @@ class CompressionInstance(WorstCostInstance):
     )
     RESOURCES = {"fog_cpu_ghz": "fog CPU", "backhaul_mbps": "backhaul"}  # noqa: RUF012
     SETTINGS = ("cpu_ghz", "ratio", "power_w_per_hz", "bandwidth_hz", "fog_ratio")
+    USER = USER
 
     env_id = "FogOffloadCompress-v0"
     _demand = staticmethod(demand)
@@ -92,13 +84,15 @@ class CompressionInstance(WorstCostInstance):
         self._user_codec, self._fog_codec = _codec(data, "user_codec"), _codec(data, "fog_codec")
         self.can_recompress = data.get("fog_codec") is not None
         actions = 4 if self.can_recompress else 3
-        self.task_count = len(data["users"])
         self.action_names = self.action_kinds = ("local", "fog", "cloud", "recompressed")[:actions]
         self.draws_on = ((False, False), (True, False), (False, True), (True, True))[:actions]
+        super()._read(data)
+        self._local_ghz = (local_speeds_hz(self.users) / GIGA).tolist()
 
-        given = {key: np.array([user[key] for user in data["users"]]) for key in _USER.required}
+    def _derive(self, data: dict[str, Any], given: dict[str, Array]) -> dict[str, Any]:
         bits = np.maximum(given["input_mbit"] * MEGA, NEGLIGIBLE)
-        columns = {key: column for key, column in given.items() if key in (USER.names or ())} | {
+        columns = {
+            "local_s": (given["local_gcycles"] + given["offloadable_gcycles"]) / given["cpu_max_ghz"],
             "bits": bits,
             "local_cycles": given["local_gcycles"] * GIGA,
             "offloadable_cycles": np.maximum(given["offloadable_gcycles"] * GIGA, NEGLIGIBLE),
@@ -119,10 +113,7 @@ class CompressionInstance(WorstCostInstance):
             (scale, exponent, constant), cycles = codec[curve], codec["cycles_per_bit"] * bits
             columns[f"{name}_scale"], columns[f"{name}_exponent"] = cycles * scale, exponent
             columns[f"{name}_constant"] = np.maximum(cycles * constant, NEGLIGIBLE)
-        self.users = frozen(records(USER, self.task_count, columns))
-        self._local_ghz = (local_speeds_hz(self.users) / GIGA).tolist()
-        gcycles = given["local_gcycles"] + given["offloadable_gcycles"]
-        self.late = frozen(gcycles / given["cpu_max_ghz"] > given["deadline_s"] * LIMIT)
+        return columns
 
     def entry(self, index: int, action: int, settings: Mapping[str, float]) -> tuple[Entry, list[str]]:
         """A ratio of 1 below the codec's range sends the input raw, at no cycles.

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from fog_env.fields import NON_NEGATIVE, POSITIVE
-from fog_env.instance import FORMAT
 from fog_env.jit import Array
 from fog_env.minmax.instance import MinMaxInstance
 from fog_env.scenario import Bounds, parameter
@@ -55,20 +54,10 @@ class MinMaxScenario(WorstCostScenario):
             "channel_gain": _path_gain(distances_m(self.distance_m, distance)) * self._fading(scatter, phase),
         }
         drawn = ("cpu_ghz", "local_power_w", "idle_power_w", "backhaul_mbps", "cloud_cpu_ghz")
-        columns |= {
-            name: uniform(getattr(self, name), unit) for name, unit in zip(drawn, units, strict=False)
-        }
-        return MinMaxInstance(
-            {
-                "format": FORMAT,
-                "model": "minmax",
-                "miss_penalty": self.miss_penalty,
-                "bandwidth_hz": self.bandwidth_hz,
-                "noise_w_per_hz": self.noise_w_per_hz,
-                "fog_cpu_ghz": self.fog_cpu_ghz,
-                "users": self._users(uniform(self.delay_weight, weight), columns),
-            }
-        )
+        for name, unit in zip(drawn, units, strict=False):
+            columns[name] = uniform(getattr(self, name), unit)
+        shared = self._copied("bandwidth_hz", "noise_w_per_hz", "fog_cpu_ghz")
+        return MinMaxInstance(self._file("minmax", shared, columns, uniform(self.delay_weight, weight)))
 
     def _fading(self, scatter: Array, phase: Array) -> Array:
         """Rician power gains with mean 1."""

@@ -5,26 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from fog_env.fields import NON_NEGATIVE, POSITIVE, ListOf, Record
-from fog_env.instance import MISS_PENALTY, file_format, frozen
+from fog_env.fields import POSITIVE
+from fog_env.instance import MISS_PENALTY, file_format
+from fog_env.jit import Array
 from fog_env.minmax.allocator import FOG, USER, demand
 from fog_env.worst_cost.allocator import NEGLIGIBLE
-from fog_env.worst_cost.instance import (
-    LIMIT,
-    MAX_USERS,
-    MEGA,
-    USER_FIELDS,
-    Entry,
-    WorstCostInstance,
-    duration,
-    product,
-    records,
-)
+from fog_env.worst_cost.instance import LIMIT, MEGA, Entry, WorstCostInstance, duration, product, user_list
 
-_USER = Record(
-    USER_FIELDS
-    | dict.fromkeys(("gcycles", "local_power_w", "idle_power_w"), NON_NEGATIVE)
-    | dict.fromkeys(("cpu_ghz", "channel_gain", "backhaul_mbps", "cloud_cpu_ghz"), POSITIVE)
+_USERS = user_list(
+    non_negative=("gcycles", "local_power_w", "idle_power_w"),
+    positive=("cpu_ghz", "channel_gain", "backhaul_mbps", "cloud_cpu_ghz"),
 )
 
 
@@ -33,25 +23,22 @@ class MinMaxInstance(WorstCostInstance):
 
     FIELDS = file_format(
         "minmax",
-        {
-            **dict.fromkeys(("bandwidth_hz", "noise_w_per_hz", "fog_cpu_ghz"), POSITIVE),
-            "users": ListOf(_USER, 1, MAX_USERS),
-        },
+        {"bandwidth_hz": POSITIVE, "noise_w_per_hz": POSITIVE, "fog_cpu_ghz": POSITIVE, "users": _USERS},
         {"miss_penalty": MISS_PENALTY},
     )
     RESOURCES = {"fog_cpu_ghz": "fog CPU", "bandwidth_hz": "bandwidth"}  # noqa: RUF012
     SETTINGS = ("power_w",)
+    USER = USER
 
     env_id = "FogOffloadMinMax-v0"
     action_names = action_kinds = ("local", "fog", "cloud")
     draws_on = ((False, False), (True, True), (False, True))
     _demand = staticmethod(demand)
 
-    def _read(self, data: dict[str, Any]) -> None:
-        self.task_count = len(data["users"])
-        given = {key: np.array([user[key] for user in data["users"]]) for key in _USER.required}
+    def _derive(self, data: dict[str, Any], given: dict[str, Array]) -> dict[str, Any]:
         nats = np.maximum(given["input_mbit"] * MEGA, NEGLIGIBLE) * math.log(2)
-        columns = {
+        return {
+            "local_s": given["gcycles"] / given["cpu_ghz"],
             "band_s": nats / data["bandwidth_hz"],
             "least_upload_j": nats * data["noise_w_per_hz"] / given["channel_gain"],
             "fog_s": np.maximum(given["gcycles"], NEGLIGIBLE) / data["fog_cpu_ghz"],
@@ -59,9 +46,6 @@ class MinMaxInstance(WorstCostInstance):
             "waiting_weight": given["energy_weight"] * given["idle_power_w"] + given["delay_weight"],
             "mixed_action": FOG,
         }
-        columns |= {key: column for key, column in given.items() if key in (USER.names or ())}
-        self.users = frozen(records(USER, self.task_count, columns))
-        self.late = frozen(given["gcycles"] / given["cpu_ghz"] > given["deadline_s"] * LIMIT)
 
     def _default_settings(self, index: int, action: int) -> Entry:
         return {"power_w": self._data["users"][index]["power_max_w"] if action > 0 else 0.0}

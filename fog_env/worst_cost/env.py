@@ -77,6 +77,6 @@ class WorstCostEnv(OffloadEnv[WorstCostInstance]):
         observation = self.layout.blank()
         blocks = self.layout.split(observation)
         kernel.observe(
-            episode, self._actions, self._placed, self._worst, self._worst_after, self._demands, *blocks
+            episode, self._actions, self._placed, self._worst, self._worst_after, self._demands, blocks
         )
         return observation

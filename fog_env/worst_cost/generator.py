@@ -1,13 +1,12 @@
 """What the two models' generators share."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fog_env.fields import FRACTION, NON_NEGATIVE, POSITIVE, Integer, Interval
-from fog_env.instance import MISS_PENALTY
+from fog_env.instance import FORMAT, MISS_PENALTY
 from fog_env.jit import Array
 from fog_env.scenario import Bounds, Scenario, parameter
 from fog_env.worst_cost.instance import MAX_USERS
@@ -35,9 +34,17 @@ class WorstCostScenario(Scenario):
         """[draw, user] in [0, 1). Each user has its own numbers, so one parameter moves nothing else."""
         return np.random.default_rng(key).random((self.tasks, _DRAWS_PER_USER)).T
 
-    def _users(self, delay_weight: Array, columns: Mapping[str, Any]) -> list[dict[str, float]]:
-        columns = {**columns, "energy_weight": 1 - delay_weight, "delay_weight": delay_weight}
+    def _copied(self, *names: str) -> dict[str, Any]:
+        """The parameters that go into the file as they are."""
+        return {name: getattr(self, name) for name in names}
+
+    def _file(
+        self, model: str, shared: dict[str, Any], columns: dict[str, Any], weight: Array
+    ) -> dict[str, Any]:
+        """An instance's file, from its top-level keys, its users' columns and each user's weight of delay."""
+        columns = {**columns, "energy_weight": 1 - weight, "delay_weight": weight}
         table = np.empty((self.tasks, len(columns)))
         for position, column in enumerate(columns.values()):
             table[:, position] = column
-        return [dict(zip(columns, row, strict=True)) for row in table.tolist()]
+        users = [dict(zip(columns, row, strict=True)) for row in table.tolist()]
+        return {"format": FORMAT, "model": model, "miss_penalty": self.miss_penalty, **shared, "users": users}

@@ -3,13 +3,13 @@
 import copy
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from fog_env.fields import NON_NEGATIVE, POSITIVE, mismatch
+from fog_env.fields import NON_NEGATIVE, POSITIVE, ListOf, Record, mismatch
 from fog_env.instance import TOLERANCE, UNPLACED, Allocation, Evaluation, Instance, frozen
 from fog_env.jit import Array
 from fog_env.worst_cost.allocator import LEAST_LEVEL, demands, fits, least_level, load, lone_costs, priced
@@ -17,7 +17,7 @@ from fog_env.worst_cost.allocator import LEAST_LEVEL, demands, fits, least_level
 MAX_USERS = 2_000
 MEGA, GIGA = 1e6, 1e9
 LIMIT = 1.0 + TOLERANCE
-USER_FIELDS = {
+_USER_FIELDS = {
     "input_mbit": NON_NEGATIVE,
     "deadline_s": POSITIVE,
     "power_max_w": POSITIVE,
@@ -38,11 +38,10 @@ def product(first: float, second: float) -> float:
     return first * second if first and second else 0.0
 
 
-def records(dtype: np.dtype[Any], count: int, columns: Mapping[str, Any]) -> Array:
-    table = np.zeros(count, dtype)
-    for name, column in columns.items():
-        table[name] = column
-    return table
+def user_list(non_negative: Sequence[str], positive: Sequence[str]) -> ListOf:
+    """The rule for a file's `users`, given the keys that a model adds to those that both have."""
+    own = dict.fromkeys(non_negative, NON_NEGATIVE) | dict.fromkeys(positive, POSITIVE)
+    return ListOf(Record(_USER_FIELDS | own), 1, MAX_USERS)
 
 
 class WorstCostInstance(Instance):
@@ -52,14 +51,27 @@ class WorstCostInstance(Instance):
     RESOURCES: ClassVar[Mapping[str, str]]
     #: The keys of what else an allocation chooses for each user, in the order that `demand` gives them.
     SETTINGS: ClassVar[tuple[str, ...]]
+    #: The record of a user that the model's `demand` reads.
+    USER: ClassVar[np.dtype[Any]]
 
-    #: The records that the model's `demand` reads.
     users: Array
     #: Per action, whether it draws on the CPU and on the link.
     draws_on: tuple[tuple[bool, bool], ...]
     #: Per user: whether its device is too slow for its deadline.
     late: Array
     _demand: Callable[..., tuple[float, ...]]
+
+    def _read(self, data: dict[str, Any]) -> None:
+        self.task_count = len(data["users"])
+        given = {key: np.array([user[key] for user in data["users"]]) for key in data["users"][0]}
+        columns, users = given | self._derive(data, given), np.zeros(self.task_count, self.USER)
+        for name in self.USER.names or ():
+            users[name] = columns[name]
+        self.users, self.late = frozen(users), frozen(columns["local_s"] > given["deadline_s"] * LIMIT)
+
+    @abstractmethod
+    def _derive(self, data: dict[str, Any], given: dict[str, Array]) -> dict[str, Any]:
+        """The columns of `USER` that the file does not give, and `local_s`, the least time on the device."""
 
     @abstractmethod
     def _default_settings(self, index: int, action: int) -> Entry:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fog_env.instance import UNPLACED
 from fog_env.jit import Array, compiled
-from fog_env.layout import ACTION_FEATURES, BOUND, PAIR_FEATURES, STATUS_FEATURES, TASK_FEATURES
+from fog_env.layout import ACTION_FEATURES, BOUND, PAIR_FEATURES, STATUS_FEATURES, TASK_FEATURES, Blocks
 from fog_env.worst_cost.allocator import CPU, FULL, LEAST_LEVEL, LINK, demands, fits, least_level, priced
 from fog_env.worst_cost.instance import WorstCostInstance
 
@@ -160,12 +160,10 @@ def observe(
     worst: float,
     worst_after: Array,
     table: Array,
-    status: Array,
-    actions: Array,
-    tasks: Array,
-    pairs: Array,
+    blocks: Blocks,
 ) -> None:
     """Fill the blocks of a blank observation, in the order of `FEATURES`."""
+    status, actions, tasks, pairs = blocks
     scale, pending = episode.scale, len(placement) - placed
     link_part = priced(0.0, 1.0, episode.price)
     status[0], status[1] = math.log10(scale), pending / len(placement)

@@ -9,7 +9,7 @@ from baselines.solution import Answer, Job
 from fog_env.fields import Integer
 from fog_env.jit import Array
 from fog_env.multiperiod.instance import MultiPeriodInstance
-from fog_env.multiperiod.physics import CLOUD, resources_in_use
+from fog_env.multiperiod.physics import CLOUD
 
 _PATIENCE = 10  # rounds without a better bound, after which the step is halved
 _SMALLEST_STEP = 1e-4
@@ -48,7 +48,7 @@ def lagreedy(instance: MultiPeriodInstance, job: Job, iterations: int = 500, rat
         if stalled == _PATIENCE:
             step, stalled = step / 2, 0
 
-        excess = (resources_in_use(instance, relaxed) - instance.limits) / unit
+        excess = (instance.resources_in_use(relaxed) - instance.limits) / unit
         excess[(prices == 0) & (excess < 0)] = 0.0
         converged = step < _SMALLEST_STEP or bound >= best_cost or not excess.any()
         if converged or rounds == iterations or job.expired:

@@ -74,7 +74,7 @@ ALLOCATORS: dict[str, Allocator] = {"closed-form": closed_form, "cvxpy": convex_
 
 
 @compiled
-def best_snr(delay_price: float, snr_price: float, least: float) -> float:
+def _best_snr(delay_price: float, snr_price: float, least: float) -> float:
     """The SNR, not below `least`, that minimises `delay_price / ln(1 + snr) + snr_price * snr`.
 
     Free power would have no best value, so it stays at the least, as in problem (7).
@@ -91,3 +91,13 @@ def best_snr(delay_price: float, snr_price: float, least: float) -> float:
         if step < 1e-13:
             break
     return max(math.expm1(math.exp(log_x)), least)
+
+
+@compiled
+def best_snrs(delay_prices: Array, snr_prices: Array, least: Array) -> Array:
+    """`_best_snr` of each task at each node."""
+    snr = np.empty(delay_prices.shape)
+    for task in range(len(snr)):
+        for node in range(len(least)):
+            snr[task, node] = _best_snr(delay_prices[task, node], snr_prices[node], least[node])
+    return snr

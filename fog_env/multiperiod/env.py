@@ -10,11 +10,10 @@ from fog_env.fields import Choice
 from fog_env.instance import Evaluation
 from fog_env.jit import Array
 from fog_env.layout import Layout
-from fog_env.multiperiod import observation as features
 from fog_env.multiperiod.allocator import ALLOCATORS, Channel
-from fog_env.multiperiod.evaluator import evaluate
 from fog_env.multiperiod.instance import MultiPeriodInstance
-from fog_env.multiperiod.physics import best_options, occupy
+from fog_env.multiperiod.observation import FEATURES, observe
+from fog_env.multiperiod.physics import occupy
 from fog_env.multiperiod.presets import PRESETS
 
 
@@ -66,23 +65,16 @@ class MultiPeriodEnv(OffloadEnv[MultiPeriodInstance]):
         return {"current_task": self.instance.task_entry(self._order[self._placed])}
 
     def evaluation(self) -> Evaluation:
-        return evaluate(self.instance, self.placement, None, self._options)
+        return self.instance.evaluate_with(self.placement, None, self._options)
 
     def _layout_of(self, instance: MultiPeriodInstance) -> Layout:
-        return Layout(
-            instance.task_count,
-            instance.action_count,
-            features.STATUS_FEATURES,
-            features.ACTION_FEATURES,
-            features.TASK_FEATURES,
-            features.PAIR_FEATURES,
-        )
+        return Layout(instance.task_count, instance.action_count, *FEATURES)
 
     def _begin(self) -> Array:
         instance = self.instance
         if instance.channel not in self._headrooms:
             self._headrooms[instance.channel] = ALLOCATORS[self._allocator](instance.channel)
-        self._options = best_options(instance, self._headrooms[instance.channel])
+        self._options = instance.best_options(self._headrooms[instance.channel])
         least_costs = self._options.costs.min(axis=1)
         self._scale = float(least_costs.mean()) or 1.0
         self._queue = np.argsort(-least_costs, kind="stable")
@@ -97,7 +89,7 @@ class MultiPeriodEnv(OffloadEnv[MultiPeriodInstance]):
 
     def _observe(self) -> Array:
         observation = self.layout.blank()
-        features.observe(
+        observe(
             self.layout.split(observation),
             self._queue[self._placed :],
             self._options.costs,

@@ -57,7 +57,8 @@ class MultiPeriodScenario(Scenario):
         # Each node has a stream of its own, so that more tasks or nodes extend the same instance.
         size_stream, wait_stream, *node_streams = np.random.default_rng(key).spawn(2 + self.fog_nodes)
         nodes = [self._node(stream) for stream in node_streams]
-        needs = [_uniform(stream, self.bandwidth_mhz, self.cpu_ghz, self.tasks) for stream in node_streams]
+        by_node = [_uniform(stream, self.bandwidth_mhz, self.cpu_ghz, self.tasks) for stream in node_streams]
+        needs = np.stack(by_node, axis=-1).tolist()
         means = self.input_bytes_mean, self.kcycles_mean
         deviations = self.input_bytes_deviation, self.kcycles_deviation
         sizes = np.maximum(means + deviations * size_stream.standard_normal((self.tasks, 2)), 0.0).tolist()
@@ -65,23 +66,12 @@ class MultiPeriodScenario(Scenario):
         tasks = [
             {"input_bits": BITS_PER_BYTE * input_bytes, "kcycles": kcycles, "waited_ms": waited_ms}
             | dict(zip(RESOURCES, need, strict=True))
-            for (input_bytes, kcycles), waited_ms, need in zip(
-                sizes, waits, np.stack(needs, axis=-1).tolist(), strict=True
-            )
+            for (input_bytes, kcycles), waited_ms, need in zip(sizes, waits, needs, strict=True)
         ]
-        return MultiPeriodInstance(
-            {
-                "format": FORMAT,
-                "model": "multiperiod",
-                "period_ms": self.period_ms,
-                "cloud_delay_ms": self.cloud_delay_ms,
-                "delay_weight": self.delay_weight,
-                "power_weight": self.power_weight,
-                "channel": {name: getattr(self, name) for name in Channel._fields},
-                "nodes": nodes,
-                "tasks": tasks,
-            }
-        )
+        shared = ("period_ms", "cloud_delay_ms", "delay_weight", "power_weight")
+        data = {"format": FORMAT, "model": "multiperiod"} | {name: getattr(self, name) for name in shared}
+        data["channel"] = {name: getattr(self, name) for name in Channel._fields}
+        return MultiPeriodInstance(data | {"nodes": nodes, "tasks": tasks})
 
     def _node(self, stream: np.random.Generator) -> dict[str, Any]:
         link = {name: stream.uniform(*getattr(self, name)) for name in ("distance_m", "snr_threshold")}

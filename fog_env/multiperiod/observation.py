@@ -7,13 +7,13 @@ from fog_env.jit import Array, compiled
 from fog_env.layout import BOUND, COST, LEGAL, LOG10_SCALE, NODE, PENDING, PENDING_SHARE, Blocks
 from fog_env.multiperiod.physics import CLOUD, RESOURCES, fits
 
-STATUS_FEATURES = (*layout.STATUS_FEATURES, "log_pending_per_node", "period_cost")
-ACTION_FEATURES = (
-    *layout.ACTION_FEATURES,
-    *("is_cloud", "period", "bandwidth_room", "cpu_room", "last_bandwidth_room", "last_cpu_room"),
+_ROOMS = ("bandwidth_room", "cpu_room", "last_bandwidth_room", "last_cpu_room")
+FEATURES = (
+    (*layout.STATUS_FEATURES, "log_pending_per_node", "period_cost"),
+    (*layout.ACTION_FEATURES, "is_cloud", "period", *_ROOMS),
+    (*layout.TASK_FEATURES, "least_cost", "regret", "open_nodes"),
+    (*layout.PAIR_FEATURES, "earliest", "bandwidth", "cpu", "last_bandwidth", "last_cpu"),
 )
-TASK_FEATURES = (*layout.TASK_FEATURES, "least_cost", "regret", "open_nodes")
-PAIR_FEATURES = (*layout.PAIR_FEATURES, "earliest", "bandwidth", "cpu", "last_bandwidth", "last_cpu")
 
 _PENDING_PER_NODE, _PERIOD_COST = 2, 3
 _IS_CLOUD, _PERIOD, _ROOM, _LAST_ROOM = 1, 2, 3, 5

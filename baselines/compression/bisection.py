@@ -13,9 +13,9 @@ from functools import cached_property
 
 import numpy as np
 
+from baselines.highs import OutOfTime
 from baselines.solution import Answer, Job
 from baselines.worst_cost.knapsack import PRICES, pack
-from baselines.worst_cost.milp import OutOfTime
 from fog_env.compression.allocator import RECOMPRESSED
 from fog_env.compression.instance import CompressionInstance
 from fog_env.fields import Number

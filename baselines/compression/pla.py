@@ -9,8 +9,8 @@ from scipy import sparse
 
 from baselines.compression.bisection import FeasibilityProblem, Plan, bisect
 from baselines.compression.jcora import without_recompression
+from baselines.highs import SLACK, Constraints, find_point
 from baselines.solution import Answer, Job
-from baselines.worst_cost.milp import SLACK, find_point
 from fog_env.compression.allocator import CLOUD, RECOMPRESSED, demand
 from fog_env.compression.instance import CompressionInstance
 from fog_env.fields import Integer
@@ -86,16 +86,14 @@ def _select(
     _, members, actions = options.shape
     fitting, segments = (options <= 1).all(axis=0).ravel(), len(owners)
     recompresses = sparse.eye_array(len(fitting), format="csr")[owners * actions + RECOMPRESSED]
-    blocks: list[list[Any]] = [
-        [sparse.coo_array(np.where(fitting, options.reshape(2, -1), 0.0)), trades],
-        [np.tile(np.eye(actions)[:1], members), None],
-        [sparse.kron(sparse.eye_array(members), np.ones((1, actions))), None],
-        [-recompresses, sparse.eye_array(segments)],
+    constraints: list[Constraints] = [
+        ([sparse.coo_array(np.where(fitting, options.reshape(2, -1), 0.0)), trades], -math.inf, _ROOM),
+        ([np.tile(np.eye(actions)[:1], members), None], 0, problem.misses),
+        ([sparse.kron(sparse.eye_array(members), np.ones((1, actions))), None], 1, 1),
+        ([-recompresses, sparse.eye_array(segments)], -math.inf, 0),
     ]
-    sizes = (2, 1, members, segments)
-    rows = np.repeat([-math.inf, 0, 1, -math.inf], sizes), np.repeat([_ROOM, problem.misses, 1, 0], sizes)
     upper = np.append(fitting, np.ones(segments))
-    point = find_point(blocks, rows, upper, np.arange(len(upper)) < len(fitting), problem.job, problem.work)
+    point = find_point(constraints, upper, np.arange(len(upper)) < len(fitting), problem.job, problem.work)
     if point is None:
         return None
     return point[: len(fitting)].reshape(members, actions).argmax(axis=1), point[len(fitting) :].clip(0, 1)

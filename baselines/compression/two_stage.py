@@ -11,9 +11,9 @@ import numpy as np
 
 from baselines.compression.bisection import FeasibilityProblem, Plan, bisect
 from baselines.compression.jcora import without_recompression
+from baselines.highs import OutOfTime
 from baselines.solution import Answer, Job
 from baselines.worst_cost.knapsack import PRICES
-from baselines.worst_cost.milp import OutOfTime
 from fog_env.compression.allocator import FOG, RECOMPRESSED, decompression_cycles, demand, recompression
 from fog_env.compression.instance import CompressionInstance
 from fog_env.fields import POSITIVE, Integer

@@ -13,7 +13,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from baselines.highs import run_highs
+from baselines.highs import integer_program, run_highs
 from baselines.packing.incumbent import Incumbent
 from baselines.packing.pattern_master import PatternMaster
 from baselines.packing.patterns import Aggregation
@@ -80,10 +80,8 @@ def _solve_integer_program(types: Aggregation, duals: Array, profits: Array, gap
     most = [types.supply[pattern.block_type] for pattern in patterns]
     upper = np.concatenate([types.demand, types.supply, [types.demand.sum()], most])
     upper = np.minimum(upper, np.floor((gap + tolerance) / np.maximum(costs, 1e-9 * tolerance)))
-    scale, columns = _TOLERANCE / tolerance, np.arange(len(costs), dtype=np.int32)
+    scale = _TOLERANCE / tolerance
 
-    highs = highspy.Highs()
-    highs.silent()
     options: dict[str, float | str] = {
         "presolve": "off",  # it would remove the totals, which are the best to branch on
         "mip_rel_gap": 0.0,
@@ -92,11 +90,7 @@ def _solve_integer_program(types: Aggregation, duals: Array, profits: Array, gap
         "mip_max_nodes": _NODES,
         "objective_bound": (gap + tolerance / 2) * scale,
     }
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
-    highs.addVars(len(costs), np.zeros(len(costs)), upper)
-    highs.changeColsCost(len(costs), columns, np.where(upper > 0, costs * scale, 0.0))
-    highs.changeColsIntegrality(len(costs), columns, np.ones(len(costs), np.uint8))
+    highs = integer_program(np.where(upper > 0, costs * scale, 0.0), upper, options)
     totals, (rows, entries) = np.concatenate([types.demand, types.supply, [0.0]]), np.nonzero(matrix)
     starts = np.searchsorted(rows, np.arange(len(matrix)))
     highs.addRows(len(matrix), totals, totals, len(rows), starts, entries, matrix[rows, entries])

@@ -5,8 +5,8 @@ from collections import Counter
 
 import numpy as np
 
+from baselines.highs import OutOfTime, find_point
 from baselines.solution import Job
-from baselines.worst_cost.milp import OutOfTime, find_point
 from fog_env.jit import Array, compiled
 from fog_env.worst_cost.allocator import FULL, PRICE_LIMIT
 
@@ -80,13 +80,12 @@ def _integer_program(table: Array, job: Job, work: Counter[str]) -> Array | None
 
     users, actions, rows = table.shape
     per_action = sparse.eye_array(actions)
-    blocks = [
-        [table.reshape(-1, rows).T, None],
-        [sparse.kron(sparse.eye_array(users), np.ones((1, actions))), None],
-        [sparse.kron(np.ones((1, users)), per_action), -per_action],
+    constraints = [
+        ([table.reshape(-1, rows).T, None], -math.inf, FULL),
+        ([sparse.kron(sparse.eye_array(users), np.ones((1, actions))), None], 1.0, 1.0),
+        ([sparse.kron(np.ones((1, users)), per_action), -per_action], 0.0, 0.0),
     ]
-    sizes = (rows, users, actions)
-    bounds = np.repeat([-math.inf, 1.0, 0.0], sizes), np.repeat([FULL, 1.0, 0.0], sizes)
-    upper = np.append(table[:, :, 0] < _TOO_HEAVY, [users] * actions)
-    point = find_point(blocks, bounds, upper, np.ones(len(upper), bool), job, work)
+    point = find_point(
+        constraints, np.append(table[:, :, 0] < _TOO_HEAVY, [users] * actions), True, job, work
+    )
     return None if point is None else point[:-actions].reshape(users, actions).argmax(axis=1)

@@ -12,11 +12,11 @@ from functools import partial
 
 import numpy as np
 
+from baselines.highs import SLACK, OutOfTime
 from baselines.policies import greedy
 from baselines.safeguard import no_worse_than
 from baselines.solution import Answer, Job
 from baselines.worst_cost.knapsack import PRICES, pack
-from baselines.worst_cost.milp import SLACK, OutOfTime
 from fog_env.fields import Number
 from fog_env.jit import Array
 from fog_env.worst_cost.allocator import FULL, GREATEST_LEVEL, LEAST_LEVEL, ROUGH_PRICE, least_level, load

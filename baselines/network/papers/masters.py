@@ -5,7 +5,7 @@ import math
 import highspy
 import numpy as np
 
-from baselines.highs import run_highs
+from baselines.highs import integer_program, run_highs
 from baselines.network.papers.cuts import Cuts
 from baselines.network.papers.problem import GAP, Problem
 from baselines.network.papers.relaxation import Relaxation, Relaxed
@@ -70,17 +70,11 @@ class IntegerMaster:
 
     def _program(self) -> highspy.Highs:
         choice, (rows, pairs, weights, limits) = self.cuts.choice, self.cuts.table
-        highs = highspy.Highs()
-        highs.silent()
-        for name, value in _HIGHS_OPTIONS.items():
-            highs.setOptionValue(name, value)
         size, once = len(self._costs), np.ones(len(choice))
-        columns = np.arange(size)
-        highs.addVars(size, np.zeros(size), np.ones(size))
-        highs.changeColsCost(size, columns, np.minimum(self._costs / self._unit, _MOST_COST))
-        highs.changeColsIntegrality(size, columns, np.ones(size, np.uint8))
+        costs = np.minimum(self._costs / self._unit, _MOST_COST)
+        highs = integer_program(costs, np.ones(size), _HIGHS_OPTIONS)
         starts = np.searchsorted(np.nonzero(choice)[0], self.problem.tasks)
-        highs.addRows(len(once), once, once, size, starts, columns, np.ones(size))
+        highs.addRows(len(once), once, once, size, starts, np.arange(size), np.ones(size))
         starts, columns = np.searchsorted(rows, np.arange(len(limits))), (np.cumsum(choice) - 1)[pairs]
         lower = np.full(len(limits), -math.inf)
         highs.addRows(len(limits), lower, limits + _CUT_MARGIN, len(pairs), starts, columns, weights)

@@ -1,4 +1,7 @@
-"""PLA, by Nguyen et al. (JCORA): recompression's CPU as a piecewise linear function of its backhaul rate."""
+"""PLA, by Nguyen et al. (JCORA): a piecewise linear approximation, solved as a mixed-integer program.
+
+What it approximates is the CPU that recompression needs, as a function of its backhaul rate.
+"""
 
 import math
 from functools import partial
@@ -7,8 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from baselines.compression.bisection import FeasibilityProblem, Plan, bisect
-from baselines.compression.jcora import without_recompression
+from baselines.compression.jcora import FeasibilityProblem, Plan, bisect
 from baselines.highs import SLACK, Constraints, find_point
 from baselines.solution import Answer, Job
 from fog_env.compression.allocator import CLOUD, RECOMPRESSED, demand
@@ -37,9 +39,7 @@ def pla(instance: CompressionInstance, job: Job, points: int = 9, tolerance: flo
     - As the curve is convex, its segments need no binary variables of their own.
     """
     check = partial(_check, points=Integer(3, 1025).check(points, "points"))
-    return bisect(
-        instance, job, check if instance.can_recompress else without_recompression, tolerance, False
-    )
+    return bisect(instance, job, tolerance, check)
 
 
 @compiled

@@ -1,7 +1,8 @@
 """OSTS and IUTS, the two-stage algorithms of Nguyen et al. (JCORA).
 
-A user that recompresses keeps the device settings that (P3) gave it. The fog's part then has a closed form at
-each multiplier of the backhaul (Propositions 3 to 5).
+Both are Lagrangian relaxations of the backhaul's capacity. OSTS searches a grid of multipliers, and IUTS is a
+primal-dual subgradient method. A user that recompresses keeps the device settings that (P3) gave it. The
+fog's part then has a closed form at each multiplier (Propositions 3 to 5).
 """
 
 import math
@@ -9,8 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from baselines.compression.bisection import FeasibilityProblem, Plan, bisect
-from baselines.compression.jcora import without_recompression
+from baselines.compression.jcora import FeasibilityProblem, Plan, bisect
 from baselines.highs import OutOfTime
 from baselines.solution import Answer, Job
 from baselines.worst_cost.knapsack import PRICES
@@ -34,9 +34,7 @@ def osts(instance: CompressionInstance, job: Job, step: float = 5e-3, tolerance:
     codec this is `jcora`.
     """
     check = partial(_search_multipliers, step=POSITIVE.check(step, "step"))
-    return bisect(
-        instance, job, check if instance.can_recompress else without_recompression, tolerance, False
-    )
+    return bisect(instance, job, tolerance, check)
 
 
 def iuts(instance: CompressionInstance, job: Job, iterations: int = 500, tolerance: float = 1e-4) -> Answer:
@@ -54,9 +52,7 @@ def iuts(instance: CompressionInstance, job: Job, iterations: int = 500, toleran
     - The misses allowed go to the users that need the most CPU.
     """
     check = partial(_update_multiplier, iterations=Integer(1, 100_000).check(iterations, "iterations"))
-    return bisect(
-        instance, job, check if instance.can_recompress else without_recompression, tolerance, False
-    )
+    return bisect(instance, job, tolerance, check)
 
 
 @compiled

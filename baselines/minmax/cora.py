@@ -1,10 +1,10 @@
-"""CORA, by Du et al."""
+"""CORA, by Du et al.: a semidefinite relaxation with randomised rounding."""
 
 import math
 
 import numpy as np
 
-from baselines.minmax.relaxation import action_odds
+from baselines.minmax.relaxation import action_probabilities
 from baselines.minmax.resources import Effort, allocate
 from baselines.solution import Answer, Job, SolverError
 from fog_env.fields import FLAG, POSITIVE, Integer, Nullable
@@ -53,7 +53,7 @@ def cora(
 def best_trial(
     instance: MinMaxInstance, job: Job, effort: Effort, trials: int = _TRIALS, tighten: bool = True
 ) -> Answer:
-    odds, work = action_odds(instance, job, tighten), effort.work
+    odds, work = action_probabilities(instance, job, tighten), effort.work
     work["relaxations"] += 1
     best, least = Answer([0] * instance.task_count if instance.all_may_stay else None, work=work), math.inf
     for _ in range(trials):

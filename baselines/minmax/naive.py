@@ -15,9 +15,9 @@ _MOST_ROUNDS = 100  # best responses may cycle
 
 
 def offloading_only(instance: MinMaxInstance, job: Job) -> Answer:
-    """Users take turns to choose what costs them least, at full power on equal shares, until none moves.
+    """Best-response dynamics: users take turns to choose what costs them least, until none moves.
 
-    No user may make an offloaded one late.
+    They send at full power on equal shares. No user may make an offloaded one late.
     """
     penalty = math.inf if instance.miss_penalty is None else instance.miss_penalty
     staying = instance.local_costs + np.where(instance.late, penalty, 0.0)

@@ -27,7 +27,7 @@ _SIDE = 9
 _NEARLY = 1e-9
 
 
-def action_odds(instance: MinMaxInstance, job: Job, tighten: bool) -> Array | None:
+def action_probabilities(instance: MinMaxInstance, job: Job, tighten: bool) -> Array | None:
     """[user, action]: the probabilities of equation (19), or None if the solver finds none in time."""
     users, count = instance.users, instance.task_count
     unit = instance.lone_costs.min(axis=1).max() or 1.0

@@ -1,4 +1,4 @@
-"""CORA's allocation for a fixed placement: the fog's CPU first, and then power and bandwidth.
+"""CORA's allocation for a fixed placement: the CPU by bisection, then the radio by Dinkelbach's method.
 
 Shares stand for the paper's f and a, and a rate is in uploads per second.
 """
@@ -149,7 +149,7 @@ def _respond(user: Any, least_rate: float, ratio: float, share: float) -> tuple[
 
 
 @compiled
-def _claim(users: Array, least_rates: Array, ratio: float, ceiling: float, shares: Array) -> float:
+def _least_shares(users: Array, least_rates: Array, ratio: float, ceiling: float, shares: Array) -> float:
     """Each user's least share that keeps its term within `ceiling`. Returns their sum."""
     total = 0.0
     for n in range(len(users)):
@@ -171,12 +171,12 @@ def _solve_parametric(
     for n in range(len(users)):
         shares[n] = 1 / len(users)
         scale = max(scale, users[n].energy_weight * users[n].power_max_w + users[n].delay_weight)
-    if _claim(users, least_rates, ratio, math.inf, shares) > 1:
+    if _least_shares(users, least_rates, ratio, math.inf, shares) > 1:
         return False
     search = begin(0.0, -2.0, 1e12, 1.0, 1e-3 * _PRECISION**2, _PRECISION**2)
     total = 1.0
     while not search.done:
-        total = _claim(users, least_rates, ratio, -scale * math.sinh(min(search.x, 600.0)), shares)
+        total = _least_shares(users, least_rates, ratio, -scale * math.sinh(min(search.x, 600.0)), shares)
         search = advance(search, math.log(total))
     for n in range(len(users)):
         shares[n] /= min(total, 1.0)

@@ -1,4 +1,4 @@
-"""The branch and bound of Wang et al. (Lagreedy), their Algorithm 1."""
+"""Algorithm 1 of Wang et al. (Lagreedy): branch and bound for a generalised assignment problem."""
 
 import math
 

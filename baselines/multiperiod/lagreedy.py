@@ -1,4 +1,4 @@
-"""Lagreedy, by Wang et al. (section 5.3), and the subgradient bound that it is compared with."""
+"""Lagreedy, by Wang et al. (section 5.3): a Lagrangian heuristic, with subgradient steps on its bound."""
 
 import math
 
@@ -16,7 +16,7 @@ _SMALLEST_STEP = 1e-4
 
 
 def lagreedy(instance: MultiPeriodInstance, job: Job, iterations: int = 500, ratio: str = "profit") -> Answer:
-    """Alternate a subgradient step on the prices of the resource limits with the greedy heuristic.
+    """Alternate a subgradient step on the multipliers of the resource limits with the greedy heuristic.
 
     The answer is the best greedy placement, and `bound` the best value of the dual function (29).
     The weights are the instance's: the presets "ladelay" and "lapower" have the paper's.

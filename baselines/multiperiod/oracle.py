@@ -1,4 +1,4 @@
-"""The exact optimum of delay and power together, problem (26) of Wang et al. (Lagreedy).
+"""The optimum of delay and power together, problem (26) of Wang et al. (Lagreedy), by branch and price.
 
 The best power depends only on the task and its node, so what remains is a packing of tasks into nodes.
 """

@@ -1,4 +1,4 @@
-"""The periods in which one node should start a given set of tasks."""
+"""The periods in which one node should start a given set of tasks, by depth-first branch and bound."""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""A multidimensional multiple-choice knapsack: one action per user, within several capacities at once."""
+"""A multidimensional multiple-choice knapsack: one action per user, within several capacities at once.
+
+A depth-first search settles most cases, and HiGHS the rest.
+"""
 
 import math
 from collections import Counter

@@ -47,21 +47,21 @@ class _Search:
         #: The best placement's, kept apart: their sum could round the first away.
         self._worst, self._misses = math.inf, 0
         #: By the number of misses: a proved lower bound on the worst cost.
-        self._floors = np.full(instance.most_misses + 1, instance.lone_costs.min(axis=1).max())
+        self._bounds = np.full(instance.most_misses + 1, instance.lone_costs.min(axis=1).max())
         if instance.all_may_stay:
             self._keep(np.zeros(instance.task_count, np.int64))
 
     def run(self) -> None:
         # The fewest misses first, so that a search that is cut short has already saved their penalties.
-        low, high = 0, len(self._floors) - 1
+        low, high = 0, len(self._bounds) - 1
         while low < high:
             middle = (low + high) // 2
             low, high = (low, middle) if self._try(math.inf, middle) else (middle + 1, high)
-        for misses in range(low, len(self._floors)):
+        for misses in range(low, len(self._bounds)):
             self._bisect(misses)
 
     def bound(self) -> float:
-        return min(self._objective, (self._floors + self._penalty * np.arange(len(self._floors))).min())
+        return min(self._objective, (self._bounds + self._penalty * np.arange(len(self._bounds))).min())
 
     @property
     def _objective(self) -> float:
@@ -70,7 +70,7 @@ class _Search:
     def _bisect(self, misses: int) -> None:
         halve = False
         while True:
-            floor = self._floors[misses]
+            floor = self._bounds[misses]
             # The highest level that would still improve on the best placement.
             top = self._worst * (1 - self._tolerance) + self._penalty * (self._misses - misses)
             if floor >= top or top <= LEAST_LEVEL:
@@ -82,7 +82,7 @@ class _Search:
         """Keep a placement that reaches `level`, or else raise the lower bounds to it."""
         placement = self._reach(min(level, GREATEST_LEVEL), misses)
         if placement is None:
-            self._floors[: misses + 1] = np.maximum(self._floors[: misses + 1], level)
+            self._bounds[: misses + 1] = np.maximum(self._bounds[: misses + 1], level)
         else:
             self._keep(placement, level)
         self._job.report(self._objective, self.bound())

@@ -1,4 +1,4 @@
-"""The loop that FFBD and DBBD share: Algorithm 2 in each of the two papers by Vu et al.
+"""Logic-based Benders decomposition, which FFBD and DBBD share: Algorithm 2 in each paper by Vu et al.
 
 A master problem places the tasks, knowing the nodes only through cuts. Each node then seeks an allocation
 for its tasks, and adds a cut if there is none. The first placement that every node serves is optimal
@@ -16,27 +16,16 @@ import math
 import warnings
 from collections import Counter
 from dataclasses import replace
-from typing import Protocol
 
 import cvxpy as cp
 import numpy as np
 
-from baselines.network.papers.cuts import Cuts
-from baselines.network.papers.problem import Problem, can_serve
-from baselines.network.papers.tree import Outcome
+from baselines.network.papers.masters import Master
+from baselines.network.papers.problem import can_serve
 from baselines.solution import Answer, Job, SolverError
 from fog_env.jit import Array
 from fog_env.network.allocator import convex_program
 from fog_env.network.load import FULL
-
-
-class Master(Protocol):
-    problem: Problem
-    cuts: Cuts
-    tree_nodes: int
-
-    def solve(self, job: Job, incumbent: Array | None) -> Outcome:
-        """The best placement under the cuts so far. `incumbent` is a valid one, to use or ignore."""
 
 
 def decompose(

@@ -1,4 +1,7 @@
-"""Two ways to solve the master problem of a Benders decomposition."""
+"""Two ways to solve the master problem of a Benders decomposition.
+
+Each one's `solve` gives the best placement under the cuts so far. It may use `incumbent`, a valid one.
+"""
 
 import math
 
@@ -110,3 +113,6 @@ class TreeMaster:
         outcome = self._tree.search(job.stage(job.remaining))
         self.tree_nodes = self._tree.visits + (0 if self._keep_tree else self.tree_nodes)
         return outcome
+
+
+Master = IntegerMaster | TreeMaster

@@ -80,11 +80,8 @@ def _least_delay_placement(problem: Problem, roots: Array, job: Job) -> tuple[Ar
                 break
             put(task, -1.0)
             actions = 1 + np.flatnonzero(offloads[task])
-            nodes, b, root = (
-                problem.action_nodes[actions],
-                problem.demands[task, actions],
-                roots[task, actions],
-            )
+            nodes = problem.action_nodes[actions]
+            b, root = problem.demands[task, actions], roots[task, actions]
             harm = overload(matrices[nodes] + b[:, :, None] * b[:, None, :]) - overload(matrices[nodes])
             delay_s = problem.fixed_delays_s[task, actions] + (root * (root + 2 * root_sums[nodes])).sum(1)
             best = actions[np.lexsort((actions != placement[task], delay_s.astype("f4"), harm.round(12)))[0]]

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from baselines.packing import equivalence_classes
 from baselines.penalty import Penalty
 from fog_env.jit import Array, compiled
 from fog_env.network.allocator import closed_form
@@ -109,11 +110,8 @@ class Problem:
     @cached_property
     def twins(self) -> Array:
         """A label per task, equal for tasks that can swap places in any placement at no cost."""
-        traits = [self.costs, self.eligible, self.demands.reshape(len(self.tasks), -1)]
-        if self.fair:
-            traits += [self.benefits_j, self.devices[:, None]]
-        labels: dict[bytes, int] = {}
-        return np.array([labels.setdefault(row.tobytes(), len(labels)) for row in np.hstack(traits)])
+        fairness = [self.benefits_j, self.devices] if self.fair else []
+        return equivalence_classes(self.costs, self.eligible, self.demands, *fairness)
 
     @cached_property
     def fixed_delays_s(self) -> Array:

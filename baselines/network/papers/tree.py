@@ -71,11 +71,8 @@ class Tree:
                     return Outcome(best, bound, False)
             placement = self._solve(node)
             if placement is not None and (cost := problem.cost(placement)) < cutoff:
-                best, least, cutoff = (
-                    placement,
-                    problem.true_cost(placement),
-                    cost - problem.tolerance(placement),
-                )
+                best, least = placement, problem.true_cost(placement)
+                cutoff = cost - problem.tolerance(placement)
             if node.bound < cutoff:
                 node.children = node.children or self._branch(node)
                 for child in node.children:

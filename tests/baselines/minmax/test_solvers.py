@@ -4,7 +4,7 @@ import pytest
 import baselines
 import fog_env
 from baselines.minmax.cora import best_trial
-from baselines.minmax.relaxation import action_odds
+from baselines.minmax.relaxation import action_probabilities
 from baselines.minmax.resources import Effort, allocate
 from baselines.solution import Job
 from tests.fog_env.minmax.test_model import toy
@@ -40,8 +40,8 @@ def test_cora_beats_the_schemes_it_is_compared_with():
 
 def test_only_the_tightened_relaxation_sees_that_the_fog_is_shared():
     instance, job = fog_env.generate(MINMAX, 0, "validation"), Job(None, 0, MINMAX)
-    assert action_odds(instance, job, tighten=False)[:, 1] == pytest.approx(1, abs=1e-4)
-    assert action_odds(instance, job, tighten=True)[:, 1].min() < 0.5
+    assert action_probabilities(instance, job, tighten=False)[:, 1] == pytest.approx(1, abs=1e-4)
+    assert action_probabilities(instance, job, tighten=True)[:, 1].min() < 0.5
 
 
 @pytest.mark.parametrize("weight", [0.0, 0.01, 1.0])

@@ -12,6 +12,7 @@ from fog_bench.importing.matching import RawTable
 from fog_bench.importing.mixtures import require_one_clock
 from fog_bench.importing.request import WARNING, WARNING_SHARE, Request
 from fog_bench.importing.table import Table, group_rows, read_table
+from fog_bench.importing.units import header_name
 from fog_env.fields import InstanceError
 from fog_env.instance import MAX_NODES, Instance
 from fog_env.network.generator import MBIT_PER_MB
@@ -143,6 +144,9 @@ def _number_devices(tasks: Table, notes: list[str]) -> tuple[list[Any], list[int
     if any(label != index for label, index in indices.items()):
         first = ", ".join(f"{label} is {indices[label]}" for label in list(indices)[:3])
         notes.append(f"{tasks.path}: numbered the {len(indices)} devices from 0, starting with {first}")
+    if alike := [rows for rows in group_rows(map(header_name, map(str, indices))).values() if len(rows) > 1]:
+        names = " and ".join(repr(list(indices)[index]) for index in alike[0][:2])
+        notes.append(f"{WARNING}{tasks.path}: {names} are taken for two devices; check their spelling")
     return list(indices), [indices[label] for label in labels]
 
 

@@ -5,10 +5,12 @@ import statistics
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from fog_bench.importing.numerals import SPREADSHEET_ERROR
+
 #: How sure it is that a cell names a column: 0, 1 for a name without its unit, or SURE.
 HeaderScore = Callable[[str], int]
 SURE = 2
-_COMMENT = re.compile(r"[#%;]+|//")
+_COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR.pattern})([#%;]+|//)")
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 
 
@@ -52,8 +54,9 @@ def find_header(rows: list[list[str]], score: HeaderScore, spaced: bool = False)
         cells = row[1:] if spaced and comment and _COMMENT.fullmatch(row[0]) else row
         names = [cell for cell in cells if cell]
         known, fits = sum(map(score, names)), len(cells) == width if spaced else len(cells) >= width
+        words = not (comment or any(shapes[index])) and 2 * len(names) >= width  # A title has fewer.
         if known >= SURE and (fits or not (comment or spaced)):
             found.append(Header(cells, index + 1, index + 1, (known, 0, known, len(names), not comment)))
-        elif names and fits and index < start and (known or not (comment or any(shapes[index]))):
+        elif names and fits and index < start and (known or words):
             found.append(Header(cells, index + 1, index + 1, (0, numbers, known, len(names))))
     return max(found, key=lambda header: header.score)

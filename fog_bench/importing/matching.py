@@ -53,7 +53,7 @@ class RawTable:
         self.request.notes.append(f"{prefix}{self.sheet.path}: {text}")
 
     def lacks(self, what: str, flag: str) -> InstanceError:
-        return InstanceError(f"{self.where}: expected {what}, but there are {self.sheet.listing}; use {flag}")
+        return InstanceError(f"{self.where}: expected {what}, but it has {self.sheet.listing}; use {flag}")
 
     def unread(self, taken: Collection[int]) -> dict[int, list[Cell]]:
         """The first cells of each named column that is neither ignored nor `taken`."""

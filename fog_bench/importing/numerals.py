@@ -18,7 +18,8 @@ class Seconds(float):
         return f"{self // 3600:.0f}:{self % 3600 // 60:02.0f}:{self % 60:09.6f}"
 
 
-MARKS = {".": ",", ",": "."}  # each decimal mark, and what then separates thousands
+MARKS = {".": ",", ",": "."}  # Each decimal mark, and what then separates thousands.
+SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 _EXPONENT = r"(?:[eE][+-]?\d{1,3})?"
 _FORMS = {
     mark: re.compile(
@@ -36,7 +37,7 @@ def _readings(cell: str) -> dict[str, Decimal]:
     """The cell's value under each decimal mark that makes it a number."""
     if _PLAIN.fullmatch(cell):
         return dict.fromkeys("." if "." in cell else MARKS, Decimal(cell))
-    if re.search("[⁰¹²³⁴-⁹]", cell):  # normalising would turn a power into further digits
+    if re.search("[⁰¹²³⁴-⁹]", cell):  # Normalising would turn a power into further digits.
         return {}
     text = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY)
     return {

@@ -16,14 +16,14 @@ from fog_bench.importing.request import Request
 from fog_env.fields import InstanceError
 from fog_env.files import PathLike, read_bytes
 
-#: The number of a line in the file, and its cells.
-Row = tuple[int, Sequence[Cell]]
+#: Each row's line in the file, and its cells.
+Rows = Iterator[tuple[int, Sequence[Cell]]]
 
 # A file with one column goes to the first, so that its decimal commas stay in their cells.
 _SEPARATORS = ";\t,|"
-_LINES_SEARCHED = 100
+_LINES_SEARCHED, _COMMENTS_SEARCHED = 100, 2_000
 _SAMPLE_CELLS = 100_000
-_LONGEST_LINE = 100_000
+_LONGEST_HEADER, _LONGEST_LINE = 100_000, 10_000_000
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password; save the sheet as CSV or .xlsx",
     b"\x1f\x8b": "compressed; unpack it first",
@@ -33,10 +33,10 @@ _INVISIBLE = re.compile("[\0\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}]")
 
 
 class Sheet:
-    def __init__(self, path: PathLike, header: Header, rows: Iterable[Row], separator: str = "") -> None:
+    def __init__(self, path: PathLike, header: Header, rows: Rows, separator: str = "") -> None:
         self.path, self.separator, self.header, self.header_row = path, separator, header.names, header.row
         if not (width := len(self.header)):
-            raise InstanceError(f"{path}: expected a header or rows of numbers, but it is empty of both")
+            raise InstanceError(f"{path}: expected a header or numbers, but it is empty of both at its top")
         filled = (
             (row, cells if len(cells) >= width else [*cells, *[""] * (width - len(cells))])
             for row, cells in rows
@@ -95,13 +95,14 @@ def _from_workbook(path: PathLike, content: bytes, score: HeaderScore, request: 
 
 
 def _from_text(path: PathLike, lines: Iterator[str], score: HeaderScore, request: Request) -> Sheet:
-    top = list(islice(lines, _LINES_SEARCHED))
+    start = list(islice(lines, _LINES_SEARCHED + _COMMENTS_SEARCHED))
+    top = start[: _LINES_SEARCHED + sum(is_comment([line.lstrip()]) for line in start)]
     headers = {mark: find_header([_cells(line, mark) for line in top], score) for mark in _SEPARATORS}
     # Spaces are the last resort, since names and timestamps have them too.
     if all(header.score[0] < SURE for header in headers.values()):
         headers[" "] = find_header([_cells(line, " ") for line in top], score, spaced=True)
     separator, header = max(headers.items(), key=lambda entry: entry[1].score)
-    rows = _rows(path, chain(top[header.skipped :], lines), separator, header, request)
+    rows = _rows(path, chain(start[header.skipped :], lines), separator, header, request.notes)
     return Sheet(path, header, _aligned(path, header.names, rows, separator), separator)
 
 
@@ -116,10 +117,12 @@ def _lines(path: PathLike, content: bytes, request: Request) -> Iterator[str]:
         if request.encoding or not marked.startswith("utf-8"):
             raise InstanceError(f"{path}: expected text in {chosen}: {error}") from None
         text = content.decode(marked, "surrogateescape").translate(_STRAY_BYTES)
-        request.notes.append(
-            f"{path}: not Unicode, so read as Windows-1252; if that is wrong, use --encoding"
-        )
-    return io.TextIOWrapper(io.BytesIO(text.encode(errors="surrogatepass")), "utf-8", "surrogatepass")
+        request.notes.append(f"{path}: not Unicode, so read as Windows-1252; --encoding names another")
+    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="surrogatepass")), "utf-8", "surrogatepass")
+    if max(map(len, lines), default=0) > _LONGEST_LINE:
+        raise InstanceError(f"{path}: a line is longer than the limit of {_LONGEST_LINE:,} characters")
+    lines.seek(0)
+    return lines
 
 
 def _split(lines: Iterable[str], separator: str) -> Any:
@@ -133,14 +136,12 @@ def _split(lines: Iterable[str], separator: str) -> Any:
 
 def _cells(line: str, separator: str) -> list[str]:
     try:
-        return _trim(next(_split([line[:_LONGEST_LINE]], separator), []))
+        return _trim(next(_split([line[:_LONGEST_HEADER]], separator), []))
     except csv.Error:
         return []
 
 
-def _rows(
-    path: PathLike, lines: Iterable[str], separator: str, head: Header, request: Request
-) -> Iterator[Row]:
+def _rows(path: PathLike, lines: Iterable[str], separator: str, head: Header, notes: list[str]) -> Rows:
     reader, row, comments = _split(lines, separator), head.skipped + 1, []
     try:
         for cells in map(_trim, reader):
@@ -152,10 +153,10 @@ def _rows(
     except csv.Error as error:
         raise InstanceError(f"{path}: row {row}: expected CSV with its quotes closed: {error}") from None
     if comments:
-        request.notes.append(f"{path}: left out {len(comments)} comments, the first being row {comments[0]}")
+        notes.append(f"{path}: left out {len(comments)} comments, the first being row {comments[0]}")
 
 
-def _aligned(path: PathLike, header: list[str], rows: Iterable[Row], separator: str) -> Iterator[Row]:
+def _aligned(path: PathLike, header: list[str], rows: Rows, separator: str) -> Rows:
     """A cell too many, or between spaces one too few, shifts those after it into the wrong columns."""
     named = max(index for index, name in enumerate(header) if name) + 1
     hint = "; a cell with a comma in it, decimal or not, needs quotes" if separator == "," else ""

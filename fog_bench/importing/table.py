@@ -16,7 +16,7 @@ import numpy as np
 from fog_bench.importing import times, units
 from fog_bench.importing.columns import Column
 from fog_bench.importing.matching import RawTable, Source
-from fog_bench.importing.numerals import Cell, Numerals, Seconds
+from fog_bench.importing.numerals import SPREADSHEET_ERROR, Cell, Numerals, Seconds
 from fog_bench.importing.progress import progress
 from fog_bench.importing.request import WARNING
 from fog_bench.importing.suspects import stated_unit, unit_flag
@@ -25,7 +25,6 @@ from fog_env.fields import InstanceError, Label, Text
 from fog_env.files import PathLike
 
 _NO_NUMBER = {"", "-", "na", "n/a", "none", "null"}
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 _TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}
 _MAX_UNREAD, _FEW_VALUES = 20, 1000
 
@@ -79,7 +78,9 @@ def read_table(
     for column, source in sources.items():
         reader = _ColumnReader(raw, column, source, numerals, partial(table.where, key=column.key))
         table.values[column.key] = reader.read(cells, len(table))
-    if unread := [header for place, header in enumerate(sheet.header) if header and place not in places]:
+    if not sheet.header_row:
+        raw.note(f"has no header, and its data starts in row {table.rows[0]}")
+    elif unread := [header for place, header in enumerate(sheet.header) if header and place not in places]:
         raw.note(f"ignored the columns {', '.join(unread)}")
     return table
 
@@ -132,7 +133,7 @@ def _drop_incomplete(raw: RawTable, table: Table, used: list[tuple[int, Column]]
 def _is_missing(cell: Cell, column: Column) -> bool:
     blanks = {*_NO_NUMBER, "nan"} if column.kind in ("number", "time") else {""}
     blank = not column.may_be_empty and str(cell).casefold() in blanks
-    return blank or bool(_SPREADSHEET_ERROR.fullmatch(str(cell)))
+    return blank or bool(SPREADSHEET_ERROR.fullmatch(str(cell)))
 
 
 def group_rows(labels: Iterable[Any]) -> dict[Any, list[int]]:

@@ -90,6 +90,25 @@ def test_a_comment_or_a_title_is_no_header(imported):
         assert last - first == pytest.approx(111.2, abs=0.1)
 
 
+@pytest.mark.parametrize(
+    "preamble", ["Log of jobs,,\n,,\n", "; a remark, with 2 commas, here\n" * 300], ids=["padded", "long"]
+)
+def test_a_preamble_may_be_padded_or_long(imported, preamble):
+    data, notes = imported(preamble + "1,10,3\n2,14,3\n", columns="arrival_s=#2")
+    assert column(data, "arrival_s") == [0, 4]
+    assert f"its data starts in row {preamble.count(chr(10)) + 1}" in notes
+
+
+def test_an_error_value_is_no_comment(imported):
+    with stops("row 1, column #1: expected a value, got '#DIV/0!'"):
+        imported("#DIV/0!,1,2\n3,1,2\n4,1,2\n", columns="arrival_s=#1")
+
+
+def test_an_endless_line_is_refused_before_it_is_split(imported):
+    with stops("a line is longer than the limit"):
+        imported("arrival_s\n" + "1," * 5_000_001)
+
+
 def test_a_position_that_fits_two_tables_must_name_one(imported):
     tables = {"sites": "0,0\n1000,0\n", "tracks": "0,5,0\n40,45,0\n"}
     with stops("write sites.x or tracks.x"):

@@ -62,12 +62,20 @@ def test_a_given_device_is_never_drawn(imported, header):
     assert column(data, "device") == [0, 0, 0, 1, 1, 1]
 
 
+def test_small_numbers_or_kinds_are_not_taken_for_the_tracks_devices(imported):
+    tracks = "device,x,y\n" + "".join(f"{n},{n},0\n" for n in range(6))
+    tasks = "time,k,task_type\n" + "".join(f"{n},{n % 2},{n % 6}\n" for n in range(12))
+    assert imported(tasks, tracks=tracks)[0] == imported(tasks, tracks=tracks, ignore="k,task_type")[0]
+
+
+def test_devices_that_are_spelt_alike_warn(imported):
+    assert "'bus 1' and 'Bus-1' are taken for two" in imported("time,device\n0,bus 1\n1,Bus-1\n")[1]
+    assert "Warning" not in imported("time,device\n0,bus 1\n1,bus 2\n")[1]
+
+
 def test_every_table_is_searched_for_devices(imported):
-    assert column(advised(imported, tasks="uid,gcycles\n4,1\n4,1\n9,1\n", scenario=BATCH), "device") == [
-        0,
-        0,
-        1,
-    ]
+    data = advised(imported, tasks="uid,gcycles\n4,1\n4,1\n9,1\n", scenario=BATCH)
+    assert column(data, "device") == [0, 0, 1]
     data = advised(imported, tasks="time,device\n0,a\n1,b\n", users="who,x,y\nb,900,0\na,100,0\n")
     assert eastings(data) == [100, 900]
     text = "time,uid,DeviceType,vehicle_speed,status\n0,0,a,3,0\n1,1,a,3,1\n2,2,b,3,0\n"
@@ -87,9 +95,8 @@ def test_advice_names_no_unit_that_the_header_contradicts(imported):
 
 def test_each_site_has_its_own_range(imported):
     def reached(**options):
-        data = import_positions(INPUTS / "sites_radius.csv", INPUTS / "users_radius.csv", **options)[
-            0
-        ].to_dict()
+        instance, _ = import_positions(INPUTS / "sites_radius.csv", INPUTS / "users_radius.csv", **options)
+        data = instance.to_dict()
         return [[link is not None for link in device["uplink_j_per_mbit"][:2]] for device in data["devices"]]
 
     assert reached() == [[False, False], [False, True]]
@@ -199,14 +206,20 @@ def test_an_interrupted_import_never_mixes_two_traces(tmp_path, monkeypatch, int
     assert contents(folder) == before and len(list(folder.iterdir())) == 3
 
 
+def test_a_failed_import_leaves_no_folder(tmp_path):
+    with stops("row 3"):
+        windows(tmp_path, "time,device,cpu_ghz\n0,a,1\n1,a,2\n")
+    assert not (tmp_path / "out").exists()
+
+
 def test_what_a_killed_import_left_is_removed_but_a_running_one_is_left_alone(tmp_path):
     folder = tmp_path / "out"
-    for leftover in (".importing/new", ".importing/old", ".importing-x1"):
+    for leftover in (".importing", ".importing-x1"):
         (folder / leftover).mkdir(parents=True)
         write(folder / leftover / "window-0007.json", "{}")
     with FileLock(folder / ".importing" / "lock"), stops("another import is writing"):
         windows(tmp_path, "time\n0\n")
-    assert (folder / ".importing/new/window-0007.json").exists()
+    assert (folder / ".importing/window-0007.json").exists()
     windows(tmp_path, "time\n0\n")
     assert [path.name for path in folder.iterdir()] == ["window-0000.json"]
 

@@ -159,9 +159,10 @@ def open_tables(request: Request, columns: Mapping[str, Sequence[Column]]) -> Op
     for names in request.listed("ignore"):
         whole = any(places_of(names, table.sheet.header) for table in tables)
         for name in [names] if whole else names.split(","):
-            if not any(places_of(name, table.sheet.header) for table in tables):
+            if not (having := [table for table in tables if places_of(name, table.sheet.header)]):
                 raise _no_such_header(f"--ignore {names}", name, tables)
-            for table in tables:
+            # Any table has a #1, but one with no header is the one that is meant.
+            for table in [table for table in having if not table.sheet.header_row] or having:
                 table.ignored.update(places_of(name, table.sheet.header))
     return {role: [table for table in tables if table.role == role] for role in columns}
 
@@ -185,7 +186,7 @@ def _apply(formula: Formula, tables: list[RawTable]) -> None:
         named += [(table, column, found) for column in table.columns if (found := column.match(formula.name))]
     if not named:
         raise InstanceError(f"{formula.flag}: {_unknown_name(formula.name, tables)}")
-    if by_position := _BY_POSITION.search(formula.product):  # Any table has a #1, so one with no header wins.
+    if by_position := _BY_POSITION.search(formula.product):  # As with --ignore, one with no header wins.
         named = [entry for entry in named if not entry[0].sheet.header_row] or named
     absent = {table: formula.absent_from(table.sheet.header) for table, _, _ in named}
     if not (fitting := [entry for entry in named if not absent[entry[0]]]):

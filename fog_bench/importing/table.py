@@ -126,8 +126,9 @@ def _drop_incomplete(raw: RawTable, table: Table, used: list[tuple[int, Column]]
     for rows, what in ((steps, "time steps with no device"), (faulty, "incomplete rows")):
         if rows.any():
             raw.note(f"left out {rows.sum()} {what}, the first being row {table.rows[rows.argmax()]}")
-    for values in () if complete.all() else (table.rows, *cells.values()):
-        values[:] = itertools.compress(values, complete)
+    columns: list[list[Any]] = [table.rows, *cells.values()]
+    for values in columns if gaps.any() else ():
+        values[:] = itertools.compress(values, np.ravel(complete))
 
 
 def _is_missing(cell: Cell, column: Column) -> bool:

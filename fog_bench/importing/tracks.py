@@ -129,7 +129,7 @@ def pick_present(tracks: Sequence[Track], times_s: Array, draws: Array) -> Array
     """
     moving = any(len(track.times_s) > 1 for track in tracks)  # If none moves, all are always there.
     spans = [track.times_s[[0, -1]] if track.timed and moving else (-np.inf, np.inf) for track in tracks]
-    (starts, ends), owners = np.transpose(spans), np.empty(len(times_s), int)
+    (starts, ends), owners = np.array(spans).T, np.empty(len(times_s), int)
     # Between two entries or exits, the same devices are present.
     periods = np.sort(starts).searchsorted(times_s, "right") + np.sort(ends).searchsorted(times_s)
     for rows in group_rows(periods.tolist()).values():

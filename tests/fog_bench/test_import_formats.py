@@ -109,6 +109,11 @@ def test_an_endless_line_is_refused_before_it_is_split(imported):
         imported("arrival_s\n" + "1," * 5_000_001)
 
 
+def test_a_column_ignored_by_position_is_that_of_the_table_with_no_header(imported):
+    options = {"tracks": "0,1,0,0\n40,2,40,0\n", "columns": ["time_s=#1", "x=#3", "y=#4"]}
+    assert column(imported(**options, ignore="#2")[0], "input_mbit") == [2, 3, 1, 4, 2, 3]
+
+
 def test_a_position_that_fits_two_tables_must_name_one(imported):
     tables = {"sites": "0,0\n1000,0\n", "tracks": "0,5,0\n40,45,0\n"}
     with stops("write sites.x or tracks.x"):

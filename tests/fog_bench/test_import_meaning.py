@@ -180,6 +180,9 @@ def test_a_generator_that_extends_the_queues_imports_traces(imported):
             return super().draw_around(*arguments) | {"delay_weight": 0.125}
 
     assert imported(scenario=Patient())[0]["delay_weight"] == 0.125
+    split = imported(scenario=fog_env.make_scenario("FogOffloadSplit-v0", parts=2), tracks="fcd.xml")[0]
+    assert (split["model"], split["parts"]) == ("split", 2)
+    assert split["tasks"] == imported(tracks="fcd.xml")[0]["tasks"]
 
 
 def contents(folder):

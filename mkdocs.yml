@@ -26,6 +26,7 @@ nav:
       - fog_env: reference/fog_env.md
       - baselines: reference/baselines.md
       - agents: reference/agents.md
+      - fog_bench: reference/fog_bench.md
   - Development:
       - architecture.md
       - CONTRIBUTING.md

@@ -10,46 +10,23 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import BadParameter, Option
 
 from fog_bench.parameters import parse_setting
-from fog_bench.parameters import spell_settings as spell_settings
 
 if TYPE_CHECKING:
     from fog_env.scenario import Scenario
 
-Env = Annotated[
-    str | None,
-    Option(
-        "--env",
-        metavar="ID",
-        help="FogOffload-v0 (the default), another id that `fog-offload presets` lists, or your own Model "
-        "as file.py:Class.",
-    ),
-]
-Preset = Annotated[
-    str | None,
-    Option(
-        "--preset",
-        metavar="NAME",
-        help="A generator that `fog-offload presets` lists, or your own as file.py:function.",
-    ),
-]
-Settings = Annotated[
-    list[str] | None,
-    Option(
-        "--set",
-        metavar="NAME=VALUE",
-        help="Change a parameter of the generator, as in --set deadline_s=2,6. May be repeated.",
-    ),
-]
+_ENV = """FogOffload-v0 (the default), FogOffloadOnline-v0, FogOffloadFair-v0, FogOffloadCompress-v0,
+FogOffloadMinMax-v0, FogOffloadMultiPeriod-v0, FogOffloadQueue-v0, FogOffloadSplit-v0, FogOffloadGraph-v0, or
+your own Model as file.py:Class."""
+_PRESET = "A generator that `fog-offload presets` lists, or your own as file.py:function."
+_SET = "Change a parameter of the generator, as in --set deadline_s=2,6. May be repeated."
+_CONFIG = "Generator parameters as `name = value` lines, with `env` and `preset` if wanted. Flags win."
+
+Env = Annotated[str | None, Option("--env", metavar="ID", help=_ENV)]
+Preset = Annotated[str | None, Option("--preset", metavar="NAME", help=_PRESET)]
+Settings = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help=_SET)]
 Tasks = Annotated[int | None, Option("--tasks", metavar="N", help="Short for --set tasks=N.")]
 FogNodes = Annotated[int | None, Option("--fog-nodes", metavar="N", help="Short for --set fog_nodes=N.")]
-Config = Annotated[
-    Path | None,
-    Option(
-        "--config",
-        metavar="FILE.toml",
-        help="Generator parameters as `name = value` lines, with `env` and `preset` if wanted. Flags win.",
-    ),
-]
+Config = Annotated[Path | None, Option("--config", metavar="FILE.toml", help=_CONFIG)]
 Workers = Annotated[int, Option("--workers", metavar="N", min=1, help="Local processes to work on.")]
 Scheduler = Annotated[
     str | None,

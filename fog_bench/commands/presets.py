@@ -1,6 +1,7 @@
 """`fog-offload presets`."""
 
 from fog_bench.commands import options
+from fog_bench.parameters import spell_settings
 
 
 def presets(env: options.Env = None, preset: options.Preset = None) -> None:
@@ -15,7 +16,7 @@ def presets(env: options.Env = None, preset: options.Preset = None) -> None:
     print(f"Solvers: {', '.join(solver_names(env_id))}")
     print(f"Suites: {', '.join(suite_names(env_id)) or 'none'}")
     print(f"\nParameters of the preset {preset or 'default'!r}, as --set takes them:")
-    meanings = options.spell_settings(scenario)
+    meanings = spell_settings(scenario)
     width = max(map(len, meanings), default=0)
     for setting, meaning in meanings.items():
         print(f"  {setting:{width}}  {meaning}".rstrip())

@@ -23,11 +23,9 @@ def test_version(capsys):
     assert succeeds(capsys, "--version") == f"fog-offload {fog_env.__version__}\n"
 
 
-def test_help_leads_to_every_environment_and_to_your_own(capsys):
-    text = " ".join(succeeds(capsys, "compare", "--help").split())
-    assert "another id that `fog-offload presets` lists" in text and "file.py:Class" in text
-    listing = succeeds(capsys, "presets")
-    assert all(env_id in listing for env_id in ENVIRONMENTS)
+def test_help_names_every_environment(capsys):
+    text = "".join(succeeds(capsys, "presets", "--help").split())
+    assert all(env_id in text for env_id in (*ENVIRONMENTS, "file.py:Class"))
 
 
 @pytest.mark.parametrize("env_id", ENVIRONMENTS)

@@ -75,12 +75,9 @@ def outcome_of(trial: Trial, solution: Solution) -> Outcome:
         score = trial.instance.evaluate(solution.placement, solution.allocation)
         served = [entry for entry in score.allocation if not entry.get("dropped")]
         delays = [float(f"{entry['delay_s']:.6g}") for entry in served if "delay_s" in entry]
-        energies = [entry["energy_j"] for entry in served if "energy_j" in entry]
-        energy = float(score.metrics.get("energy_j", sum(energies) if energies else math.nan))
-        if "extra_cost" in score.metrics and math.isfinite(energy):  # The objective then hides the energy.
-            kept["metrics"] = {"energy_j": energy} | kept["metrics"]
+        energies = [entry["energy_j"] for entry in score.allocation if "energy_j" in entry]
         kept["penalty"] = float(score.penalty)
-        kept["energy_j"] = energy if math.isfinite(energy) else None
+        kept["energy_j"] = float(sum(energies)) if energies and math.isfinite(sum(energies)) else None
         kept["delays_s"] = list(filter(math.isfinite, delays)) if delays or not served else None
     return Outcome(**kept, message=next(iter(solution.violations), ""))
 

@@ -61,8 +61,6 @@ def _draw(axes: Axes, sweep: Sweep, stem: str) -> None:
         gap_scale(axes, "y", name, max(ends, default=0.0))
     elif stem == "seconds":
         time_scale(axes, "y", name, filter(None, means + ends))
-    elif wording.is_share(stem):
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
     elif stem == "objective" and means and 0 < _WIDE_RATIO * min(means) < max(means):
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 3) if max(means) < 300 * min(means) else (1,)))
@@ -70,6 +68,8 @@ def _draw(axes: Axes, sweep: Sweep, stem: str) -> None:
         axes.yaxis.set_major_formatter("{x:g}")
     elif not any(ends):
         axes.set_ylim(-0.05, 1)
+    if wording.is_share(stem):
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
     _parameter_axis(axes, sweep)
 
 
@@ -86,15 +86,16 @@ def _stems(sweep: Sweep) -> list[str]:
     return [stem for stem in wording.figure_names(*sweep.results) if deadlines or stem != "missed"]
 
 
-def _delay_and_energy(results: Results, method: str) -> tuple[float, float]:
+def _delay_and_energy(results: Results, method: str, delay: str) -> tuple[float, float]:
     """Means over the instances. The energy is NaN unless every answer has one."""
-    delays = results.values(method, "mean_delay_s") or [math.nan]
+    delays = results.values(method, delay) or [math.nan]
     return float(np.mean(delays)), results.grid(method, "energy_j").mean()
 
 
 def energy_against_delay(sweep: Sweep) -> Figure | None:
     """Each method's path as the parameter moves, which for a weight is the trade-off between the two."""
-    paths = {name: [_delay_and_energy(at, name) for at in sweep.results] for name in sweep.summaries()}
+    delay = "makespan_s" if "makespan_s" in sweep.results[0].metric_names else "mean_delay_s"
+    paths = {name: [_delay_and_energy(at, name, delay) for at in sweep.results] for name in sweep.summaries()}
     if not (paths := {name: path for name, path in paths.items() if np.isfinite(path).all(axis=1).any()}):
         return None
     caption = [printable(f"Labels give {sweep.parameter}."), *notes.metric_caveats(sweep.results[0])]
@@ -105,7 +106,7 @@ def energy_against_delay(sweep: Sweep) -> Figure | None:
     step = math.ceil(len(sweep.points) / _MOST_TICKS)
     for point, place in list(zip(sweep.points, next(iter(paths.values())), strict=True))[::step]:
         axes.annotate(printable(point.text), place, fontsize=canvas.SMALL, **beside)
-    axes.set(xlabel="mean delay (s)", ylabel="energy of an episode (J)")
+    axes.set(xlabel=wording.metric_name(delay), ylabel="energy of an episode (J)")
     axes.margins(0.1)
     return figure
 

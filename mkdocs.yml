@@ -9,6 +9,7 @@ nav:
       - environments.md
       - clients.md
       - training.md
+      - deployment.md
       - multi-agent.md
       - solvers.md
       - comparing.md

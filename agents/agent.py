@@ -51,7 +51,7 @@ class Agent:
         try:
             numbers = np.asarray(observation, np.float32)
         except (TypeError, ValueError):
-            numbers = np.zeros(())
+            numbers = np.zeros((), np.float32)
         if numbers.shape != (layout.size,):
             got = f"the shape {numbers.shape}" if numbers.ndim else type(observation).__name__
             raise AgentError(

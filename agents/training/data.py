@@ -99,7 +99,7 @@ class TrainingData:
             counts = {
                 name: math.ceil(getattr(self.settings, name) / longer) for name in ("validation", "pool")
             }
-            variant.settings = dataclasses.replace(self.settings, **counts)  # type: ignore[arg-type]
+            variant.settings = dataclasses.replace(self.settings, **counts)
             everything.append(variant)
         return everything
 

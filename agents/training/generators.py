@@ -37,7 +37,7 @@ def recorded_generator(env_id: str, scenario: Scenario) -> dict[str, Any]:
         return {"scenario": changed, "preset_name": "", "source_digest": ""}
     # Parameters that cannot be stored are hashed with the code.
     others = {name: value for name, value in scenario.parameters.items() if name not in parameters}
-    everything = functools.partial(dict, (default.source_digest, scenario.source_digest), **others)
+    everything: Any = functools.partial(dict, (default.source_digest, scenario.source_digest), **others)
     digest = source_digest(everything)
     return {"scenario": parameters, "preset_name": scenario.source_name, "source_digest": digest}
 
@@ -53,7 +53,7 @@ def restored_generator(settings: Settings, /, preset: Preset | None = None, **pa
     build, stored = env_class(settings.env).scenario_from, dict(settings.scenario)
     named = stored.pop("preset", "default")  # Earlier releases stored whatever the environment was given.
     if isinstance(named, Mapping):
-        named, stored = "default", {**named, **stored}
+        stored, named = {**named, **stored}, "default"
     scenario = build(named if preset is None else preset, stored | parameters)
     if recorded_generator(settings.env, scenario)["source_digest"] != settings.source_digest:
         raise AgentError(

@@ -83,8 +83,9 @@ def train(
         scenario = restored_generator(stored, **generator)
     else:
         env_id = given.setdefault("env", Settings.env)
-        scenario, length = make_scenario(env_id, **generator), {} if "minutes" in given else {"steps": _STEPS}
-        new = Settings(**length | given | recorded_generator(env_id, scenario))
+        given.setdefault("steps", None if "minutes" in given else _STEPS)
+        scenario = make_scenario(env_id, **generator)
+        new = Settings(**given | recorded_generator(env_id, scenario))
         folder = folder or creation.unused_folder(env_id, new.algo)
         runs = creation.create_runs(folder, new, scenario, Integer(1, 1000).check(seeds, "seeds"), command)
     launch.finish_runs(runs, scenario, workers, scheduler, progress, device=device, threads=threads)

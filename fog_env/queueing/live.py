@@ -62,7 +62,7 @@ class LiveQueues:
             raise mismatch("system", "an object", system)
         nodes, starts_empty = system.get("nodes"), system.get("devices") == []
         links = [None] * len(nodes) if isinstance(nodes, list | tuple) else []
-        placeholders = {"tasks": [_PLACEHOLDER_TASK | {"snr_db": links}]}
+        placeholders: dict[str, Any] = {"tasks": [_PLACEHOLDER_TASK | {"snr_db": links}]}
         if starts_empty:  # An instance has at least one device.
             placeholders["devices"] = [_PLACEHOLDER_DEVICE]
         self.equipment = QueueInstance({**system, **placeholders}).with_miss_penalty(DEFAULT_MISS_PENALTY)

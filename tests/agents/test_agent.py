@@ -18,18 +18,15 @@ from tests.support.network.toys import task, toy
 
 @pytest.mark.parametrize("env_id", ENVIRONMENTS)
 def test_each_shipped_agent_is_small_and_beats_greedy(env_id):
-    agent, ours, greedy = agents.load(env_id), 0, 0
+    agent, gaps = agents.load(env_id), []
     assert sum(path.stat().st_size for path in (SHIPPED / env_id).iterdir()) < 2_000_000
     assert agent.commands[-1].startswith("fog-offload train")
     for seed in range(20):
         instance = fog_env.generate(env_id, seed, "validation")
-        optimum, solution = baselines.solve(instance).objective, agent.solve(instance)
+        greedy, solution = baselines.solve(instance, "greedy", env_id=env_id), agent.solve(instance)
         assert solution.status == "feasible"
-        ours += baselines.gap(instance, solution.objective, optimum)
-        greedy += baselines.gap(
-            instance, baselines.solve(instance, "greedy", env_id=env_id).objective, optimum
-        )
-    assert -1e-6 < ours < greedy
+        gaps.append(baselines.gap(instance, solution.objective, greedy.objective))
+    assert np.mean(gaps) < 0
 
 
 def test_more_samples_are_never_worse_and_repeat_under_a_seed():

@@ -35,7 +35,8 @@ TRAP = toy(
 
 def settings(algo, steps, **more):
     own = {"ppo": {"rollout_steps": 96}, "dqn": {"envs": 8, "buffer_steps": 1000}, "imitation": {}}[algo]
-    return Settings(algo=algo, steps=steps, tuning=SMALL | own, **{"validation": 3, "pool": 4} | more)
+    usual = {"validation": 3, "pool": 4, "oracle_time_limit": 1e6}  # No result may depend on the clock.
+    return Settings(algo=algo, steps=steps, tuning=SMALL | own, **usual | more)
 
 
 def train(folder, run):

@@ -1,7 +1,5 @@
 """Many episodes in step, for a model whose step is compiled."""
 
-import copy
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
@@ -11,13 +9,14 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from fog_env.env import OffloadEnv, whole_action
+from fog_env.env import whole_action
 from fog_env.fields import Choice, InstanceError, Integer, require_length
 from fog_env.files.specs import KeepsSpec
 from fog_env.instance import UNPLACED, Instance
 from fog_env.jit import Array, compiled_in_place
 from fog_env.jit.threads import cores, in_parts
 from fog_env.scenario import STREAM_LENGTH
+from fog_env.slots import SlotEnv
 
 MAX_BATCH_FEATURES = 2**30
 _FEATURES_PER_THREAD = 100_000  # below this, waking a thread costs more than it saves
@@ -31,7 +30,7 @@ def _replace_illegal(masks: Array, actions: Array, illegal: Array) -> None:
         actions[slot] = 0 if illegal[slot] else action
 
 
-class OffloadVectorEnv(KeepsSpec, VectorEnv, ABC):
+class OffloadVectorEnv(KeepsSpec, VectorEnv):
     """Many episodes in step. With `reset(seed=s)`, number i equals a scalar environment at s + i.
 
     `info` holds the scalar one's keys as arrays. All episodes have one length, so they end together.
@@ -45,9 +44,7 @@ class OffloadVectorEnv(KeepsSpec, VectorEnv, ABC):
     """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
-    scalar: ClassVar[type[OffloadEnv[Any]]]
-    #: The model's arrays, one *slot* to an episode. `masks` and `order` (file indices) are read here.
-    _slots: Any
+    scalar: ClassVar[type[SlotEnv[Any]]]
 
     def __init__(
         self,
@@ -76,18 +73,7 @@ class OffloadVectorEnv(KeepsSpec, VectorEnv, ABC):
         self._actions = np.zeros((source.task_count, num_envs), np.int64)  # in the order of the steps
         self._returns = np.zeros(num_envs)
         self._placed = 0
-        self._make_slots()
-
-    @abstractmethod
-    def _make_slots(self) -> None: ...
-
-    @abstractmethod
-    def _begin_all(self, keys: Array, observations: Array) -> None:
-        """Start each slot on `self.instance(slot)`, which has this key if it is a generator's."""
-
-    @abstractmethod
-    def _place_all(self, actions: Array, observations: Array, rewards: Array) -> None:
-        """Apply one legal action in each slot."""
+        self._slots, self._scratch = source.make_slots(self.num_envs)
 
     def _each_slot(self, kernel: Callable[..., None], *arguments: Any) -> None:
         in_parts(kernel, self._threads, self.num_envs, self._slots, *arguments)
@@ -144,7 +130,7 @@ class OffloadVectorEnv(KeepsSpec, VectorEnv, ABC):
         taken, illegal, observations = self._actions[self._placed], never.copy(), self._blank_observations()
         taken[:] = actions
         _replace_illegal(self._slots.masks, taken, illegal)
-        self._place_all(taken, observations, rewards)
+        self._each_slot(self._source.kernels.place, taken, observations, rewards)
         self._placed += 1
         self._returns += rewards
         if self._placed < len(self._actions):
@@ -179,16 +165,16 @@ class OffloadVectorEnv(KeepsSpec, VectorEnv, ABC):
         self._seeds = seeds % STREAM_LENGTH
         self._placed = 0
         self._returns[:] = 0.0
-        observations = self._blank_observations()
-        source, self._chosen = self._source, []
+        observations, source, self._chosen = self._blank_observations(), self._source, []
         if chosen:
             self._chosen = [instance or self.instance(slot) for slot, instance in enumerate(chosen)]
-            self._source = copy.copy(source)
-            self._source.scenario = None  # so that `_begin_all` loads each instance, and draws none
-        try:
-            self._begin_all(source.first_key + self._seeds, observations)
-        finally:
-            self._source = source
+        if chosen or source.stock is None:
+            for slot in range(self.num_envs):
+                source.kernels.load(self._slots, slot, self.instance(slot))
+        else:
+            keys = source.first_key + self._seeds
+            self._each_slot(source.kernels.draw, source.stock.numbers, keys, self._scratch)
+        self._each_slot(source.kernels.begin, observations)
         return observations
 
     def _outcome(self) -> dict[str, Array]:

@@ -84,11 +84,7 @@ def _choose(
                     own[cheapest_priced(own, free_s, time_s, prices)], free_s, time_s, prices, caution
                 )
                 totals[action] += cost * math.exp(fading * (clock.now_s - time_s))
-    best = 0
-    for action in range(len(routes)):
-        if totals[action] < totals[best]:
-            best = action
-    return best
+    return int(totals.argmin())
 
 
 @rule_solver

@@ -17,21 +17,13 @@ Allocator = Callable[[Array], tuple[float, Array]]
 @compiled
 def _groups(demands: Array) -> Array:
     """A label per task, equal for tasks that compete for a resource, directly or through others."""
-    label = np.arange(RESOURCES)
-    first_used = np.zeros(len(demands), np.int64)
-    for task in range(len(demands)):
-        for resource in range(RESOURCES - 1, -1, -1):
-            if demands[task, resource] > 0:
-                first_used[task] = resource
+    labels, main = np.arange(RESOURCES), np.empty(len(demands), np.int64)
+    for task, demand in enumerate(demands):
+        main[task] = demand.argmax()
         for resource in range(RESOURCES):
-            if demands[task, resource] > 0:
-                merged, kept = label[resource], label[first_used[task]]
-                for other in range(RESOURCES):
-                    if label[other] == merged:
-                        label[other] = kept
-    for task in range(len(demands)):
-        first_used[task] = label[first_used[task]]
-    return first_used
+            if demand[resource] > 0:
+                labels[labels == labels[resource]] = labels[main[task]]
+    return labels[main]
 
 
 @compiled
@@ -53,12 +45,7 @@ def closed_form(demands: Array) -> tuple[float, Array]:
                 for resource in range(RESOURCES):
                     shares[task, resource] = demands[task, resource] * weight
     for resource in range(RESOURCES):
-        total = 0.0
-        for task in range(len(demands)):
-            total += shares[task, resource]
-        if total > 0:
-            for task in range(len(demands)):
-                shares[task, resource] /= total
+        shares[:, resource] /= shares[:, resource].sum() or 1.0
     return worst, shares
 
 

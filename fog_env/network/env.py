@@ -1,25 +1,26 @@
 """The environments of the `network` model."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from fog_env.env import OffloadEnv
 from fog_env.fields import Choice
 from fog_env.instance import Evaluation
 from fog_env.jit import Array
+from fog_env.jit.records import stacked
 from fog_env.layout import Layout
 from fog_env.network import kernel
 from fog_env.network.allocator import ALLOCATORS
 from fog_env.network.evaluator import evaluate
-from fog_env.network.generator import NetworkScenario
 from fog_env.network.instance import NetworkInstance
 from fog_env.network.observation import layout_of
+from fog_env.network.physics import Network
 from fog_env.network.presets import ENERGY_PRESETS, FAIRNESS_PRESETS
-from fog_env.network.slots import draw_slot, load_slot, make_slots
+from fog_env.network.slots import draw_slots, load_slot, make_slots
+from fog_env.slots import Kernels, SlotEnv
 
 
-class NetworkEnv(OffloadEnv[NetworkInstance]):
+class NetworkEnv(SlotEnv[NetworkInstance]):
     """`FogOffload-v0`: minimise the devices' energy, with the whole batch in view, costliest task first.
 
     Actions: 0 on the device, 1..J at that node, then a forward to the cloud through each node that
@@ -43,20 +44,17 @@ class NetworkEnv(OffloadEnv[NetworkInstance]):
     plays = "FogOffload-v0"
     instance_class = NetworkInstance
     presets = ENERGY_PRESETS
+    kernels = Kernels(load_slot, draw_slots, kernel.begin_each, kernel.place_each)
 
     def __init__(self, *args: Any, allocator: str = "closed-form", **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._allocator = ALLOCATORS[Choice(tuple(ALLOCATORS)).check(allocator, "allocator")]
         self._replaces_closed_form = allocator == "cvxpy"
-        self._slots = make_slots(self.instance, self.layout, self.online, 1)
         self._size = self.layout.size
-        # Only the stock generator can draw straight into the arrays: a subclass may draw something else.
-        self._scratch = self.scenario.blank() if type(self.scenario) is NetworkScenario else None
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if self._placement:  # a copied view no longer shares its array's memory
-            self._mask = self._slots.masks[0]
+    def make_slots(self, count: int) -> tuple[Any, Any]:
+        scratch = self.stock and Network._make(stacked(self.stock.blank(), count))
+        return make_slots(self.instance, self.layout, self.online, count), scratch
 
     def action_costs(self) -> Array:
         return self._preview()[0]
@@ -82,18 +80,6 @@ class NetworkEnv(OffloadEnv[NetworkInstance]):
 
     def _layout_of(self, instance: NetworkInstance) -> Layout:
         return layout_of(instance, self.online)
-
-    def _begin(self) -> Array:
-        if self._instance is None and self._scratch is not None:
-            numbers = cast(NetworkScenario, self.scenario).numbers
-            draw_slot(self._slots, 0, numbers, self.first_key + (self._seed or 0), self._scratch)
-        else:
-            load_slot(self._slots, 0, self.instance)
-        observation = np.empty(self._size, np.float32)
-        kernel.begin(self._slots, 0, observation)
-        self._order = self._slots.order[0].tolist()
-        self._mask = self._slots.masks[0]
-        return observation
 
     def _place(self, task: int, action: int) -> tuple[Array, float]:
         observation = np.empty(self._size, np.float32)

@@ -89,7 +89,8 @@ def evaluate(
     objective = energy + extra_cost + penalty
     metrics = {"energy_j": energy, "extra_cost": extra_cost} if instance.has_extra_costs else {}
     if instance.maximise:
-        benefits = device_benefits_j(instance, actions)
+        saved_j = action_benefits_j(instance)[placed, actions[placed]]
+        benefits = np.bincount(options.profiles["device"][placed], saved_j, len(network.devices))
         objective = float(network.devices["weight"] @ np.log(benefits + instance.benefit_floor_j)) - penalty
         metrics = fairness_indices(benefits)
     return Evaluation(objective, entries, missed, tuple(violations), tuple(loads), metrics, penalty)
@@ -127,13 +128,6 @@ def action_benefits_j(instance: Tables) -> Array:
     benefits = np.maximum(instance.options.profiles["base_j"][:, None] - instance.options.energy_j, 0.0)
     benefits[:, 0] = 0.0
     return benefits
-
-
-def device_benefits_j(instance: Tables, actions: Array) -> Array:
-    """The energy that offloading saves each device."""
-    profiles, tasks = instance.options.profiles, np.flatnonzero(actions > 0)
-    saved = np.maximum(profiles["base_j"][tasks] - instance.options.energy_j[tasks, actions[tasks]], 0.0)
-    return np.bincount(profiles["device"][tasks], saved, len(instance.network.devices)).astype(float)
 
 
 def fairness_indices(benefits: Array) -> dict[str, float]:

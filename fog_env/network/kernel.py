@@ -105,3 +105,17 @@ def preview(slots: Slots, slot: int, costs: Array, load_rises: Array) -> None:
                 load = as_triangle(slots.loads[slot, slots.action_nodes[slot, action]])
                 after = with_task(load, as_vector(slots.demands[slot, task, action]), 1.0)
                 load_rises[action] = top_eigenvalue(after) - top_eigenvalue(load)
+
+
+@compiled_in_place
+def begin_each(first: int, end: int, slots: Slots, observations: Array) -> None:
+    for slot in range(first, end):
+        begin(slots, slot, observations[slot])
+
+
+@compiled_in_place
+def place_each(
+    first: int, end: int, slots: Slots, actions: Array, observations: Array, rewards: Array
+) -> None:
+    for slot in range(first, end):
+        rewards[slot] = place(slots, slot, actions[slot], observations[slot])

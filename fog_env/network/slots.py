@@ -1,4 +1,4 @@
-"""The state of episodes as arrays. A *slot* holds one episode: a vector environment has one for each copy."""
+"""The state of episodes as arrays: see `fog_env.slots`."""
 
 import math
 from typing import NamedTuple
@@ -67,23 +67,25 @@ def load_slot(slots: Slots, slot: int, instance: NetworkInstance) -> None:
 
 
 @compiled_in_place
-def draw_slot(slots: Slots, slot: int, numbers: Array, key: int, scratch: Network) -> None:
-    """`load_slot` for a scenario's instance, without building it."""
-    state = slots.state[slot]
-    draw_network(numbers, key, scratch)
-    options = Options(
-        slots.profiles[slot],
-        slots.action_nodes[slot],
-        slots.costs[slot],
-        slots.allowed[slot],
-        slots.demands[slot],
-    )
-    fill_options(scratch, state.fairness != 0, options)
-    state.miss_penalty, state.offset = numbers[0].miss_penalty, 0.0
-    state.benefit_floor_j = numbers[0].benefit_floor_j
-    if state.fairness:
-        for device in range(len(scratch.devices)):
-            state.offset += math.log(state.benefit_floor_j) * scratch.devices[device].weight
+def draw_slots(first: int, end: int, slots: Slots, numbers: Array, keys: Array, scratch: Network) -> None:
+    cloud, nodes, devices, tasks, links, hosts = scratch
+    network = Network(cloud[first], nodes[first], devices[first], tasks[first], links[first], hosts[first])
+    for slot in range(first, end):
+        state = slots.state[slot]
+        draw_network(numbers, keys[slot], network)
+        options = Options(
+            slots.profiles[slot],
+            slots.action_nodes[slot],
+            slots.costs[slot],
+            slots.allowed[slot],
+            slots.demands[slot],
+        )
+        fill_options(network, state.fairness != 0, options)
+        state.miss_penalty, state.offset = numbers[0].miss_penalty, 0.0
+        state.benefit_floor_j = numbers[0].benefit_floor_j
+        if state.fairness:
+            for device in range(len(network.devices)):
+                state.offset += math.log(state.benefit_floor_j) * network.devices[device].weight
 
 
 @compiled_in_place

@@ -1,29 +1,29 @@
 """The environment of the `queueing` model."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from fog_env.env import OffloadEnv
 from fog_env.fields import Choice, InstanceError
 from fog_env.jit import Array
+from fog_env.jit.records import stacked
 from fog_env.layout import Layout
 from fog_env.queueing import kernel
 from fog_env.queueing.allocator import ALLOCATORS, convex_program
-from fog_env.queueing.generator import QueueScenario
 from fog_env.queueing.instance import QueueInstance
 from fog_env.queueing.observation.central import layout_of
 from fog_env.queueing.presets import PRESETS
-from fog_env.queueing.sampling import blank_scratch
-from fog_env.queueing.slots import Past, draw_slot, load_slot, make_slots
+from fog_env.queueing.sampling import Scratch, blank_scratch
+from fog_env.queueing.slots import Past, draw_slots, load_slot, make_slots
 from fog_env.queueing.system import BACKHAUL, CPU, UPLINK, split_servers
+from fog_env.slots import Kernels, SlotEnv
 
 
 def _equipment(instance: QueueInstance) -> str:
     return f"{len(instance.system.devices)} devices and {len(instance.node_names)} nodes"
 
 
-class QueueEnv(OffloadEnv[QueueInstance]):
+class QueueEnv(SlotEnv[QueueInstance]):
     """`FogOffloadQueue-v0`: place each task as it arrives, among queues, with later tasks hidden.
 
     Actions: 0 drops the task, 1 runs it on its device, 2..J+1 at that node, and then one forward to the cloud
@@ -60,18 +60,16 @@ class QueueEnv(OffloadEnv[QueueInstance]):
     instance_class = QueueInstance
     presets = PRESETS
     online = True
+    kernels = Kernels(load_slot, draw_slots, kernel.begin_each, kernel.place_each)
 
     def __init__(self, *args: Any, allocator: str = "closed-form", **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._by_cvxpy = Choice(ALLOCATORS).check(allocator, "allocator") == "cvxpy"
-        self._slots = make_slots(self.instance, 1)
-        self._scratch = blank_scratch(self.instance.system)
         self._size = layout_of(self.instance).size
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        if self._placement:  # a copied view no longer shares its array's memory
-            self._mask = self._slots.masks[0]
+    def make_slots(self, count: int) -> tuple[Any, Any]:
+        scratch = Scratch._make(stacked(blank_scratch(self.instance.system), count))
+        return make_slots(self.instance, count), scratch
 
     @property
     def past(self) -> Past:
@@ -112,19 +110,6 @@ class QueueEnv(OffloadEnv[QueueInstance]):
             raise InstanceError(f"instance: this environment has {own}, not {_equipment(instance)}")
         super()._require_same_size(instance)
 
-    def _begin(self) -> Array:
-        # Only the stock generator can draw straight into the arrays: a subclass may draw something else.
-        if self._instance is None and type(self.scenario) is type(self.presets["default"]):
-            key = self.first_key + (self._seed or 0)
-            draw_slot(self._slots, 0, cast(QueueScenario, self.scenario).numbers, key, self._scratch)
-        else:
-            load_slot(self._slots, 0, self.instance)
-        observation = np.empty(self._size, np.float32)
-        kernel.begin(self._slots, 0, observation)
-        self._order = self._slots.order[0].tolist()
-        self._mask = self._slots.masks[0]
-        return observation
-
     def _place(self, task: int, action: int) -> tuple[Array, float]:
         observation = np.empty(self._size, np.float32)
         active_s = self._allocate(action) if self._by_cvxpy else kernel.CLOSED_FORM
@@ -133,7 +118,5 @@ class QueueEnv(OffloadEnv[QueueInstance]):
     def _allocate(self, action: int) -> float:
         clock, free_s = self._slots.clock[0, 0], self._slots.free_s[0]
         route = self._slots.routes[0, clock["device"], action]
-        first_s, second_s = np.maximum(
-            free_s[[route["first"], route["second"]]] - clock["now_s"], 0.0
-        ).tolist()
-        return convex_program(route, first_s, second_s)
+        waits_s = np.maximum(free_s[[route["first"], route["second"]]] - clock["now_s"], 0.0)
+        return convex_program(route, *waits_s.tolist())

@@ -64,6 +64,19 @@ def preview(past: Past, costs: Array) -> None:
     for action in range(len(costs)):
         route = past.routes[clock.device, action]
         first_s, second_s = waits_s(route, past.free_s, clock.now_s)
-        costs[action] = (
-            serve(route, first_s, second_s).cost if slack_s(route, first_s, second_s) >= 0 else math.inf
-        )
+        legal = slack_s(route, first_s, second_s) >= 0
+        costs[action] = serve(route, first_s, second_s).cost if legal else math.inf
+
+
+@compiled_in_place
+def begin_each(first: int, end: int, slots: Slots, observations: Array) -> None:
+    for slot in range(first, end):
+        begin(slots, slot, observations[slot])
+
+
+@compiled_in_place
+def place_each(
+    first: int, end: int, slots: Slots, actions: Array, observations: Array, rewards: Array
+) -> None:
+    for slot in range(first, end):
+        rewards[slot] = place(slots, slot, actions[slot], CLOSED_FORM, observations[slot])

@@ -1,4 +1,4 @@
-"""The state of episodes as arrays. A *slot* holds one episode: a vector environment has one for each copy."""
+"""The state of episodes as arrays: see `fog_env.slots`."""
 
 from typing import NamedTuple
 
@@ -85,13 +85,14 @@ def past_of(slots: Slots, slot: int) -> Past:
 
 
 @compiled_in_place
-def draw_slot(slots: Slots, slot: int, numbers: Array, key: int, scratch: Scratch) -> None:
-    """`load_slot` for a scenario's instance, without building it."""
-    system = system_of(slots, slot)
-    draw_system(numbers, key, system, scratch)
-    system.extra_cost.fill(0.0)  # the slot may have held an instance with extras
-    system.extra_delay_s.fill(0.0)
-    origin_s = system.tasks[0].arrival_s
-    for step in range(len(system.tasks)):
-        system.tasks[step].arrival_s -= origin_s
-        slots.order[slot, step] = step
+def draw_slots(first: int, end: int, slots: Slots, numbers: Array, keys: Array, scratch: Scratch) -> None:
+    own = Scratch(scratch.users[first], scratch.shadows_db[first], scratch.down[first])
+    for slot in range(first, end):
+        system = system_of(slots, slot)
+        draw_system(numbers, keys[slot], system, own)
+        system.extra_cost.fill(0.0)  # the slot may have held an instance with extras
+        system.extra_delay_s.fill(0.0)
+        origin_s = system.tasks[0].arrival_s
+        for step in range(len(system.tasks)):
+            system.tasks[step].arrival_s -= origin_s
+            slots.order[slot, step] = step

@@ -53,7 +53,7 @@ def layout_of(instance: QueueInstance) -> Layout:
 
 
 @compiled_in_place
-def _time(seconds: float) -> float:
+def in_units(seconds: float) -> float:
     return min(seconds * _PER_S, BOUND)
 
 
@@ -76,16 +76,17 @@ def _write_current(
         features[NODE] = (topology[action].node + 1) / max(nodes, 1)
         features[_IS_DROP], features[_IS_LOCAL] = action == DROP, action == LOCAL
         features[_IS_FORWARD] = action >= FIRST_NODE + nodes
-        features[_FIRST_BACKLOG] = features[_FIRST_AFTER] = _time(first_s)
-        features[_SECOND_BACKLOG] = features[_SECOND_AFTER] = _time(second_s)
+        features[_FIRST_BACKLOG] = features[_FIRST_AFTER] = in_units(first_s)
+        features[_SECOND_BACKLOG] = features[_SECOND_AFTER] = in_units(second_s)
         mask[action] = slack >= 0
         if slack >= 0:
             service = serve(route, first_s, second_s)
-            features[_FIRST_AFTER] = _time(service.first_done_s)
+            features[_FIRST_AFTER] = in_units(service.first_done_s)
             if action > LOCAL:
-                features[_SECOND_AFTER] = _time(service.second_done_s)
-            pair[LEGAL], pair[COST], pair[_SLACK] = 1.0, min(service.cost / clock.scale, BOUND), _time(slack)
-            pair[_FIRST_TIME], pair[_SECOND_TIME] = _time(service.active_s), _time(route.second_s)
+                features[_SECOND_AFTER] = in_units(service.second_done_s)
+            pair[LEGAL], pair[COST] = 1.0, min(service.cost / clock.scale, BOUND)
+            pair[_SLACK] = in_units(slack)
+            pair[_FIRST_TIME], pair[_SECOND_TIME] = in_units(service.active_s), in_units(route.second_s)
 
 
 @compiled_in_place
@@ -94,8 +95,8 @@ def _write_device(clock: Any, own: Any, features: Array) -> float:
     gap_s, silence_s = usual_gap_s(clock, own), clock.now_s - own.last_s
     due_s = max(gap_s - silence_s, 0.0)
     features[PENDING], features[_EXPECTED] = 1.0, 1.0
-    features[_PRIORITY], features[_DEADLINE] = min(own.priority, BOUND), _time(own.deadline_s)
-    features[_DUE], features[_GAP] = _time(due_s), _time(gap_s)
+    features[_PRIORITY], features[_DEADLINE] = min(own.priority, BOUND), in_units(own.deadline_s)
+    features[_DUE], features[_GAP] = in_units(due_s), in_units(gap_s)
     features[_SPREAD], features[_SILENCE] = min(own.spread_s / gap_s, BOUND), min(silence_s / gap_s, BOUND)
     features[_FAMILIARITY] = 1.0 - 1.0 / own.tasks
     return due_s

@@ -14,7 +14,7 @@ from fog_env.layout import (
     PENDING,
     Layout,
 )
-from fog_env.queueing.observation.central import TIME_UNIT_S
+from fog_env.queueing.observation.central import in_units
 from fog_env.queueing.physics import fill_routes, serve, slack_s, waits_s
 from fog_env.queueing.slots import Slots, system_of
 from fog_env.queueing.system import DROP, FIRST_NODE, LOCAL
@@ -42,11 +42,6 @@ def device_layout(actions: int) -> Layout:
 
 
 @compiled_in_place
-def _in_units(seconds: float) -> float:
-    return min(seconds / TIME_UNIT_S, BOUND)
-
-
-@compiled_in_place
 def observe_device(
     slots: Slots, step: int, reported_s: Array, age_s: float, routes: Array, observation: Array
 ) -> None:
@@ -61,8 +56,8 @@ def observe_device(
     own = observation[task_start : task_start + _TASK_SIZE]
     pairs = observation[task_start + _TASK_SIZE :].reshape((count, _PAIR_SIZE))
 
-    observation[LOG10_SCALE], observation[_REPORT_AGE] = math.log10(scale), _in_units(age_s)
-    own[PENDING], own[_PRIORITY], own[_DEADLINE] = 1.0, min(task.priority, BOUND), _in_units(task.deadline_s)
+    observation[LOG10_SCALE], observation[_REPORT_AGE] = math.log10(scale), in_units(age_s)
+    own[PENDING], own[_PRIORITY], own[_DEADLINE] = 1.0, min(task.priority, BOUND), in_units(task.deadline_s)
     fill_routes(system, step, routes)
     for action in range(count):
         route, features, pair, remote = routes[action], actions[action], pairs[action], action > LOCAL
@@ -71,13 +66,13 @@ def observe_device(
         features[_IS_DROP], features[_IS_LOCAL] = action == DROP, action == LOCAL
         features[_IS_FORWARD] = action >= FIRST_NODE + nodes
         first_s, second_s = waits_s(route, free_s, task.arrival_s - age_s * remote)
-        features[_FIRST_REPORTED], features[_SECOND_REPORTED] = _in_units(first_s), _in_units(second_s)
+        features[_FIRST_REPORTED], features[_SECOND_REPORTED] = in_units(first_s), in_units(second_s)
         first_s, second_s = waits_s(route, free_s, task.arrival_s)
-        features[_FIRST_BACKLOG], features[_SECOND_BACKLOG] = _in_units(first_s), _in_units(second_s)
+        features[_FIRST_BACKLOG], features[_SECOND_BACKLOG] = in_units(first_s), in_units(second_s)
         spare_s = slack_s(route, first_s, second_s)
         if spare_s >= 0:
             service = serve(route, first_s, second_s)
-            pair[LEGAL], pair[COST], pair[_SLACK] = 1.0, min(service.cost / scale, BOUND), _in_units(spare_s)
-            pair[_FIRST_TIME], pair[_SECOND_TIME] = _in_units(service.active_s), _in_units(route.second_s)
-            pair[_FIRST_AFTER] = _in_units(service.first_done_s)
-            pair[_SECOND_AFTER] = _in_units(service.second_done_s * remote)
+            pair[LEGAL], pair[COST], pair[_SLACK] = 1.0, min(service.cost / scale, BOUND), in_units(spare_s)
+            pair[_FIRST_TIME], pair[_SECOND_TIME] = in_units(service.active_s), in_units(route.second_s)
+            pair[_FIRST_AFTER] = in_units(service.first_done_s)
+            pair[_SECOND_AFTER] = in_units(service.second_done_s * remote)

@@ -206,8 +206,12 @@ class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
         """Minus the reward that each action would earn now, and infinity where it is illegal."""
 
     def raw_observation(self) -> dict[str, Any]:
-        """What an online method may know now, in the file's units. A compared policy finds it in `info`."""
-        return {}
+        """What an online method may know now, in the file's units. A compared policy finds it in `info`.
+
+        By default that is the `current_task`, as in the file. After the last step there is nothing.
+        """
+        task = self._placed < self.task_count and self.instance.task_entry(self._order[self._placed])
+        return {"current_task": task} if task else {}
 
     @property
     def episode_return(self) -> float:

@@ -130,6 +130,11 @@ class Instance(ABC):
     def to_dict(self) -> dict[str, Any]:
         return copy.deepcopy(self._data)
 
+    def task_entry(self, index: int) -> dict[str, Any] | None:
+        """A copy of one task or user, as in the file. None if the file has no list of them."""
+        entries = self._data.get("tasks", self._data.get("users"))
+        return copy.deepcopy(entries[index]) if isinstance(entries, list | tuple) else None
+
     def save(self, path: PathLike) -> None:
         write_json(path, self._data)
 

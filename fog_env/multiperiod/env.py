@@ -58,12 +58,6 @@ class MultiPeriodEnv(OffloadEnv[MultiPeriodInstance]):
         self._require_pending_task()
         return np.where(self._mask, self._options.costs[self._order[self._placed]], math.inf)
 
-    def raw_observation(self) -> dict[str, Any]:
-        """The `current_task`, as in the file. After the last step there is nothing."""
-        if self._placed == self.task_count:
-            return {}
-        return {"current_task": self.instance.task_entry(self._order[self._placed])}
-
     def evaluation(self) -> Evaluation:
         return self.instance.evaluate_with(self.placement, None, self._options)
 

@@ -1,6 +1,5 @@
 """The `multiperiod` file format and its equations."""
 
-import copy
 import math
 import warnings
 from typing import Any, NamedTuple
@@ -121,10 +120,6 @@ class MultiPeriodInstance(Instance):
             reason = self.channel.why_unreachable()
             warnings.warn(f"channel.reliability: {reason}, so only the cloud can be used", stacklevel=1)
         self.options = self.best_options(headroom)
-
-    def task_entry(self, index: int) -> dict[str, Any]:
-        """A copy of one task, as in the file."""
-        return copy.deepcopy(self._data["tasks"][index])
 
     def best_options(self, headroom: float) -> Options:
         """The best powers and their costs, given the channel's headroom: see `allocator`."""

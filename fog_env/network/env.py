@@ -59,12 +59,6 @@ class NetworkEnv(SlotEnv[NetworkInstance]):
     def action_costs(self) -> Array:
         return self._preview()[0]
 
-    def raw_observation(self) -> dict[str, Any]:
-        """The `current_task`, as in the file. After the last step there is nothing."""
-        if self._placed == self.task_count:
-            return {}
-        return {"current_task": self.instance.task_entry(self._order[self._placed])}
-
     def load_rises(self) -> Array:
         """How far each legal action would raise its node's load."""
         return self._preview()[1]

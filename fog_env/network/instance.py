@@ -1,6 +1,5 @@
 """The `network` file format."""
 
-import copy
 import math
 import warnings
 from typing import Any
@@ -134,10 +133,6 @@ class NetworkInstance(Instance):
                 f"one; set it lower, such as {decade / 1000:g}",
                 stacklevel=1,
             )
-
-    def task_entry(self, index: int) -> dict[str, Any]:
-        """A copy of one task, as in the file."""
-        return copy.deepcopy(self._data["tasks"][index])
 
     def _evaluate(self, placement: list[int], allocation: Allocation | None) -> Evaluation:
         return evaluate(self, placement, allocation)

@@ -88,13 +88,12 @@ class QueueEnv(SlotEnv[QueueInstance]):
         `device_backlog_s` has an entry for each device, and `uplink_backlog_s`, `cpu_backlog_s` and
         `backhaul_backlog_s` one for each node. After the last step there is nothing.
         """
-        if self._placed == self.task_count:
+        if not (seen := super().raw_observation()):
             return {}
-        task, past = self.instance.task_entry(self._order[self._placed]), self.past
+        past = self.past
         nodes, devices = split_servers(self.instance.system, np.maximum(past.free_s - past.clock["now_s"], 0))
-        return {
-            "current_task": task,
-            "time_s": task["arrival_s"],
+        return seen | {
+            "time_s": seen["current_task"]["arrival_s"],
             "device_backlog_s": devices,
             "uplink_backlog_s": nodes[:, UPLINK],
             "cpu_backlog_s": nodes[:, CPU],

@@ -1,6 +1,5 @@
 """The `queueing` file format."""
 
-import copy
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -113,10 +112,6 @@ class QueueInstance(Instance):
     @property
     def size(self) -> tuple[int, ...]:
         return *super().size, len(self.system.devices), len(self.node_names)
-
-    def task_entry(self, index: int) -> dict[str, Any]:
-        """A copy of one task, as in the file."""
-        return copy.deepcopy(self._data["tasks"][index])
 
     def timetable(self, placement: Sequence[int]) -> tuple[Array, Array]:
         """What the pictures draw: the steps of the placed tasks, and their rows of the schedule."""

@@ -1,7 +1,6 @@
 """The episode of a model that minimises the worst user's cost."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -43,12 +42,6 @@ class WorstCostEnv(OffloadEnv[WorstCostInstance]):
         costs = self._worst_after - self._worst
         costs[0] += self._episode.penalties[self._order[self._placed]]
         return costs
-
-    def raw_observation(self) -> dict[str, Any]:
-        """The user to place, as in the file, under `current_task`. After the last step there is nothing."""
-        if self._placed == self.task_count:
-            return {}
-        return {"current_task": self.instance.task_entry(self._order[self._placed])}
 
     def _layout_of(self, instance: WorstCostInstance) -> Layout:
         return Layout(instance.task_count, instance.action_count, *kernel.FEATURES)

@@ -1,6 +1,5 @@
 """An instance whose objective is the worst user's cost, and the scoring of its placements."""
 
-import copy
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -150,10 +149,6 @@ class WorstCostInstance(Instance):
             for entry, need in zip(sharing, needs, strict=True):
                 entry[key] = self._data[key] * (need / total)
         return allocation
-
-    def task_entry(self, index: int) -> dict[str, Any]:
-        """A copy of one user, as in the file."""
-        return copy.deepcopy(self._data["users"][index])
 
     def _evaluate(self, placement: list[int], allocation: Allocation | None) -> Evaluation:
         given = allocation is not None

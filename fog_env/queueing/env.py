@@ -112,7 +112,7 @@ class QueueEnv(SlotEnv[QueueInstance]):
     def _place(self, task: int, action: int) -> tuple[Array, float]:
         observation = np.empty(self._size, np.float32)
         active_s = self._allocate(action) if self._by_cvxpy else kernel.CLOSED_FORM
-        return observation, kernel.place(self._slots, 0, action, active_s, observation)
+        return observation, kernel.place_first(tuple(self._slots), action, active_s, observation)
 
     def _allocate(self, action: int) -> float:
         clock, free_s = self._slots.clock[0, 0], self._slots.free_s[0]

@@ -58,6 +58,12 @@ def place(slots: Slots, slot: int, action: int, active_s: float, observation: Ar
 
 
 @compiled_in_place
+def place_first(arrays: tuple, action: int, active_s: float, observation: Array) -> float:
+    """`place` in slot 0, given the slots as a plain tuple: numba would read a named one's names each call."""
+    return place(Slots(*arrays), 0, action, active_s, observation)
+
+
+@compiled_in_place
 def preview(past: Past, costs: Array) -> None:
     """What each action would cost the current task: infinity if it is illegal."""
     clock = past.clock[0]

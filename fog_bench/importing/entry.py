@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
-from fog_bench.importing.filling import Builder, Imported, span
+from fog_bench.importing.filling import Builder, Imported
 from fog_bench.importing.network import network_builder
 from fog_bench.importing.progress import progress
 from fog_bench.importing.queueing import queue_builder
@@ -69,9 +69,8 @@ def import_windows(tasks: PathLike | None, window: int, folder: PathLike, **opti
         _move_all(leaving + [(scratch / name, target / name) for name in names])
     if earlier:
         builder.notes.append(f"{target}: replaced the {len(earlier)} windows that it held")
-    if short := [len(rows) for rows in windows if len(rows) < window]:
-        which = "the last window" + " of a run" * (len(builder.runs) > 1)
-        builder.notes.append(f"{which} has the remaining {span(short)} tasks")
+    if len(windows[-1]) < window:
+        builder.notes.append(f"the last window has the remaining {len(windows[-1])} tasks")
     return ImportedWindows([target / name for name in names], builder.notes + builder.closing_notes())
 
 

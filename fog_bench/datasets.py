@@ -16,7 +16,7 @@ from tqdm import tqdm
 
 import fog_env
 from baselines import SolverError
-from baselines.policies import following, transitions
+from baselines.policies import CUT_OFF, following, transitions
 from baselines.workers import map_unordered
 from fog_bench.methods import Method
 from fog_env.fields import InstanceError, mismatch
@@ -92,8 +92,8 @@ def _solve(
     env = env_class(method.env_id)(**arguments)
     env.reset(seed=seed)
     solution = method.solve(env.instance, time_limit, seed)
-    if solution.placement is None:
-        raise SolverError(f"{method.name} found no placement for seed {seed}; try a longer --time-limit")
+    if solution.placement is None or CUT_OFF in solution.work:
+        raise SolverError(f"{method.name} did not place every task of seed {seed}; try a longer --time-limit")
     return np.maximum(solution.placement, 0).tolist(), solution.status == "optimal"
 
 

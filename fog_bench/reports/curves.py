@@ -36,7 +36,7 @@ def _read_curve(source: Any, label: str) -> Curve:
 
     file = io.BytesIO(read_bytes(source)) if isinstance(source, str | os.PathLike) else None
     with contextlib.suppress(ValueError, LookupError, TypeError):
-        table = pd.read_csv(file) if file else pd.DataFrame(source)
+        table = pd.read_csv(file, index_col=False, skipinitialspace=True) if file else pd.DataFrame(source)
         if curve := table[["steps", "validation_gap"]].astype(float).dropna().to_numpy().tolist():
             return curve
     name = source if file else f"curves: {label}"

@@ -51,6 +51,9 @@ def test_a_users_policy_can_be_recorded_into_another_folder(capsys, tmp_path, mo
 def test_a_failure_leaves_no_dataset_and_an_old_one_is_kept(capsys, tmp_path):
     (tmp_path / "broken.py").write_text("def solve(instance):\n    raise KeyError\n")
     assert "KeyError" in refuses(capsys, "dataset", "a-v0", *SMALL, "--solver", "broken.py:solve")
+    (tmp_path / "idle.py").write_text("def act(observation, info):\n    return 0\n")
+    cut_off = "--solver", "idle.py:act", "--time-limit", 1e-9
+    assert "did not place every task" in refuses(capsys, "dataset", "a-v0", *SMALL, *cut_off)
     succeeds(capsys, "dataset", "a-v0", *SMALL, "--solver", "greedy")
     assert "exists" in refuses(capsys, "dataset", "a-v0", "--episodes", 1)
     assert minari.load_dataset("a-v0").total_episodes == 3

@@ -30,6 +30,12 @@ def test_json_is_the_solution_and_nothing_else(instance, capfd, tmp_path):
     assert (tmp_path / "small.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_plot_embeds_no_type_3_font(instance, capfd, tmp_path):
+    succeeds(capfd, "solve", "small.json", "--solver", "greedy", "--plot", "a.pdf")
+    content = (tmp_path / "a.pdf").read_bytes()
+    assert b"/FontFile2" in content and b"/Type3" not in content
+
+
 def test_a_noisy_solver_does_not_spoil_the_json(instance, capfd, tmp_path):
     (tmp_path / "noisy.py").write_text(
         "import os\nprint('loading')\n"

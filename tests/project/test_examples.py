@@ -65,12 +65,20 @@ def check_training(printed, names):
     assert Image.open("placement.png").size == (1120, 640)
 
 
+def check_controller(printed, _):
+    """Costs are relative to the agent's with exact estimates. The controller's own tests hold `simulate`."""
+    rows = [[float(cell) for cell in re.findall(r"\d+\.\d\d", line)] for line in printed.splitlines()[1:]]
+    assert rows[0] == [1.0] and [len(row) for row in rows] == [1, 3, 3] * 2
+    assert all(min(row) > 1 for row in rows[1:])
+
+
 #: Any other example ends in a comparison, which it calls `results`.
 CHECKS = {
     "animate_queue": check_animation,
     "maskable_ppo": check_saved_agent,
     "own_data": check_own_data,
     "own_loop": check_saved_agent,
+    "simpy_controller": check_controller,
     "train_and_draw": check_training,
 }
 

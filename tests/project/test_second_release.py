@@ -58,3 +58,12 @@ def test_an_interrupted_sweep_runs_only_what_it_lacks(monkeypatch):
     pd.testing.assert_frame_equal(report.summary[list(old)][:3], old[:3], check_dtype=False)
     again = json.loads(journal.read_text().splitlines()[-1])
     assert again["placement"] == json.loads(lost)["placement"] and len(again["delays_s"]) == 4
+
+
+def test_a_dataset_replays(monkeypatch):
+    minari = pytest.importorskip("minari")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(Path("datasets").resolve()))
+    dataset = minari.load_dataset("fog/greedy-v0")
+    (episode,), env = dataset.iterate_episodes(), dataset.recover_environment()
+    assert env.reset(seed=0)[0] == pytest.approx(episode.observations[0])
+    assert [env.step(action)[1] for action in episode.actions] == pytest.approx(episode.rewards)

@@ -23,7 +23,7 @@ _LABEL_INCHES = 1.35
 _SCREEN_INCHES = 9.0
 _BAR = 0.6
 _PENALTY: dict[str, Any] = {"facecolor": "white", "hatch": "//////", "linewidth": 0.5}
-_EXTRA = _PENALTY | {"hatch": "......"}
+_EXTRA: dict[str, Any] = _PENALTY | {"hatch": "......"}
 
 Panel = Callable[[Axes, Results], None]
 

@@ -2,10 +2,11 @@
 
 import itertools
 from collections.abc import Mapping
+from colorsys import hsv_to_rgb
 from dataclasses import dataclass
 from typing import Any
 
-from matplotlib.colors import hsv_to_rgb, to_hex
+from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 
 # Okabe and Ito's colours, which colour-blind readers tell apart, and three more.
@@ -26,8 +27,8 @@ class Style:
     @property
     def colour(self) -> str:
         """Past the palette, each hue falls in the widest gap between those before it."""
-        hue, value = self.number * _GOLDEN_RATIO % 1, (0.75, 0.5)[self.number % 2]
-        return _COLOURS[self.number] if self.number < len(_COLOURS) else to_hex(hsv_to_rgb((hue, 1, value)))
+        rgb = hsv_to_rgb(self.number * _GOLDEN_RATIO % 1, 1, (0.75, 0.5)[self.number % 2])
+        return _COLOURS[self.number] if self.number < len(_COLOURS) else to_hex(rgb)
 
     def entry(self, label: str, point: bool = False) -> tuple[Line2D, str]:
         """Its entry in a legend."""

@@ -29,6 +29,8 @@ from fog_env.graph.physics import (
 from fog_env.graph.system import DEVICE, Graph
 from fog_env.jit import Array, compiled_inline
 
+_MOST_CONSTRAINTS = 3000  # In a larger graph, the weights come from a sample of the tasks.
+
 
 class Problem(NamedTuple):
     graph: Graph
@@ -114,18 +116,20 @@ def lower_bound(problem: Problem, state: Array, first: int) -> float:
 
 def _best_weights(graph: Graph) -> Array:
     """Maximise the sum of the tasks' values, each at most its energy and weighted load at every place."""
-    settings, (tasks, places) = graph.settings[0], graph.options.shape
+    sample = np.arange(0, len(graph.tasks), 1 + graph.options.size // _MOST_CONSTRAINTS)
+    settings, options = graph.settings[0], graph.options[sample]
+    tasks, places = options.shape
     weights = np.zeros(1 + places)
     if not settings["delay_weight"]:
         return weights
-    upload_s = np.outer(graph.tasks["input_mbit"], graph.s_per_mbit[DEVICE])
-    radio_s = upload_s * [[holds_radio(graph, task)] for task in range(tasks)]
-    energies_j = settings["transmit_w"] * upload_s + settings["receive_w"] * graph.options["download_s"]
-    energies_j[:, DEVICE] = settings["compute_w"] * graph.options["run_s"][:, DEVICE]
+    upload_s = np.outer(graph.tasks["input_mbit"][sample], graph.s_per_mbit[DEVICE])
+    radio_s = upload_s * [[holds_radio(graph, task)] for task in sample]
+    energies_j = settings["transmit_w"] * upload_s + settings["receive_w"] * options["download_s"]
+    energies_j[:, DEVICE] = settings["compute_w"] * options["run_s"][:, DEVICE]
     # The columns are the servers' weights and then the tasks' values. Times are in units of order 1.
     task, place = np.indices((tasks, places))
     columns = np.stack([0 * place, 1 + place, 1 + places + task], axis=-1).ravel()
-    entries = np.stack([-radio_s, -graph.options["run_s"], np.full(task.shape, settings["unit_s"])], axis=-1)
+    entries = np.stack([-radio_s, -options["run_s"], np.full(task.shape, settings["unit_s"])], axis=-1)
     limits = energies_j.ravel() * settings["energy_weight"] / settings["delay_weight"] / settings["unit_s"]
     servers = np.arange(2 + settings["nodes"])  # The cloud has no queue, and so no weight.
     upper = np.concatenate([np.arange(1 + places) < len(servers), np.full(tasks, math.inf)])

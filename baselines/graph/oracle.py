@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from baselines.graph.bound import Problem, look_ahead, lower_bound, problem_of
-from baselines.graph.rules import heft
+from baselines.graph.rules import heft, rollout
 from baselines.search.oracle import search
 from baselines.solution import Answer, Job
 from fog_env.custom.dynamics import Dynamics, Functions
@@ -66,13 +66,15 @@ def dynamics_of(instance: GraphInstance) -> Dynamics:
 
 
 def oracle(instance: GraphInstance, job: Job, patience: float = 1.0) -> Answer:
-    """The best placement in HEFT's order. A graph too large to search gets `heft`'s, with a bound.
+    """The best placement in HEFT's order. A graph too large to search gets the better rule's, with a bound.
 
     It stops before its time limit once a proof is out of reach, and the placement has long stopped
     improving. `patience` multiplies that wait.
     """
     patience = Number().check(patience, "patience")
-    placement, dynamics = np.array(heft(instance, job).placement), dynamics_of(instance)
+    starts = (np.array(rule(instance, job).placement) for rule in (rollout, heft))
+    placement = min(starts, key=lambda start: instance.evaluate(start).objective)
+    dynamics = dynamics_of(instance)
     state = dynamics.state.copy()
     _arrive(dynamics.data, state, 0)
     bound = lower_bound(dynamics.data, state, 0)

@@ -1,7 +1,8 @@
 """List scheduling of a task graph."""
 
-from baselines.policies import follow_rule
+from baselines.policies import follow_rule, play
 from baselines.solution import Answer, Job
+from fog_env.graph.env import GraphEnv
 from fog_env.instance import Instance
 
 
@@ -12,3 +13,10 @@ def heft(instance: Instance, job: Job) -> Answer:
     edges' data, and no task is inserted into an earlier gap. Energy plays no part.
     """
     return follow_rule(instance, job, lambda env: env.raw_observation()["done_s"].argmin())
+
+
+def rollout(instance: Instance, job: Job) -> Answer:
+    """Take the action with the best rollout, which the observation marks. Nothing in this is learnt."""
+    env = GraphEnv(instance)
+    planned = env.layout.pair_features.index("planned")
+    return play(env, lambda observation, _: env.layout.split(observation).pairs[0, :, planned].argmax(), job)

@@ -48,7 +48,9 @@ class GraphEnv(OffloadEnv[GraphInstance]):
     - tasks: `nearness`, 2 / (1 + row); `slack`, the plan's longest path less its own; half its `start` in the
       plan; and a quarter of its number of `children`.
     - pairs: the times to `run` and `upload`; the cost of the `energy`; half the time for which the processor
-      would `idle` first; how much `longer` the path is than in the plan; and whether it is `planned`.
+      would `idle` first; how much `longer` the path is than at the `planned` place, and how much later in sum
+      the children's other data would be there (`apart`); and half the time to send all its edges' data to
+      another server (`outgoing`).
     """
 
     plays = GraphInstance.env_id

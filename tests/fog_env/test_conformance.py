@@ -24,7 +24,7 @@ RELEASED = {
     "FogOffloadCompress-v0": (3384.306, 0.49480991),
     "FogOffloadMinMax-v0": (2554.424, 0.033156673),
     "FogOffloadMultiPeriod-v0": (33139.97, 21.051086),
-    "FogOffloadGraph-v0": (10435.54, 16.937583),
+    "FogOffloadGraph-v0": (10528.44, 16.937583),
 }
 
 

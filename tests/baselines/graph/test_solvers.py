@@ -74,8 +74,9 @@ def test_the_oracle_equals_exhaustive_search(enumerated, alone, monkeypatch):
         assert (solution.objective, solution.bound) == pytest.approx((costs.min(),) * 2, rel=1e-8, abs=0)
 
 
-def test_a_graph_too_large_to_search_gets_hefts_placement_and_a_bound():
+def test_a_graph_too_large_to_search_gets_the_better_rules_placement_and_a_bound():
     instance = fog_env.generate(ID, tasks=2000)
     solution = baselines.solve(instance)
-    assert (solution.status, solution.placement) == ("feasible", baselines.solve(instance, "heft").placement)
-    assert 0 < solution.bound < solution.objective
+    rollout, heft = (baselines.solve(instance, rule).objective for rule in ("rollout", "heft"))
+    assert solution.status == "feasible"
+    assert 0 < solution.bound < solution.objective == rollout < heft

@@ -135,10 +135,15 @@ def test_the_observation_does_not_depend_on_the_units():
     np.testing.assert_allclose(other - one, [3] + [0] * (len(one) - 1), atol=1e-5)
 
 
-def test_a_drawn_episode_plays_the_instance_that_it_reports():
-    drawn = gym.make(ID, preset="mrlco", tasks=50)
-    observation, _ = drawn.reset(seed=1)
-    np.testing.assert_array_equal(gym.make(ID, instance=drawn.unwrapped.instance).reset()[0], observation)
+@pytest.mark.parametrize("preset", ["default", "mrlco"])
+def test_a_drawn_episode_plays_the_instance_that_it_reports_whatever_came_before(preset):
+    def observations(env):
+        return [env.reset()[0], *(env.step(task % 2)[0] for task in range(50))]
+
+    drawn = gym.make(ID, preset=preset, tasks=50)
+    drawn.reset(seed=1)
+    _, second = observations(drawn), observations(drawn)
+    np.testing.assert_array_equal(observations(gym.make(ID, instance=drawn.unwrapped.instance)), second)
 
 
 def test_only_entry_tasks_have_input_and_only_exit_tasks_have_output():

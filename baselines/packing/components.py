@@ -29,7 +29,8 @@ def connected_components(takeable: Array, groups: Array | None = None) -> list[C
     Items with the same number in `groups` stay together. A block or item with no edge is in no component.
     """
     groups = np.arange(takeable.shape[1]) if groups is None else groups
-    unseen_blocks, unseen_items, components = takeable.any(axis=1), takeable.any(axis=0), []
+    unseen_blocks, unseen_items = takeable.sum(axis=1) > 0, takeable.sum(axis=0) > 0
+    components = []
     while unseen_blocks.any():  # a breadth-first search from the first block that is in no component yet
         blocks, items = [np.flatnonzero(unseen_blocks)[:1]], []
         while len(blocks[-1]):

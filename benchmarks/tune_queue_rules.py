@@ -14,7 +14,7 @@ from baselines.pool import Reference
 from baselines.queueing import lookahead, rules
 from baselines.split import rules as split_rules
 
-FACTORS = (2.0, 1.4)
+FACTORS = (2.0, 1.4, 1.15)
 PRICES = {"FogOffloadQueue-v0": rules.TUNED_PRICES, "FogOffloadSplit-v0": split_rules.TUNED_PRICES}
 
 

@@ -15,7 +15,7 @@ from fog_env.split.physics import MAIN, REST, least_slack_s, serve_pieces
 
 #: Of a device, an uplink, a node's CPU and a backhaul, per square second. The best on validation instances of
 #: the default scenario, from `python -m benchmarks.tune_queue_rules --env FogOffloadSplit-v0`.
-TUNED_PRICES = (0.01, 0.6, 0.18, 0.01)
+TUNED_PRICES = (0.0062, 0.65, 0.09, 0.003)
 
 
 @compiled_in_place

@@ -6,20 +6,27 @@ from functools import partial
 
 import numpy as np
 
-from baselines.queueing.time_prices import lagrangian_bound, optimise_prices, zero_prices
+from baselines.queueing.time_prices import (
+    MAX_WAIT_SLOTS,
+    Subproblem,
+    TimePrices,
+    lagrangian_bound,
+    optimise_prices,
+    zero_prices,
+)
 from baselines.search.oracle import search
 from baselines.solution import Answer, Job
 from baselines.split.dynamics import dynamics_of, pieces_of
 from baselines.split.pricing import Pricer
 from baselines.split.rules import priced_greedy
 from fog_env.fields import NON_NEGATIVE
-from fog_env.queueing.system import DROP, server_count
+from fog_env.jit import Array
+from fog_env.queueing.system import DROP, System, server_count
 from fog_env.split.instance import SplitInstance
 from fog_env.split.physics import MAIN
 
-_ITERATIONS, _PRICING_SHARE = 200, 0.5  # The prices get at most this share of the time.
-_SLOT, _STEP = 1.0, 1.0
-_ROUGH, _FINE = {"intervals": 3, "tolerance": 0.02}, {"intervals": 8, "tolerance": 1e-3}
+_PRICING_SHARE = 0.4  # The prices get at most this share of the time.
+_SLOWDOWN = 15  # The fine stage takes about this many times as long as the rough one.
 _PATIENCE = 0.02
 
 
@@ -34,22 +41,13 @@ def oracle(instance: SplitInstance, job: Job, patience: float = 1.0) -> Answer:
     if hard:  # The search needs a drop to be legal. It may then find invalid placements, so it reports none.
         pieces["fixed_cost"][:, DROP, MAIN], job = 2 * _cost_limit(instance), job.stage(job.remaining)
     start = np.array(priced_greedy(instance, job.stage(math.inf)).placement)[instance.order]
-
-    # The heuristic's routes give the scales of time and cost.
+    pricer = Pricer(pieces, tasks["arrival_s"].copy(), job)
     routes = pieces[np.arange(len(start)), start, MAIN]
-    service_s = _SLOT * float(routes["delay_optimal_s"].mean()) or 1.0
-    delays_s = routes["delay_optimal_s"] + routes["second_s"]
-    cost = _STEP * float(
-        np.mean(routes["per_joule"] * routes["delay_optimal_j"] + routes["per_second"] * delays_s)
+    prices, subproblem = _good_prices(
+        instance.system, routes, pricer, job.stage(_PRICING_SHARE * job.remaining)
     )
-    prices = zero_prices(server_count(instance.system), tasks["arrival_s"], tasks["deadline_s"], service_s)
-    pricer, stage = Pricer(pieces, tasks["arrival_s"].copy(), job), job.stage(_PRICING_SHARE * job.remaining)
-    for _ in optimise_prices(prices, partial(pricer, **_ROUGH), cost, _ITERATIONS):
-        if stage.expired:
-            break
-    bound, priced_costs = lagrangian_bound(pricer.latest_prices, partial(pricer, **_FINE))
-
-    dynamics = dynamics_of(instance, pieces, pricer.latest_prices, priced_costs)
+    bound, priced_costs = lagrangian_bound(prices, subproblem)
+    dynamics = dynamics_of(instance, pieces, prices, priced_costs)
     answer = search(
         dynamics, job, [start], bound=max(bound, 0.0), patience=patience, guided_by_dominance=True
     )
@@ -57,6 +55,41 @@ def oracle(instance: SplitInstance, job: Job, patience: float = 1.0) -> Answer:
         infeasible = (answer.bound or 0.0) > _cost_limit(instance)
         return Answer(None, None if infeasible else answer.bound, infeasible, work=answer.work)
     return replace(answer, placement=np.array(answer.placement)[np.argsort(instance.order)])
+
+
+def _good_prices(system: System, routes: Array, pricer: Pricer, budget: Job) -> tuple[TimePrices, Subproblem]:
+    """Prices, and the subproblem to bound with. The `routes` of a fair placement give the units of the steps.
+
+    A rough stage comes first. If time allows, a second refines its prices on shorter slots.
+    """
+    active_s, arrivals_s, deadlines_s = (
+        routes["delay_optimal_s"],
+        system.tasks["arrival_s"],
+        system.tasks["deadline_s"],
+    )
+    service_s, delays_s = active_s.mean() or 1.0, active_s + routes["second_s"]
+    cost = np.mean(routes["per_joule"] * routes["delay_optimal_j"] + routes["per_second"] * delays_s)
+
+    def optimised(start: TimePrices, cost: float, iterations: int, **precision: float) -> TimePrices:
+        steps = optimise_prices(start, partial(pricer, **precision), cost, iterations)
+        try:
+            while not budget.expired:
+                next(steps)
+        except StopIteration as finished:
+            return finished.value
+        return start
+
+    rough = zero_prices(server_count(system), arrivals_s, deadlines_s, service_s)
+    rough = optimised(rough, cost, iterations=60, intervals=2, tolerance=0.03)
+    # A subproblem charges nothing beyond its last slot, so shorter slots must still span a deadline.
+    shrinkage = max(0.35, deadlines_s.max() / (MAX_WAIT_SLOTS * rough.slot_s))
+    if budget.remaining <= _SLOWDOWN * budget.seconds:
+        return rough, partial(pricer, intervals=8, tolerance=2e-3)
+    fine = zero_prices(server_count(system), arrivals_s, deadlines_s, min(shrinkage, 1.0) * service_s)
+    edges = np.arange(fine.cumulative.shape[1]) * fine.slot_s / rough.slot_s
+    fine.cumulative[:] = [np.interp(edges, np.arange(len(own)), own) for own in rough.cumulative]
+    fine = optimised(fine, 0.2 * cost, iterations=100, intervals=8, tolerance=5e-3)
+    return fine, partial(pricer, intervals=24, tolerance=3e-4)
 
 
 def _cost_limit(instance: SplitInstance) -> float:

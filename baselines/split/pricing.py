@@ -105,7 +105,7 @@ class Pricer:
         self._arrays, self._job = (pieces, arrivals_s, np.full(len(pieces), DROP)), job
 
     def __call__(self, prices: TimePrices, usage: Array, *, intervals: int, tolerance: float) -> Array:
-        costs, self.latest_prices = np.zeros(len(self._arrays[0])), prices
+        costs = np.zeros(len(self._arrays[0]))
         for first in range(0, len(costs), _TASKS_PER_CALL):
             if self._job.expired:
                 break

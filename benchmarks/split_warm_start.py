@@ -1,7 +1,7 @@
 """`python -m benchmarks.split_warm_start RUN` makes the first weights of the shipped split agent.
 
 They imitate a linear rule on the observation's features. `--tune` searches for that rule's weights instead.
-`fog-offload compare benchmarks/split_warm_start.py:linear_rule` measures the rule itself.
+`fog-offload compare` takes the rule itself as `benchmarks/split_warm_start.py:linear_rule`.
 """
 
 import argparse
@@ -76,10 +76,12 @@ def main() -> None:
     parser.add_argument("--tune", action="store_true")
     options = parser.parse_args()
     if options.tune:
-        return tune()
+        tune()
+        return
     baselines.register_solver("linear-rule", as_solver, env_id=ID, online=True)
     agents.train(
         options.run,
+        command=f"python -m benchmarks.split_warm_start {options.run}",
         env=ID,
         algo="imitation",
         normaliser="linear-rule",

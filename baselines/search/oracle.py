@@ -6,6 +6,7 @@ counted in steps of the model and not by the clock, so more time never gives a w
 """
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
@@ -64,6 +65,7 @@ def search(
     *,
     bound: float = 0.0,
     patience: float = 1.0,
+    proof_steps: float = math.inf,
     guided_by_dominance: bool = False,
     check: DominanceCheck | None = None,
 ) -> Answer:
@@ -73,6 +75,7 @@ def search(
         starts: placements that the answer will be no worse than.
         bound: a lower bound on the optimum that is known already.
         patience: multiplies how long the search goes on without finding a better placement.
+        proof_steps: the exact beam is no longer widened once it has made this many steps of the model.
         guided_by_dominance: let the guided beams drop dominated states, although the model is not monotone.
             No proof or bound rests on that.
         check: is shown a sample of the dominated states.
@@ -81,7 +84,7 @@ def search(
     for start in (follow(dynamics, np.full(dynamics.tasks, CHEAPEST)), *starts):
         best.offer(start)
     steps = {
-        _proving(best, check): 0,
+        _proving(best, proof_steps, check): 0,
         _improving(best, job, patience, dynamics.monotone or guided_by_dominance): 0,
     }
     total = 0
@@ -98,12 +101,16 @@ def search(
     )
 
 
-def _proving(best: Incumbent, check: DominanceCheck | None) -> Iterator[int]:
+def _proving(best: Incumbent, proof_steps: float, check: DominanceCheck | None) -> Iterator[int]:
     width, widest = _FIRST_EXACT_WIDTH, widest_beam(best.dynamics)
-    while 2 * width < widest:
-        yield from exact_beam(best, width, check)
+    while proof_steps > 0:
+        last = 2 * width >= widest
+        for steps in exact_beam(best, widest if last else width, check):
+            proof_steps -= steps
+            yield steps
+        if last:
+            return
         width *= 4
-    yield from exact_beam(best, widest, check)
 
 
 def _improving(best: Incumbent, job: Job, patience: float, dominance: bool) -> Iterator[int]:

@@ -6,14 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from baselines.queueing.time_prices import (
-    MAX_WAIT_SLOTS,
-    Subproblem,
-    TimePrices,
-    lagrangian_bound,
-    optimise_prices,
-    zero_prices,
-)
+from baselines.queueing import time_prices
+from baselines.queueing.time_prices import Subproblem, TimePrices
 from baselines.search.oracle import search
 from baselines.solution import Answer, Job
 from baselines.split.dynamics import dynamics_of, pieces_of
@@ -27,29 +21,32 @@ from fog_env.split.physics import MAIN
 
 _PRICING_SHARE = 0.4  # The prices get at most this share of the time.
 _SLOWDOWN = 15  # The fine stage takes about this many times as long as the rough one.
-_PATIENCE = 0.02
+#: Many actions are nearly alike, so the search waits far less for each than it does in a user's model.
+_PATIENCE, _PROOF_STEPS = 0.04, 10_000_000
 
 
 def oracle(instance: SplitInstance, job: Job, patience: float = 1.0) -> Answer:
     """Beam search and annealing, with a Lagrangian bound. Optimal means within a relative 1e-9.
 
     It stops before its time limit once a proof is out of reach, and the placement has long stopped
-    improving. `patience` multiplies that wait.
+    improving. `patience` multiplies that wait, and the work that is spent on a proof.
     """
-    patience = _PATIENCE * NON_NEGATIVE.check(patience, "patience")
-    pieces, tasks, hard = pieces_of(instance), instance.system.tasks, instance.miss_penalty is None
+    patience = NON_NEGATIVE.check(patience, "patience")
+    pieces, hard = pieces_of(instance), instance.miss_penalty is None
     if hard:  # The search needs a drop to be legal. It may then find invalid placements, so it reports none.
         pieces["fixed_cost"][:, DROP, MAIN], job = 2 * _cost_limit(instance), job.stage(job.remaining)
     start = np.array(priced_greedy(instance, job.stage(math.inf)).placement)[instance.order]
-    pricer = Pricer(pieces, tasks["arrival_s"].copy(), job)
-    routes = pieces[np.arange(len(start)), start, MAIN]
-    prices, subproblem = _good_prices(
-        instance.system, routes, pricer, job.stage(_PRICING_SHARE * job.remaining)
-    )
-    bound, priced_costs = lagrangian_bound(prices, subproblem)
+    prices, subproblem = _good_prices(instance.system, pieces, start, job)
+    bound, priced_costs = time_prices.lagrangian_bound(prices, subproblem)
     dynamics = dynamics_of(instance, pieces, prices, priced_costs)
     answer = search(
-        dynamics, job, [start], bound=max(bound, 0.0), patience=patience, guided_by_dominance=True
+        dynamics,
+        job,
+        [start],
+        bound=max(bound, 0.0),
+        patience=_PATIENCE * patience,
+        proof_steps=_PROOF_STEPS * patience,
+        guided_by_dominance=True,
     )
     if hard and DROP in np.array(answer.placement):
         infeasible = (answer.bound or 0.0) > _cost_limit(instance)
@@ -57,21 +54,23 @@ def oracle(instance: SplitInstance, job: Job, patience: float = 1.0) -> Answer:
     return replace(answer, placement=np.array(answer.placement)[np.argsort(instance.order)])
 
 
-def _good_prices(system: System, routes: Array, pricer: Pricer, budget: Job) -> tuple[TimePrices, Subproblem]:
-    """Prices, and the subproblem to bound with. The `routes` of a fair placement give the units of the steps.
+def _good_prices(system: System, pieces: Array, start: Array, job: Job) -> tuple[TimePrices, Subproblem]:
+    """Prices, and the subproblem to bound with. The placement `start` gives the units of time and cost.
 
     A rough stage comes first. If time allows, a second refines its prices on shorter slots.
     """
-    active_s, arrivals_s, deadlines_s = (
-        routes["delay_optimal_s"],
-        system.tasks["arrival_s"],
-        system.tasks["deadline_s"],
+    arrivals_s, deadlines_s = system.tasks["arrival_s"].copy(), system.tasks["deadline_s"]
+    pricer, budget = Pricer(pieces, arrivals_s, job), job.stage(_PRICING_SHARE * job.remaining)
+    routes = pieces[np.arange(len(start)), start, MAIN]
+    service_s, delays_s = (
+        routes["delay_optimal_s"].mean() or 1.0,
+        routes["delay_optimal_s"] + routes["second_s"],
     )
-    service_s, delays_s = active_s.mean() or 1.0, active_s + routes["second_s"]
     cost = np.mean(routes["per_joule"] * routes["delay_optimal_j"] + routes["per_second"] * delays_s)
+    zero_prices = partial(time_prices.zero_prices, server_count(system), arrivals_s, deadlines_s)
 
     def optimised(start: TimePrices, cost: float, iterations: int, **precision: float) -> TimePrices:
-        steps = optimise_prices(start, partial(pricer, **precision), cost, iterations)
+        steps = time_prices.optimise_prices(start, partial(pricer, **precision), cost, iterations)
         try:
             while not budget.expired:
                 next(steps)
@@ -79,13 +78,12 @@ def _good_prices(system: System, routes: Array, pricer: Pricer, budget: Job) -> 
             return finished.value
         return start
 
-    rough = zero_prices(server_count(system), arrivals_s, deadlines_s, service_s)
-    rough = optimised(rough, cost, iterations=60, intervals=2, tolerance=0.03)
-    # A subproblem charges nothing beyond its last slot, so shorter slots must still span a deadline.
-    shrinkage = max(0.35, deadlines_s.max() / (MAX_WAIT_SLOTS * rough.slot_s))
+    rough = optimised(zero_prices(service_s), cost, iterations=60, intervals=2, tolerance=0.03)
     if budget.remaining <= _SLOWDOWN * budget.seconds:
         return rough, partial(pricer, intervals=8, tolerance=2e-3)
-    fine = zero_prices(server_count(system), arrivals_s, deadlines_s, min(shrinkage, 1.0) * service_s)
+    # A subproblem looks only so many slots ahead, and shorter ones must still span a deadline.
+    least_factor = deadlines_s.max() / (time_prices.MAX_WAIT_SLOTS * rough.slot_s)
+    fine = zero_prices(np.clip(least_factor, 0.35, 1.0) * service_s)
     edges = np.arange(fine.cumulative.shape[1]) * fine.slot_s / rough.slot_s
     fine.cumulative[:] = [np.interp(edges, np.arange(len(own)), own) for own in rough.cumulative]
     fine = optimised(fine, 0.2 * cost, iterations=100, intervals=8, tolerance=5e-3)

@@ -14,6 +14,8 @@ import fog_env
 from fog_env.registry import ENVIRONMENTS, env_class
 
 every_id = pytest.mark.parametrize("env_id", ENVIRONMENTS)
+#: Where a default instance is too large to be proved, these parameters make it small enough.
+PROVABLE = {"FogOffloadSplit-v0": {"tasks": 6}}
 
 # One episode of each released id: a weighted sum of its observations, and its objective.
 RELEASED = {
@@ -92,7 +94,7 @@ def test_an_illegal_action_becomes_action_zero(env_id):
 
 @every_id
 def test_the_normalised_return_is_one_at_the_optimum_and_zero_for_the_fallback(env_id):
-    env = baselines.NormalisedReward(gym.make(env_id))
+    env = baselines.NormalisedReward(gym.make(env_id, **PROVABLE.get(env_id, {})))
     assert play(env, lambda *_: 0, seed=1)[0] == pytest.approx(0, abs=1e-9)
     best = baselines.solve(env.unwrapped.instance)
     total, info = play(env, lambda _, info: best.placement[info["task"]], seed=1)
@@ -103,7 +105,7 @@ def test_the_normalised_return_is_one_at_the_optimum_and_zero_for_the_fallback(e
 @every_id
 def test_no_rule_beats_the_oracle(env_id):
     for seed in range(5):
-        instance = fog_env.generate(env_id, seed, "train")
+        instance = fog_env.generate(env_id, seed, "train", **PROVABLE.get(env_id, {}))
         optimum = baselines.solve(instance).objective
         for rule in ("greedy", "random", "fallback"):
             solution = baselines.solve(instance, rule, env_id=env_id)

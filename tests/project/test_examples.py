@@ -52,6 +52,18 @@ def check_saved_agent(printed, _):
     assert 50 < float(cost) < max(fog_env.generate(seed=n).evaluate([0] * 20).objective for n in range(100))
 
 
+def check_continuous_model(printed, names):
+    """The saved model plays valid placements, and the printed return is that of real episodes."""
+    path, mean = re.fullmatch(r"Saved (\S+)\. .* (-[\d.]+) in the mean\n", printed).groups()
+    assert float(mean) == pytest.approx(np.mean(names["model"].env.envs[0].get_episode_rewards()), abs=0.06)
+    env, model = names["env"], names["SAC"].load(path)
+    observation, ended = env.reset()[0], False
+    while not ended:
+        observation, _, ended, _, info = env.step(model.predict(observation)[0])
+    score = env.unwrapped.evaluation()
+    assert (score.objective, score.violations) == (pytest.approx(info["objective"]), ())
+
+
 def check_own_data(printed, _):
     depot = fog_env.load_instance("depot.json")
     assert f"fallback  cost {depot.evaluate([0] * depot.task_count).objective:6.1f}," in printed
@@ -78,6 +90,7 @@ CHECKS = {
     "maskable_ppo": check_saved_agent,
     "own_data": check_own_data,
     "own_loop": check_saved_agent,
+    "sac_split": check_continuous_model,
     "simpy_controller": check_controller,
     "train_and_draw": check_training,
 }

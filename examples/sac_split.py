@@ -7,6 +7,7 @@ With no arguments it runs for a moment. A real run takes several minutes:
 """
 
 import argparse
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -39,6 +40,7 @@ model = ALGORITHMS[given.algo](
     seed=given.seed,
 )
 model.learn(given.steps)
+Path("runs").mkdir(exist_ok=True)
 model.save(f"runs/{given.algo}-split.zip")
 mean = np.mean([episode["r"] for episode in model.ep_info_buffer])
 print(f"Saved runs/{given.algo}-split.zip. The latest episodes returned {mean:.1f} in the mean")

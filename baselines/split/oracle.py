@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,7 @@ def _good_prices(system: System, pieces: Array, start: Array, job: Job) -> tuple
     cost = np.mean(routes["per_joule"] * routes["delay_optimal_j"] + routes["per_second"] * delays_s)
     zero_prices = partial(time_prices.zero_prices, server_count(system), arrivals_s, deadlines_s)
 
-    def optimised(start: TimePrices, cost: float, iterations: int, **precision: float) -> TimePrices:
+    def optimised(start: TimePrices, cost: float, iterations: int, **precision: Any) -> TimePrices:
         steps = time_prices.optimise_prices(start, partial(pricer, **precision), cost, iterations)
         try:
             while not budget.expired:

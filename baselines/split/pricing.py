@@ -72,15 +72,9 @@ def _bound_action(
 
 @compiled_in_place
 def _bound_tasks(
-    pieces: Array,
-    arrivals_s: Array,
-    choices: Array,
-    costs: Array,
-    intervals: int,
-    tolerance: float,
-    prices: TimePrices,
-    usage: Array,
+    arrays: tuple[Array, ...], intervals: int, tolerance: float, prices: TimePrices, usage: Array
 ) -> None:
+    pieces, arrivals_s, choices, costs = arrays
     for task, own in enumerate(pieces):
         best, chosen = (own[DROP, MAIN].fixed_cost, holding_nothing(0.0), holding_nothing(0.0)), DROP
         for turn in range(len(own)):
@@ -109,6 +103,6 @@ class Pricer:
         for first in range(0, len(costs), _TASKS_PER_CALL):
             if self._job.expired:
                 break
-            arrays = (array[first : first + _TASKS_PER_CALL] for array in (*self._arrays, costs))
-            _bound_tasks(*arrays, intervals, tolerance, prices, usage)
+            arrays = tuple(array[first : first + _TASKS_PER_CALL] for array in (*self._arrays, costs))
+            _bound_tasks(arrays, intervals, tolerance, prices, usage)
         return costs

@@ -10,7 +10,7 @@ from fog_env.instance import UNPLACED, Allocation, Evaluation, frozen, require_s
 from fog_env.jit import Array
 from fog_env.queueing.evaluator import evaluate, schedule_of
 from fog_env.queueing.instance import QueueInstance
-from fog_env.queueing.system import FIRST_NODE, LOCAL, NO_SERVER
+from fog_env.queueing.system import FIRST_NODE, LOCAL, NO_SERVER, System
 from fog_env.split.physics import MAIN, REST
 
 PARTS, DEFAULT_PARTS = Integer(1, 100), 10
@@ -75,7 +75,7 @@ class SplitInstance(QueueInstance):
             UNPLACED,
         )
         # Read-only arrays, as in any instance, let the kernel that is already compiled serve.
-        return schedule_of(system._make(map(frozen, system)), routes.ravel()).reshape(-1, 2)
+        return schedule_of(System._make(map(frozen, system)), routes.ravel()).reshape(-1, 2)
 
     def _evaluate(self, placement: list[int], allocation: Allocation | None) -> Evaluation:
         actions, tasks, settings = self._in_order(placement), self.system.tasks, self.system.settings[0]

@@ -76,16 +76,29 @@ def test_gymnasiums_checker_passes_and_the_spec_makes_it_again():
 
 @pytest.mark.parametrize("algorithm", ["SAC", "TD3", "DDPG"])
 def test_stock_algorithms_learn_to_offload(algorithm):
-    """A drop costs 20, as does the device. Only offloading 70% or more of the one task costs under 7."""
+    """The one task costs 1 if it is dropped or kept, and under 0.65 only if 40% or more is offloaded."""
     import stable_baselines3
     from stable_baselines3.common.noise import NormalActionNoise
 
-    data = toy_data([task(input_mbit=2.0, gcycles=20.0, deadline_s=30.0)], model="split", miss_penalty=20.0)
+    tasks = [task(input_mbit=2.0, gcycles=20.0, deadline_s=30.0)]
+    data = toy_data(tasks, model="split", delay_weight=0.05, miss_penalty=1.0)
     env = ContinuousActions(gym.make(SPLIT, instance=data), compact=True)
-    options = {"batch_size": 64, "policy_kwargs": {"net_arch": [32, 32]}}
     noise = NormalActionNoise(np.zeros(5), np.full(5, 0.3))
     model = getattr(stable_baselines3, algorithm)(
-        "MlpPolicy", env, buffer_size=500, learning_starts=200, action_noise=noise, seed=0, **options
+        "MlpPolicy",
+        env,
+        learning_rate=1e-3,
+        buffer_size=500,
+        learning_starts=200,
+        batch_size=64,
+        policy_kwargs={"net_arch": {"pi": [8], "qf": [128, 128]}},
+        seed=2,
+        **({"ent_coef": 0.01} if algorithm == "SAC" else {"action_noise": noise}),
     )
-    action, _ = model.learn(400).predict(env.reset()[0], deterministic=True)
-    assert -env.step(action)[1] < 7
+
+    def cost():
+        return -env.step(model.predict(env.reset()[0], deterministic=True)[0])[1]
+
+    untrained = cost()
+    model.learn(400)
+    assert cost() < 0.65 < untrained

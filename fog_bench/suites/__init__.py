@@ -26,6 +26,7 @@ SUITES: dict[str, tuple[str, str, dict[str, int], int]] = {
     "multiperiod-default-v1": ("FogOffloadMultiPeriod-v0", "default", {}, 100),
     "queueing-default-v1": ("FogOffloadQueue-v0", "default", {}, 1000),
     "queueing-crowded-v1": ("FogOffloadQueue-v0", "crowded", {}, 20),
+    "split-default-v1": ("FogOffloadSplit-v0", "default", {}, 50),
     "graph-default-v1": ("FogOffloadGraph-v0", "default", {}, 200),
 }
 

@@ -30,6 +30,7 @@ CHECKSUMS = {
     "network-rich-v1": "5f63306fd490e548",
     "queueing-crowded-v1": "90d584ccfedc9558",
     "queueing-default-v1": "765bb16369eedb6c",
+    "split-default-v1": "34e8e9e81dbb2410",
 }
 
 

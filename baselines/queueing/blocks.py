@@ -1,8 +1,9 @@
 """The Dantzig-Wolfe decomposition: its blocks, the tasks that each could serve, and a block's transition.
 
-A block is a fog node (its uplink, CPU and backhaul) or a device (its processor). Blocks share no server, so
-once each task is assigned to a block, their costs are independent. A block's state is the time at which each
-of its servers is next free.
+A task is dropped, or takes a *route*: its device's processor; a fog node's uplink and then that node's CPU;
+or a node's uplink and then its backhaul to the cloud. Every server takes its tasks in their order of arrival.
+A *block* is one device or one node. Blocks share no server, so once each task is assigned to a block, their
+costs are independent. A block's *state* is the time at which each of its servers is next free.
 """
 
 import math
@@ -10,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fog_env.jit import Array, compiled_in_place
+from fog_env.jit import Array, compiled_in_place, compiled_inline
 from fog_env.queueing.instance import QueueInstance
 from fog_env.queueing.physics import ROUTE, fill_routes, serve, slack_s
 from fog_env.queueing.system import BACKHAUL, CPU, DROP, FIRST_NODE, LOCAL, NO_SERVER, UPLINK, System
@@ -18,8 +19,7 @@ from fog_env.queueing.system import BACKHAUL, CPU, DROP, FIRST_NODE, LOCAL, NO_S
 #: A block's state, indexed by UPLINK, CPU and BACKHAUL. A device's processor takes the place of the uplink.
 FreeTimes = tuple[float, float, float]
 END_OF_TIME_S = 1e200  # later than any server is busy
-#: What a block does with a task. The first two index its routes: it computes the task itself, or forwards
-#: it to the cloud.
+#: A block's *decision* on a task: compute it, forward it to the cloud, or leave it. The first two are routes.
 COMPUTE, FORWARD, SKIP = 0, 1, 2
 ROUTES, DECISIONS = 2, 3  # how many there are
 
@@ -27,7 +27,7 @@ ROUTES, DECISIONS = 2, 3  # how many there are
 class Blocks(NamedTuple):
     """A *pair* is a block and a task that it could serve if it were idle.
 
-    Tasks are numbered in their order of service. Pairs are sorted by block, nodes first, and then by task.
+    Tasks are numbered in their order of arrival. Pairs are sorted by block, and then by task.
     """
 
     starts: Array  # [blocks + 1]: each block's first pair
@@ -37,72 +37,65 @@ class Blocks(NamedTuple):
     arrivals_s: Array  # [pairs]
     actions: Array  # [pairs, ROUTES]: the environment's action; DROP where there is no such route
     routes: Array  # ROUTE[pairs, ROUTES]
-    least_costs: Array  # [pairs]: the cost of the cheaper route on idle servers
+    costs: Array  # [pairs, 2]: the least and the most that serving the task can cost
+
+
+LEAST, MOST = 0, 1  # the columns of `costs`
 
 
 @compiled_in_place
-def _list_pairs(system: System, drop_costs: Array, routes: Array, found: Blocks) -> int:
+def _list_pairs(
+    system: System,
+    drop_costs: Array,
+    scratch: Array,
+    keys: Array,
+    actions: Array,
+    routes: Array,
+    costs: Array,
+) -> int:
+    """Write the pairs in order of task, with the block and the task as their `keys`. Return their number."""
     nodes, count = len(system.nodes), 0
-    for step in range(len(system.tasks)):
-        task = system.tasks[step]
-        fill_routes(system, step, routes)
+    for task in range(len(system.tasks)):
+        fill_routes(system, task, scratch)
         for computing in range(LOCAL, FIRST_NODE + nodes):
-            least = math.inf
-            for index, action in enumerate((computing, system.topology[computing].sibling)):
-                found.actions[count, index] = DROP
-                if action != DROP and slack_s(routes[action], 0.0, 0.0) >= 0:
-                    cost = serve(routes[action], 0.0, 0.0).cost
-                    if cost < drop_costs[step]:
-                        found.actions[count, index], found.routes[count, index] = action, routes[action]
-                        least = min(least, cost)
+            least, most = math.inf, 0.0
+            for decision, action in enumerate((computing, system.topology[computing].sibling)):
+                route = scratch[action]
+                if action == DROP or slack_s(route, 0.0, 0.0) < 0:
+                    continue
+                cost = serve(route, 0.0, 0.0).cost
+                if cost < drop_costs[task]:
+                    actions[count, decision], routes[count, decision] = action, route
+                    after_longest_wait = serve(route, route.latest_s - route.fastest_s, 0.0).cost
+                    least, most = min(least, cost), max(most, after_longest_wait)
             if least < math.inf:
-                found.owners[count] = nodes + task.device if computing == LOCAL else computing - FIRST_NODE
-                found.tasks[count], found.arrivals_s[count] = step, task.arrival_s
-                found.least_costs[count] = least
+                block = nodes + system.tasks[task].device if computing == LOCAL else computing - FIRST_NODE
+                keys[count, 0], keys[count, 1] = block, task
+                costs[count, LEAST], costs[count, MOST] = least, most
                 count += 1
     return count
 
 
 def blocks_of(instance: QueueInstance, drop_costs: Array) -> Blocks:
     """Routes that cost no less than a drop are left out, and so are blocks that can serve nothing."""
-    capacity = 1 + instance.task_count + np.count_nonzero(instance.system.snr_db > -math.inf)
-    found = Blocks(
-        starts=np.zeros(1, np.int64),
-        servers=np.zeros((1, 3), np.int64),
-        owners=np.zeros(capacity, np.int64),
-        tasks=np.zeros(capacity, np.int64),
-        arrivals_s=np.zeros(capacity),
-        actions=np.zeros((capacity, ROUTES), np.int64),
-        routes=np.zeros((capacity, ROUTES), ROUTE),
-        least_costs=np.zeros(capacity),
-    )
-    count = _list_pairs(instance.system, drop_costs, np.zeros(instance.action_count, ROUTE), found)
-    order = np.argsort(found.owners[:count], kind="stable")
-    _, starts, owners = np.unique(found.owners[order], return_index=True, return_inverse=True)
-    blocks = Blocks(
-        np.append(starts, count),
-        np.full((len(starts), 3), NO_SERVER),
-        owners,
-        *(array[order] for array in found[Blocks._fields.index("tasks") :]),
-    )
-    for index, second in ((COMPUTE, CPU), (FORWARD, BACKHAUL)):
-        usable = blocks.actions[:, index] != DROP
-        blocks.servers[owners[usable], UPLINK] = blocks.routes["first"][usable, index]
-        blocks.servers[owners[usable], second] = blocks.routes["second"][usable, index]
-    return blocks
+    system, scratch = instance.system, np.zeros(instance.action_count, ROUTE)
+    capacity = instance.task_count + np.count_nonzero(system.snr_db > -math.inf)
+    keys, actions = np.zeros((capacity, 2), np.int64), np.full((capacity, ROUTES), DROP)
+    routes, costs = np.zeros((capacity, ROUTES), ROUTE), np.zeros((capacity, 2))
+    count = _list_pairs(system, drop_costs, scratch, keys, actions, routes, costs)
+    order = np.argsort(keys[:count, 0], kind="stable")
+    _, starts, owners = np.unique(keys[order, 0], return_index=True, return_inverse=True)
+    tasks, actions, routes, costs = keys[order, 1], actions[order], routes[order], costs[order]
+    servers = np.full((len(starts), 3), NO_SERVER)
+    for decision, second in ((COMPUTE, CPU), (FORWARD, BACKHAUL)):
+        usable = actions[:, decision] != DROP
+        servers[owners[usable], UPLINK] = routes["first"][usable, decision]
+        servers[owners[usable], second] = routes["second"][usable, decision]
+    arrivals_s = system.tasks["arrival_s"][tasks]
+    return Blocks(np.append(starts, count), servers, owners, tasks, arrivals_s, actions, routes, costs)
 
 
-@compiled_in_place
-def raise_to_worst_costs(blocks: Blocks, costs: Array) -> None:
-    """Raise each task's entry to the most that a route can cost it, which is after the longest legal wait."""
-    for pair in range(len(blocks.tasks)):
-        for index in range(ROUTES):
-            if blocks.actions[pair, index] != DROP:
-                route, task = blocks.routes[pair, index], blocks.tasks[pair]
-                costs[task] = max(costs[task], serve(route, route.latest_s - route.fastest_s, 0.0).cost)
-
-
-@compiled_in_place
+@compiled_inline
 def normalised(free: FreeTimes, now_s: float) -> FreeTimes:
     """The same state for tasks that arrive from `now_s` on, in a form that makes equivalent states equal.
 
@@ -112,19 +105,21 @@ def normalised(free: FreeTimes, now_s: float) -> FreeTimes:
     return first_s, max(free[CPU], first_s), max(free[BACKHAUL], first_s)
 
 
-@compiled_in_place
-def transition(blocks: Blocks, pair: int, index: int, free: FreeTimes) -> tuple[float, FreeTimes]:
-    """The cost of serving a pair's task by route `index`, infinite if that is illegal, and the next state."""
-    if blocks.actions[pair, index] == DROP:
+@compiled_inline
+def transition(blocks: Blocks, pair: int, decision: int, free: FreeTimes) -> tuple[float, FreeTimes]:
+    """The cost of a decision on a pair's task, which is infinite if it is illegal, and the next state."""
+    if decision == SKIP:
+        return 0.0, free
+    if blocks.actions[pair, decision] == DROP:
         return math.inf, free
-    route, now_s = blocks.routes[pair, index], blocks.arrivals_s[pair]
+    route, now_s = blocks.routes[pair, decision], blocks.arrivals_s[pair]
     first_wait_s, second_wait_s = max(free[UPLINK] - now_s, 0.0), 0.0
     if route.second != NO_SERVER:
-        second_wait_s = max((free[BACKHAUL] if index == FORWARD else free[CPU]) - now_s, 0.0)
+        second_wait_s = max((free[BACKHAUL] if decision == FORWARD else free[CPU]) - now_s, 0.0)
     if slack_s(route, first_wait_s, second_wait_s) < 0:
         return math.inf, free
     service = serve(route, first_wait_s, second_wait_s)
     first_done_s, second_done_s = now_s + service.first_done_s, now_s + service.second_done_s
-    if index == FORWARD:
+    if decision == FORWARD:
         return service.cost, (first_done_s, free[CPU], second_done_s)
     return service.cost, (first_done_s, second_done_s, free[BACKHAUL])

@@ -7,7 +7,8 @@ may be free slightly later (epsilon-dominance), and then there are two ways to t
 - A *relaxation* merges it into the first, which takes the earlier of each pair of times. The merged label
   may be no real schedule, but it dominates both, so the best profit can only be overestimated.
 
-Keeping a dominated label costs only time, so the search for one that dominates it need not be complete.
+Candidates are taken by falling profit, so only their times need comparing. Keeping a dominated label costs
+only time, so the search for one that dominates it need not be complete.
 """
 
 import math
@@ -15,15 +16,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.queueing.blocks import FreeTimes
+from baselines.queueing.blocks import DECISIONS, FreeTimes
 from baselines.queueing.rows import ROW_LENGTH, VALUE, extent, free_times, no_later
-from fog_env.jit import Array, compiled_in_place
+from fog_env.jit import Array, compiled_inline
 from fog_env.queueing.system import BACKHAUL, CPU, UPLINK
 
 MAX_LABELS = 16_384  # in a layer
 TOO_MANY = -1
 _NONE = -1  # in place of a label
-_MAX_SCANNED = 160  # up to so many candidates, each is compared with every label
+_MAX_SCANNED = 160  # up to so many candidates, each is compared with every label, and there is no grid
+_MAX_WITH_MARGIN = 1280  # candidates; a margin needs that comparison too
 _MAX_GRID_SIDE = 256
 
 
@@ -32,20 +34,22 @@ class LabelLimit(NamedTuple):
 
     max_labels: int
     relax: bool  # a relaxation, or else a restriction
+    #: A label's *score* is its profit less the price of the time that it has used up. One whose score is this
+    #: far below the best has twice the tolerance. If it is infinite, the time prices are not used.
+    score_scale: float = math.inf
     #: While there is room, a label is dominated only by one with this much more profit. The spare labels
     #: tighten the completion bounds of states that are nearly as good as the best.
     margin: float = 0.0
-    #: A label whose score (see `labels`) is this far below the best has twice the tolerance.
-    score_scale: float = math.inf
+    keep_layers: bool = True  # or else each layer overwrites the one before
 
 
 class Candidates(NamedTuple):
     """The labels that one layer's extensions give, before the filter."""
 
     rows: Array  # [candidates, ROW_LENGTH]: the free times and the profit
-    parents: Array  # [candidates]: the label that was extended
-    decisions: Array  # [candidates]: how it was extended
-    coarseness: Array  # [candidates]: each one's factor on the tolerance
+    origins: Array  # [candidates]: DECISIONS times the label that was extended, plus the decision
+    label_factors: Array  # [candidates]: each one's factor on the tolerance
+    server_factors: Array  # [3]: each server's
     by_profit: Array  # [candidates]: their numbers, by rising profit
     kept: Array  # [labels]: the numbers of those that pass the filter
     scratch: Array
@@ -55,12 +59,12 @@ class Candidates(NamedTuple):
 
 
 def blank_candidates() -> Candidates:
-    count = 3 * MAX_LABELS
+    count = DECISIONS * MAX_LABELS
     return Candidates(
         rows=np.empty((count, ROW_LENGTH)),
-        parents=np.empty(count, np.int32),
-        decisions=np.empty(count, np.int8),
-        coarseness=np.empty(count),
+        origins=np.empty(count, np.int32),
+        label_factors=np.empty(count),
+        server_factors=np.ones(3),
         by_profit=np.empty(count, np.int32),
         kept=np.empty(MAX_LABELS, np.int32),
         scratch=np.empty(2 * count + 1, np.int32),
@@ -68,110 +72,114 @@ def blank_candidates() -> Candidates:
     )
 
 
-@compiled_in_place
-def _tolerated(candidates: Candidates, label: int, free: FreeTimes, tolerances_s: FreeTimes) -> FreeTimes:
+class _Axis(NamedTuple):
+    """How one server's free times map to the grid's cells, counted from 1. A `side` of 0 means no grid."""
+
+    side: int
+    start_s: float
+    cells_per_s: float
+
+
+@compiled_inline
+def _cell(axis: _Axis, time_s: float) -> int:
+    return 1 + int(min((time_s - axis.start_s) * axis.cells_per_s, axis.side - 1))
+
+
+@compiled_inline
+def _scan(candidates: Candidates, size: int, free: FreeTimes, min_profit: float) -> int:
+    """The least profitable kept label with these very times, or with no later ones and `min_profit`."""
+    rows = candidates.rows
+    for index in range(size - 1, -1, -1):
+        label = candidates.kept[index]
+        if no_later(rows, label, free) and (
+            rows[label, VALUE] >= min_profit or free_times(rows, label) == free
+        ):
+            return label
+    return _NONE
+
+
+@compiled_inline
+def _find(candidates: Candidates, size: int, x_axis: _Axis, y_axis: _Axis, free: FreeTimes) -> int:
+    """A kept label that is free no later than `free`. The less profitable are preferred, as the nearer."""
+    if x_axis.side == 0:
+        return _scan(candidates, size, free, -math.inf)
+    rows, found = candidates.rows, _NONE
+    x = _cell(x_axis, free[UPLINK])
+    while x > 0:  # these rectangles together cover the cells up to that of `free`
+        y = _cell(y_axis, free[BACKHAUL])
+        while y > 0:
+            label = candidates.grid[x * (y_axis.side + 1) + y]
+            if label != _NONE and no_later(rows, label, free):
+                found = label if found == _NONE or rows[label, VALUE] < rows[found, VALUE] else found
+            y &= y - 1
+        x &= x - 1
+    return found
+
+
+@compiled_inline
+def _add_to_grid(candidates: Candidates, x_axis: _Axis, y_axis: _Axis, label: int) -> None:
+    rows, grid = candidates.rows, candidates.grid
+    x = _cell(x_axis, rows[label, UPLINK])
+    while x <= x_axis.side:  # these rectangles contain the label's cell
+        y = _cell(y_axis, rows[label, BACKHAUL])
+        while y <= y_axis.side:
+            entry = x * (y_axis.side + 1) + y
+            if grid[entry] != _NONE and rows[grid[entry], CPU] < rows[label, CPU]:
+                break  # the later rectangles contain this one, so their labels are sooner still
+            grid[entry] = label
+            y += y & -y
+        x += x & -x
+
+
+@compiled_inline
+def _axis_for(rows: Array, server: int, indices: Array) -> _Axis:
+    if len(indices) <= _MAX_SCANNED:
+        return _Axis(0, 0.0, 0.0)
+    side = min(int(2 * math.sqrt(len(indices))), _MAX_GRID_SIDE)
+    start_s, end_s = extent(rows, server, indices)
+    return _Axis(side, start_s, (side - 1) / max(end_s - start_s, 1e-100))
+
+
+@compiled_inline
+def _tolerated(candidates: Candidates, label: int, free: FreeTimes, tolerance_s: float) -> FreeTimes:
     """`free`, delayed by the label's tolerance for each server."""
-    factor = candidates.coarseness[label]
+    own_s, factors = tolerance_s * candidates.label_factors[label], candidates.server_factors
     return (
-        free[UPLINK] + factor * tolerances_s[UPLINK],
-        free[CPU] + factor * tolerances_s[CPU],
-        free[BACKHAUL] + factor * tolerances_s[BACKHAUL],
+        free[UPLINK] + own_s * factors[UPLINK],
+        free[CPU] + own_s * factors[CPU],
+        free[BACKHAUL] + own_s * factors[BACKHAUL],
     )
 
 
-@compiled_in_place
-def _may_absorb(candidates: Candidates, label: int, free: FreeTimes, tolerances_s: FreeTimes) -> bool:
-    """A merge moves the label that stays, so that one's own tolerance must allow it too."""
-    return no_later(candidates.rows, label, _tolerated(candidates, label, free, tolerances_s))
-
-
-@compiled_in_place
-def _merge(rows: Array, label: int, candidate: int) -> None:
-    for server in (UPLINK, CPU, BACKHAUL):
-        rows[label, server] = min(rows[label, server], rows[candidate, server])
-
-
-@compiled_in_place
-def _filter_by_scan(candidates: Candidates, count: int, limit: LabelLimit, tolerances_s: FreeTimes) -> int:
-    rows, kept, size = candidates.rows, candidates.kept, 0
-    margin = 0.0 if max(tolerances_s) > 0 else limit.margin
+@compiled_inline
+def filter_dominated(candidates: Candidates, count: int, limit: LabelLimit, tolerance_s: float) -> int:
+    """Fill `kept`, most profitable first, and return its length, or TOO_MANY if that passes the limit."""
+    use_margin = limit.margin > 0 and tolerance_s == 0 and count <= _MAX_WITH_MARGIN
+    rows, by_profit, size = candidates.rows, candidates.by_profit[:count], 0
+    x_axis, y_axis = _axis_for(rows, UPLINK, by_profit), _axis_for(rows, BACKHAUL, by_profit)
+    for entry in range((x_axis.side + 1) * (y_axis.side + 1)):
+        candidates.grid[entry] = _NONE
     for position in range(count - 1, -1, -1):
-        candidate, absorber, dominated = candidates.by_profit[position], _NONE, False
-        free, needed_profit = free_times(rows, candidate), rows[candidate, VALUE] + margin
-        tolerated = _tolerated(candidates, candidate, free, tolerances_s)
-        for index in range(size - 1, -1, -1):  # the less profitable are the likelier to be free sooner
-            label = kept[index]
-            if no_later(rows, label, tolerated):
-                if limit.relax and not no_later(rows, label, free):
-                    if absorber == _NONE and _may_absorb(candidates, label, free, tolerances_s):
-                        absorber = label
-                elif rows[label, VALUE] >= needed_profit or free_times(rows, label) == free:
-                    dominated = True
-                    break
-        if dominated:
-            continue
-        if absorber != _NONE:
-            _merge(rows, absorber, candidate)
-        elif size == limit.max_labels:
-            return TOO_MANY
-        else:
-            kept[size], size = candidate, size + 1
-    return size
-
-
-@compiled_in_place
-def _filter_by_grid(candidates: Candidates, count: int, limit: LabelLimit, tolerances_s: FreeTimes) -> int:
-    """As the scan, with no margin, but a candidate meets only the labels that the Fenwick tree gives."""
-    rows, kept, grid, size = candidates.rows, candidates.kept, candidates.grid, 0
-    side = min(int(2 * math.sqrt(count)), _MAX_GRID_SIDE)
-    for cell in range((side + 1) ** 2):
-        grid[cell] = _NONE
-    low_x, high_x = extent(rows, UPLINK, candidates.by_profit[:count])
-    low_y, high_y = extent(rows, BACKHAUL, candidates.by_profit[:count])
-    per_x, per_y = (side - 1) / max(high_x - low_x, 1e-100), (side - 1) / max(high_y - low_y, 1e-100)
-    for position in range(count - 1, -1, -1):
-        candidate, absorber, dominated = candidates.by_profit[position], _NONE, False
+        candidate = by_profit[position]
         free = free_times(rows, candidate)
-        tolerated = _tolerated(candidates, candidate, free, tolerances_s)
-        # Query the tree: these rectangles together cover the cells up to the tolerated times.
-        x = 1 + int((min(tolerated[UPLINK], high_x) - low_x) * per_x)
-        first_y = 1 + int((min(tolerated[BACKHAUL], high_y) - low_y) * per_y)
-        while x > 0 and not dominated:
-            y = first_y
-            while y > 0 and not dominated:
-                label = grid[x * (side + 1) + y]
-                if label != _NONE and no_later(rows, label, tolerated):
-                    dominated = not limit.relax or no_later(rows, label, free)
-                    closer_in_profit = absorber == _NONE or rows[label, VALUE] < rows[absorber, VALUE]
-                    if closer_in_profit and _may_absorb(candidates, label, free, tolerances_s):
-                        absorber = label
-                y &= y - 1
-            x &= x - 1
-        if dominated:
-            continue
-        if absorber != _NONE:
-            _merge(rows, absorber, candidate)
-            continue
+        if use_margin:
+            label = _scan(candidates, size, free, rows[candidate, VALUE] + limit.margin)
+        else:
+            tolerated = _tolerated(candidates, candidate, free, tolerance_s)
+            label = _find(candidates, size, x_axis, y_axis, tolerated)
+        if label != _NONE:
+            if not limit.relax or no_later(rows, label, free):
+                continue
+            if _find(candidates, size, x_axis, y_axis, free) != _NONE:
+                continue
+            # A merge moves the label that stays, so that one's own tolerance must allow it too.
+            if no_later(rows, label, _tolerated(candidates, label, free, tolerance_s)):
+                for server in (UPLINK, CPU, BACKHAUL):
+                    rows[label, server] = min(rows[label, server], rows[candidate, server])
+                continue
         if size == limit.max_labels:
             return TOO_MANY
-        kept[size], size = candidate, size + 1
-        # Update the tree: these rectangles contain the new label's cell.
-        x, first_y = 1 + int((free[UPLINK] - low_x) * per_x), 1 + int((free[BACKHAUL] - low_y) * per_y)
-        while x <= side:
-            y = first_y
-            while y <= side:
-                label = grid[x * (side + 1) + y]
-                if label != _NONE and rows[label, CPU] < free[CPU]:
-                    break  # the later rectangles contain this one, so their labels are sooner still
-                grid[x * (side + 1) + y] = candidate
-                y += y & -y
-            x += x & -x
+        candidates.kept[size], size = candidate, size + 1
+        if x_axis.side > 0:
+            _add_to_grid(candidates, x_axis, y_axis, candidate)
     return size
-
-
-@compiled_in_place
-def filter_dominated(candidates: Candidates, count: int, limit: LabelLimit, tolerances_s: FreeTimes) -> int:
-    """Fill `kept`, most profitable first, and return its length, or TOO_MANY if that passes the limit."""
-    if count > _MAX_SCANNED and (limit.margin == 0 or count > 8 * _MAX_SCANNED):
-        return _filter_by_grid(candidates, count, limit, tolerances_s)
-    return _filter_by_scan(candidates, count, limit, tolerances_s)

@@ -3,16 +3,17 @@
 The master problem is set packing: choose one column for each block, which is a fog node or a device, so that
 each task is served at most once, and pay for the tasks that are left, which are dropped. Read in this order:
 
-- `blocks`: the decomposition.
+- `blocks`: the model and its decomposition.
 - `labels` and `dominance`: the pricing problem, by label setting.
-- `duals`: subgradient ascent, which takes the place of the master's linear program at the root.
-- `time_prices`, `priced_service` and `priced_tasks`: a Lagrangian relaxation of the servers' capacity.
-  It is weaker, but stays cheap under congestion, where labels multiply.
+- `pricing` and `subgradient`: subgradient ascent, which replaces the master's linear program at the root.
+- `time_prices`, `priced_service` and `priced_tasks`: a second Lagrangian relaxation, that of the servers'
+  capacity. It is weaker, but stays cheap under congestion, where labels multiply.
 - `completion` and `beam`: a beam search with Lagrangian bounds. It finds the placements, and most proofs.
 - `node_solver` and `root`: the order in which these run at a node, and at the root.
 
 If the root leaves a gap, `baselines.packing` goes on with column generation, and branches on where a task
-goes. It calls `pricing` for columns.
+goes. That only bars tasks from blocks, so the pricing problem keeps its form. Every search is a generator,
+which yields between steps so that the time limit can stop it.
 """
 
 import math
@@ -24,9 +25,9 @@ import numpy as np
 
 from baselines.packing import Packing, Search, SearchState, branch_and_price, run_search, with_big_m_reduction
 from baselines.penalty import Penalty
-from baselines.queueing.blocks import COMPUTE, FORWARD, SKIP, Blocks, blocks_of, raise_to_worst_costs
+from baselines.queueing.blocks import COMPUTE, FORWARD, LEAST, MOST, SKIP, Blocks, blocks_of
 from baselines.queueing.labels import Labels, blank_labels
-from baselines.queueing.node_solver import Effort, NodeSolver
+from baselines.queueing.node_solver import NodeSolver
 from baselines.queueing.pricing import as_columns, price
 from baselines.queueing.root import Root
 from baselines.queueing.rules import priced_greedy
@@ -38,7 +39,6 @@ from fog_env.queueing.instance import QueueInstance
 from fog_env.queueing.system import DROP, LOCAL, System, server_count
 
 MAX_BRANCHED_TASKS = 300  # a longer episode ends at the root
-_TREE_EFFORT = Effort(max_labels=512, margin=0.3, width=16_384)
 _PRIORITY_PRECISION = 1e-3
 
 
@@ -68,20 +68,17 @@ def _solve(instance: QueueInstance, job: Job) -> Answer:
     labels = blank_labels(blocks, _zero_prices(system, blocks))
     # The *net* cost is all but the miss penalties, so it includes a drop's extra cost.
     worst_net_costs = np.zeros(task_count) if miss_penalty == math.inf else drop_extras.copy()
-    raise_to_worst_costs(blocks, worst_net_costs)
+    np.maximum.at(worst_net_costs, blocks.tasks, blocks.costs[:, MOST])
     max_net_cost = float(worst_net_costs.sum())
 
     def search(penalty: float) -> Search:
-        return _search(
-            _as_packing(system, blocks, labels, drop_costs(penalty), max_net_cost), blocks, labels, job
-        )
+        problem = _as_packing(system, blocks, labels, drop_costs(penalty), max_net_cost)
+        return _search(problem, NodeSolver(problem, blocks, labels), job)
 
     def net_cost_and_misses(choices: Array) -> tuple[float, float]:
         actions, dropped = choices[blocks.owners, blocks.tasks], ~choices.any(axis=0)
-        decisions = np.select(
-            [actions == DROP, actions == blocks.actions[:, COMPUTE]], [SKIP, COMPUTE], FORWARD
-        )
-        columns = as_columns(blocks, decisions.astype(np.int8), task_count, np.zeros(len(choices)))
+        routes = np.where(actions == blocks.actions[:, COMPUTE], COMPUTE, FORWARD)
+        columns = as_columns(blocks, np.where(actions == DROP, SKIP, routes), task_count)
         return float(columns.costs.sum() + drop_extras[dropped].sum()), float(priorities[dropped].sum())
 
     penalty = Penalty(miss_penalty, least=0.0, most=max_net_cost, granularity=_common_divisor(priorities))
@@ -114,7 +111,7 @@ def _as_packing(
 ) -> Packing:
     """The master problem, whose items are the tasks. No two are interchangeable, as their order matters."""
     least_costs = np.full((len(blocks.starts) - 1, len(drop_costs)), math.inf)
-    least_costs[blocks.owners, blocks.tasks] = blocks.least_costs
+    least_costs[blocks.owners, blocks.tasks] = blocks.costs[:, LEAST]
     # An extra cost that all of a task's routes share shifts its dual, but should not enlarge the steps.
     shared_extras = np.nan_to_num(system.extra_cost[:, LOCAL:].min(axis=1), posinf=0.0)
     return Packing(
@@ -129,24 +126,17 @@ def _as_packing(
     )
 
 
-def _search(problem: Packing, blocks: Blocks, labels: Labels, job: Job) -> Search:
+def _search(problem: Packing, solver: NodeSolver, job: Job) -> Search:
     """The root, and then the tree."""
-    solver, tree_follows = (
-        NodeSolver(problem, blocks, labels),
-        len(problem.unassigned_costs) <= MAX_BRANCHED_TASKS,
-    )
-    root, incumbent = Root(solver, tree_follows=tree_follows), solver.incumbent
-    every_task_has_an_option = solver.root.any(axis=0).all()
-    bound = float(incumbent.cheapest.sum()) if every_task_has_an_option else math.inf
-    for _ in root.steps():
-        bound = max(bound, solver.bound)
-        proved = bound >= incumbent.cutoff
-        yield SearchState(
-            incumbent.choices, incumbent.cost, incumbent.cost if proved else bound, proved, solver.work
-        )
+    allowed = np.isfinite(np.vstack([problem.least_costs, problem.unassigned_costs]))
+    root, best, short = Root(solver, allowed), solver.incumbent, allowed.shape[1] <= MAX_BRANCHED_TASKS
+    bound = float(best.cheapest.sum()) if allowed.any(axis=0).all() else math.inf
+    for found in root.steps(short=short):
+        bound = bound if found is None else max(bound, found)
+        proved = bound >= best.cutoff
+        yield SearchState(best.choices, best.cost, best.cost if proved else bound, proved, solver.work)
         if proved:
             return
-    if tree_follows:
-        from_root = replace(problem, duals=root.duals, search_node=partial(solver.solve_node, _TREE_EFFORT))
-        for state in branch_and_price(from_root, job):
+    if short:
+        for state in branch_and_price(replace(problem, duals=root.duals, search_node=solver.solve_node), job):
             yield replace(state, bound=max(state.bound, bound), work=solver.work + Counter(state.work))

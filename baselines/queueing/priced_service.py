@@ -1,5 +1,9 @@
 """The subproblem of `time_prices` for one route: a lower bound on cost plus payment, whatever the waits.
 
+A route has two stages. In the first, on the device's processor or a node's uplink, the device chooses its
+speed, and trades energy against delay. The second, on the node's CPU or backhaul, takes a fixed time. The
+durations named below are fields of `fog_env.queueing.physics.ROUTE`.
+
 The waits are continuous, and the speed depends on them. Whatever they are, `physics.serve` gives a service
 of one of three kinds. Each is bounded separately, and the least of the three bounds is returned.
 

@@ -14,13 +14,14 @@ def _choose_routes(
     blocks: Blocks, by_task: Array, pieces: int, prices: TimePrices, usage: Array, costs: Array
 ) -> None:
     position = 0
-    for task in range(len(costs)):
+    while position < len(by_task):
+        task = blocks.tasks[by_task[position]]
         best, best_route = holding_nothing(costs[task]), blocks.routes[0, 0]
         while position < len(by_task) and blocks.tasks[by_task[position]] == task:
             pair, position = by_task[position], position + 1
-            for index in range(ROUTES):
-                if blocks.actions[pair, index] != DROP:
-                    route = blocks.routes[pair, index]
+            for decision in range(ROUTES):
+                if blocks.actions[pair, decision] != DROP:
+                    route = blocks.routes[pair, decision]
                     request = Request(blocks.arrivals_s[pair], route.per_second, max_delay_s=np.inf)
                     service = cheapest_service(prices, route, request, pieces, best)
                     if service.cost < best.cost:
@@ -32,7 +33,7 @@ def _choose_routes(
 def least_priced_costs(
     blocks: Blocks, drop_costs: Array, prices: TimePrices, usage: Array, *, pieces: int
 ) -> Array:
-    """A `time_prices.Subproblem`, given its first two arguments and `pieces`. There must be a pair."""
+    """A `time_prices.Subproblem`, given its first two arguments and `pieces`."""
     costs = drop_costs.copy()
     _choose_routes(blocks, np.argsort(blocks.tasks, kind="stable"), pieces, prices, usage, costs)
     return costs

@@ -1,91 +1,121 @@
-"""The root node, where nearly every search ends: stages of rising effort, until one closes the gap."""
+"""The root node, where nearly every search ends: stages of rising effort, until one closes the gap.
+
+1. A short episode starts with stages of few labels. That proves most.
+2. Time prices give a bound, duals and a guide for the beam, in a time that congestion hardly affects.
+3. Under congestion, completion bounds would need more labels than can be stored. So the time prices guide a
+   wider beam, and label setting gives only the Lagrangian bound.
+4. Stages with more labels and wider beams follow, unless they are unlikely to help.
+
+A *stage* is a subgradient ascent on the duals, and then a search at those duals. The numbers here were tuned
+on validation instances. They affect only how soon the gap closes.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.queueing.dominance import MAX_LABELS, LabelLimit
-from baselines.queueing.duals import optimise_duals
-from baselines.queueing.node_solver import Effort, NodeSolver
+from baselines.queueing.completion import bounds_from_time_prices
+from baselines.queueing.dominance import LabelLimit
+from baselines.queueing.labels import best_profit
+from baselines.queueing.node_solver import NodeSolver, Steps
 from baselines.queueing.priced_tasks import least_priced_costs
+from baselines.queueing.pricing import optimise_duals
 from baselines.queueing.time_prices import lagrangian_bound, optimise_prices
-
-
-class _Ascent(NamedTuple):
-    """A run of subgradient steps on the duals. Their sizes fall geometrically, in typical task costs."""
-
-    iterations: int
-    max_labels: int
-    first_step: float
-    last_step: float
+from fog_env.jit import Array
 
 
 class _Stage(NamedTuple):
-    ascent: _Ascent
-    effort: Effort
+    iterations: int  # of subgradient ascent
+    step_sizes: tuple[float, float]  # the first and the last, in typical task costs
+    ascent_labels: int  # in a layer, during the ascent
+    bound_labels: int  # in a layer, for the bound
+    width: int  # of the last beam
+    margin: float = 0.0  # in typical task costs; see `LabelLimit`
 
 
-_FIRST_MARKUP = 0.4  # of the first duals over the costs on idle servers, in typical task costs
-_QUICK = _Stage(_Ascent(60, 24, 0.3, 0.025), Effort(128, 0.1, 2048))
-_PRICE_ITERATIONS, _PRICED_WIDTH = 120, 2048
-_SCORE_SCALE = 0.5  # of the ascent's restriction, in typical task costs
-_PROBE_LABELS = 128
-_CONGESTED = 0.9
-_CONGESTED_ASCENT = _Ascent(80, 24, 0.1, 0.01)
-_CONGESTED_LABELS = (2048, 8192)
-_CONGESTED_WIDTH = 16_384
-_STAGES = (
-    _Stage(_Ascent(100, 32, 0.1, 0.01), Effort(1024, 0.3, 32_768)),
-    _Stage(_Ascent(150, 128, 0.1, 0.005), Effort(MAX_LABELS, 0.0, 262_144)),
+_FIRST_STAGES = (
+    _Stage(50, (0.3, 0.025), 20, 128, 2048, margin=0.1),
+    _Stage(40, (0.06, 0.01), 40, 1024, 32_768, margin=0.3),
 )
+_CONGESTED_STAGE = _Stage(80, (0.1, 0.01), 24, 8192, 16_384)
+_LAST_STAGES = (
+    _Stage(100, (0.1, 0.01), 32, 1024, 32_768, margin=0.3),
+    _Stage(150, (0.1, 0.005), 128, 4096, 262_144),
+)
+_FIRST_MARKUP = 0.4  # of the first duals over the costs on idle servers, in typical task costs
+#: If a stage raises the Lagrangian bound by less than this share of the gap, branching does better than more.
+_PROGRESS = 0.5
+_PRICE_ITERATIONS, _PRICED_WIDTH = 120, 512
+_ASCENT_PIECES, _BOUND_PIECES = 1, 8  # see `priced_service`
+#: An instance counts as congested if the bound from so many labels is below this share of the time prices'.
+_TRIAL_LABELS, _CONGESTED_SHARE = 128, 0.9
+_ASCENT_SCORE_SCALE, _BOUND_SCORE_SCALE = 0.5, 3.0  # in typical task costs; see `LabelLimit`
 
 
 class Root:
-    def __init__(self, solver: NodeSolver, *, tree_follows: bool) -> None:
-        self._solver, self._tree_follows = solver, tree_follows
-        incumbent = solver.incumbent
-        self.duals = np.minimum(incumbent.cheapest + _FIRST_MARKUP * incumbent.dual_scale, solver.drop_costs)
+    """The root's search. It leaves good `duals` for the tree."""
 
-    def steps(self) -> Iterator[None]:
-        solver = self._solver
-        if self._tree_follows:
-            yield from self._run(_QUICK, score_scale=math.inf)
-        label_bound = solver.lagrangian_bound
+    def __init__(self, solver: NodeSolver, allowed: Array) -> None:
+        self._solver, self._allowed, self._scale = solver, allowed, solver.incumbent.dual_scale
+        self._score_unit = math.inf  # until there are time prices
+        self.duals = np.minimum(solver.incumbent.cheapest + _FIRST_MARKUP * self._scale, solver.drop_costs)
+
+    def steps(self, *, short: bool) -> Iterator[float | None]:
+        """Yield after each step, with a bound on the optimum if it found one."""
+        solver, label_bound, stalled = self._solver, -math.inf, False
+        for stage in _FIRST_STAGES if short else ():
+            bound = yield from self._search(stage)
+            stalled = solver.lagrangian_bound - label_bound < _PROGRESS * (solver.incumbent.cost - bound)
+            label_bound = solver.lagrangian_bound
+
         subproblem = partial(least_priced_costs, solver.blocks, solver.drop_costs)
-        scale = solver.incumbent.dual_scale
-        prices = yield from optimise_prices(
-            solver.labels.prices, partial(subproblem, pieces=1), scale, _PRICE_ITERATIONS
-        )
-        solver.labels = solver.labels._replace(prices=prices)
-        time_bound, priced_costs = lagrangian_bound(prices, partial(subproblem, pieces=8))
-        solver.bound = time_bound
-        yield
-        yield from solver.search_by_time_prices(priced_costs, _PRICED_WIDTH)
+        rough = partial(subproblem, pieces=_ASCENT_PIECES)
+        prices = yield from optimise_prices(solver.labels.prices, rough, self._scale, _PRICE_ITERATIONS)
+        time_bound, priced_costs = lagrangian_bound(prices, partial(subproblem, pieces=_BOUND_PIECES))
+        solver.labels, self._score_unit = solver.labels._replace(prices=prices), self._scale
+        guide = bounds_from_time_prices(solver.blocks, solver.labels)
+        yield from solver.search_beams(self._allowed, priced_costs, guide, _PRICED_WIDTH)
         if time_bound > label_bound:
             self.duals = priced_costs
-        yield from solver.bound_root(self.duals, _PROBE_LABELS)
-        if solver.bound < _CONGESTED * time_bound:
-            yield from self._ascend(_CONGESTED_ASCENT, _SCORE_SCALE)
-            yield from solver.search_by_time_prices(priced_costs, _CONGESTED_WIDTH)
-            for max_labels in _CONGESTED_LABELS:
-                yield from solver.bound_root(self.duals, max_labels)
-            if not self._tree_follows:
+
+        label_bound = yield from self._lagrangian_bound(_TRIAL_LABELS)
+        if label_bound < _CONGESTED_SHARE * time_bound:
+            yield from solver.search_beams(self._allowed, priced_costs, guide, _CONGESTED_STAGE.width)
+            yield from self._ascend(_CONGESTED_STAGE)
+            label_bound = yield from self._lagrangian_bound(_CONGESTED_STAGE.bound_labels)
+            yield label_bound
+            if not short:
                 return
-        for stage in _STAGES:
-            yield from self._run(stage, _SCORE_SCALE)
+        elif stalled:
+            return
+        for stage in _LAST_STAGES:
+            yield from self._search(stage)
 
-    def _run(self, stage: _Stage, score_scale: float) -> Iterator[None]:
-        yield from self._ascend(stage.ascent, score_scale)
-        yield from self._solver.search(stage.effort, self._solver.root, self.duals, math.inf)
-        yield
+    def _search(self, stage: _Stage) -> Steps:
+        yield from self._ascend(stage)
+        limit = self._relaxation(stage.bound_labels)._replace(margin=stage.margin * self._scale)
+        return (yield from self._solver.search(self._allowed, self.duals, limit, stage.width))
 
-    def _ascend(self, ascent: _Ascent, score_scale: float) -> Iterator[None]:
-        solver, scale = self._solver, self._solver.incumbent.dual_scale
-        step_sizes = scale * np.geomspace(ascent.first_step, ascent.last_step, ascent.iterations)
-        limit = LabelLimit(ascent.max_labels, relax=False, score_scale=score_scale * scale)
-        self.duals = yield from optimise_duals(
-            solver.blocks, solver.labels, self.duals, solver.drop_costs, step_sizes, limit
+    def _ascend(self, stage: _Stage) -> Iterator[None]:
+        solver, steps = self._solver, self._scale * np.geomspace(*stage.step_sizes, stage.iterations)
+        limit = LabelLimit(
+            stage.ascent_labels, relax=False, score_scale=_ASCENT_SCORE_SCALE * self._score_unit
         )
+        self.duals = yield from optimise_duals(
+            solver.blocks, solver.labels, self.duals, solver.drop_costs, steps, limit
+        )
+
+    def _relaxation(self, max_labels: int) -> LabelLimit:
+        return LabelLimit(max_labels, relax=True, score_scale=_BOUND_SCORE_SCALE * self._score_unit)
+
+    def _lagrangian_bound(self, max_labels: int) -> Generator[None, None, float]:
+        """The sum of the duals, less a bound on each block's profit."""
+        blocks, labels, bound = self._solver.blocks, self._solver.labels, float(self.duals.sum())
+        for block in range(len(blocks.starts) - 1):
+            bound -= yield from best_profit(
+                blocks, block, self.duals[blocks.tasks], labels, self._relaxation(max_labels)
+            )
+        return bound

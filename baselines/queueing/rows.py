@@ -3,7 +3,7 @@
 import math
 
 from baselines.queueing.blocks import FreeTimes
-from fog_env.jit import Array, compiled_in_place
+from fog_env.jit import Array, compiled_in_place, compiled_inline
 from fog_env.queueing.system import BACKHAUL, CPU, UPLINK
 
 VALUE = 3  # the column after the free times
@@ -11,18 +11,18 @@ ROW_LENGTH = 4
 _FEW = 32  # rows, which are sorted without buckets
 
 
-@compiled_in_place
+@compiled_inline
 def free_times(rows: Array, row: int) -> FreeTimes:
     return rows[row, UPLINK], rows[row, CPU], rows[row, BACKHAUL]
 
 
-@compiled_in_place
+@compiled_inline
 def write_row(rows: Array, row: int, free: FreeTimes, value: float) -> None:
     rows[row, UPLINK], rows[row, CPU], rows[row, BACKHAUL] = free
     rows[row, VALUE] = value
 
 
-@compiled_in_place
+@compiled_inline
 def no_later(rows: Array, row: int, free: FreeTimes) -> bool:
     """Whether each of the row's servers is free by the time given for it."""
     own = free_times(rows, row)

@@ -1,12 +1,14 @@
+import math
+
+import numpy as np
 import pytest
 
 import baselines
 import fog_env
-from baselines.queueing import oracle, root
-from baselines.queueing.node_solver import Effort
+from baselines.queueing import node_solver, oracle, root
 from tests.support import assert_matches, cases
 from tests.support.queueing.equations import exhaustive_optimum
-from tests.support.queueing.samples import ID, awkward_data, task, toy
+from tests.support.queueing.samples import ID, awkward_data, task, toy, toy_data
 from tests.support.samples import with_extras
 
 WITH_EXTRAS = [case for case in cases("extra-costs") if case.values[0]["instance"]["model"] == "queueing"]
@@ -17,27 +19,62 @@ def test_reference_optima_are_matched(case):
     assert_matches(baselines.solve(case["instance"]), case["optimum"])
 
 
-@pytest.fixture
-def feeble_root(monkeypatch):
-    """No root stages and a beam of one, which leave the proof to the tree."""
-    monkeypatch.setattr(root.Root, "steps", lambda _: iter([None]))
-    monkeypatch.setattr(oracle, "_TREE_EFFORT", Effort(2, 0.0, 1))
+def weaken_root(patch):
+    """No root stages, two labels and a beam of one, which leave the proof to the tree."""
+    patch.setattr(root.Root, "steps", lambda _, short: iter([None]))
+    patch.setattr(node_solver, "_TREE_LABELS", 2)
+    patch.setattr(node_solver, "_TREE_WIDTH", 1)
+
+
+def end_at_a_weak_root(patch, congested):
+    """Time prices and then merged labels, with beams too narrow to prove much by themselves."""
+    stage = root._Stage(10, (0.1, 0.01), ascent_labels=2, bound_labels=3, width=1, margin=0.1)
+    settings = {"_CONGESTED_STAGE": stage, "_LAST_STAGES": (stage,), "_PRICED_WIDTH": 1}
+    for name, value in (settings | {"_CONGESTED_SHARE": math.inf if congested else -math.inf}).items():
+        patch.setattr(root, name, value)
+    patch.setattr(oracle, "MAX_BRANCHED_TASKS", 0)
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_exhaustive_search_agrees_with_the_root_and_with_the_tree(seed, request):
+def test_exhaustive_search_agrees_with_the_root_and_the_tree_and_no_bound_passes_it(seed, monkeypatch):
     instance = fog_env.load_instance(awkward_data(seed))
-    instance = with_extras(instance, seed) if seed >= 20 else instance
+    instance = with_extras(instance, seed, scale=10.0 ** (seed % 3 - 1)) if seed >= 20 else instance
     optimum = exhaustive_optimum(instance.to_dict(), instance.action_count)
     assert_matches(baselines.solve(instance), optimum)
-    request.getfixturevalue("feeble_root")
-    assert_matches(baselines.solve(instance), optimum)
+    with monkeypatch.context() as patch:
+        weaken_root(patch)
+        assert_matches(baselines.solve(instance), optimum)
+    for congested in (False, True) if optimum is not None else ():
+        end_at_a_weak_root(monkeypatch, congested)
+        assert baselines.solve(instance).bound <= optimum * (1 + 1e-6) + 1e-9
 
 
-def test_the_tree_and_the_root_agree_on_larger_instances(request):
+@pytest.mark.parametrize("congested", [False, True])
+def test_weak_bounds_stay_below_the_optimum_where_queues_are_long(congested, monkeypatch):
+    drawn = [fog_env.generate(ID, seed, "train", tasks=16, fog_nodes=2, devices=16) for seed in range(8)]
+    instances = drawn[:4] + [with_extras(instance, seed) for seed, instance in enumerate(drawn[4:])]
+    optima = np.array([baselines.solve(instance).objective for instance in instances])
+    end_at_a_weak_root(monkeypatch, congested)
+    shares = np.array([baselines.solve(instance).bound for instance in instances]) / optima
+    assert 0.7 < shares.min() < 0.99 and shares.max() <= 1 + 1e-9
+
+
+def test_tasks_and_nodes_that_differ_only_in_their_extras_are_told_apart():
+    """Each task has one free route, and the two are at different nodes, so neither waits."""
+    tasks = [
+        task(snr_db=task()["snr_db"] * 2, extra_cost=[0, 9, 9, 0, 9, 9], extra_delay_s=[0, 0, 0, 0.25, 0, 0]),
+        task(snr_db=task()["snr_db"] * 2, extra_cost=[0, 9, 0, 9, 9, 9]),
+    ]
+    node = toy_data()["nodes"][0]
+    solution = baselines.solve(toy(tasks, nodes=[node, node | {"name": "twin"}]))
+    assert_matches(solution, 1.75 + 1.5)
+    assert solution.placement == [3, 2]
+
+
+def test_the_tree_and_the_root_agree_on_larger_instances(monkeypatch):
     instances = [fog_env.generate(ID, seed, "train", tasks=24, fog_nodes=2, devices=8) for seed in range(12)]
     optima = [baselines.solve(instance).objective for instance in instances]
-    request.getfixturevalue("feeble_root")
+    weaken_root(monkeypatch)
     solutions = [baselines.solve(instance) for instance in instances]
     assert [solution.objective for solution in solutions] == pytest.approx(optima, rel=1e-7)
     assert max(solution.work["tree_nodes"] for solution in solutions) > 2
@@ -72,6 +109,7 @@ def test_a_huge_penalty_hides_no_small_cost(seed, scale, penalty):
         (toy([task(snr_db=[None], deadline_s=1)], miss_penalty=None), None),
         (toy([task(snr_db=[])] * 2, nodes=[]), 12.0),
         (toy([task()] * 4, miss_penalty=None), None),
+        (toy([task(snr_db=[None], deadline_s=1, extra_cost=[2, 0, 0, 0])] * 301), 301 * 12.0),
     ],
 )
 def test_corners_by_hand(instance, optimum):
@@ -82,6 +120,13 @@ def test_a_long_episode_gets_a_placement_and_a_close_bound():
     solution = baselines.solve(fog_env.generate(ID, 0, "train", tasks=301, devices=8))
     assert solution.bound <= solution.objective <= 1.03 * solution.bound
     assert solution.work["tree_nodes"] == 0
+
+
+def test_a_congested_episode_gets_a_close_bound(monkeypatch):
+    monkeypatch.setattr(root, "_CONGESTED_STAGE", root._CONGESTED_STAGE._replace(bound_labels=256, width=512))
+    monkeypatch.setattr(root, "_LAST_STAGES", ())
+    solution = baselines.solve(fog_env.generate(ID, 0, "train", tasks=301, devices=20, fog_nodes=1))
+    assert solution.bound <= solution.objective <= 1.1 * solution.bound
 
 
 def test_with_no_time_it_is_as_good_as_the_priced_rule_and_has_a_valid_bound():

@@ -1,14 +1,19 @@
 import math
+from functools import partial
 
 import numpy as np
 import pytest
 
 import fog_env
+from baselines.queueing.blocks import blocks_of
 from baselines.queueing.priced_service import Request, cheapest_service, holding_nothing
-from baselines.queueing.time_prices import TimePrices
+from baselines.queueing.priced_tasks import least_priced_costs
+from baselines.queueing.time_prices import TimePrices, lagrangian_bound
 from fog_env.queueing.physics import ROUTE, fill_routes, serve, slack_s
 from fog_env.queueing.system import NO_SERVER, server_count
+from tests.support.queueing.equations import exhaustive_optimum
 from tests.support.queueing.samples import awkward_data
+from tests.support.samples import with_extras
 
 
 def random_prices(rng, system):
@@ -38,6 +43,7 @@ def sampled_services(rng, prices, route, arrival_s):
 @pytest.mark.parametrize("seed", range(15))
 def test_no_service_of_a_route_is_cheaper_than_its_bound(seed):
     rng, instance = np.random.default_rng(seed), fog_env.load_instance(awkward_data(seed, tasks=3))
+    instance = with_extras(instance, seed) if seed % 2 else instance
     prices, routes = random_prices(rng, instance.system), np.zeros(instance.action_count, ROUTE)
     for step, arrival_s in enumerate(instance.system.tasks["arrival_s"]):
         fill_routes(instance.system, step, routes)
@@ -48,3 +54,18 @@ def test_no_service_of_a_route_is_cheaper_than_its_bound(seed):
                 bound = cheapest_service(prices, route, request, pieces, holding_nothing(math.inf)).cost
                 assert bound <= (costs + payments)[delays_s <= max_delay_s].min() + 1e-9
             assert bound >= 0.9 * serve(route, 0.0, 0.0).cost
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_prices_bound_the_exhaustive_optimum(seed):
+    instance = with_extras(fog_env.load_instance(awkward_data(seed, tasks=5) | {"miss_penalty": 5.0}), seed)
+    system, rng = instance.system, np.random.default_rng(seed)
+    drop_costs = 5.0 * system.tasks["priority"] + system.extra_cost[:, 0]
+    subproblem = partial(least_priced_costs, blocks_of(instance, drop_costs), drop_costs, pieces=4)
+    optimum, prices = (
+        exhaustive_optimum(instance.to_dict(), instance.action_count),
+        random_prices(rng, system),
+    )
+    for scale in (0.0, 0.001, 0.03, 1.0):
+        bound, _ = lagrangian_bound(prices._replace(cumulative=scale * prices.cumulative), subproblem)
+        assert bound <= optimum + 1e-9

@@ -37,4 +37,5 @@ def run() -> Iterator[Measure]:
         placement = [controller.decide(task).action for task in instance.to_dict()["tasks"]]
         ratios.append(instance.evaluate(placement).objective / agent.solve(instance).objective)
     what = "The controller's cost over `agent.solve`'s, on 1,000 tasks"
-    yield Measure(what, geometric_mean(ratios), "times", at_most=1.01, note=f"{_INSTANCES} instances")
+    ratio = geometric_mean(ratios)
+    yield Measure(what, ratio, "times", at_most=1.01, note=f"{ratio:.4f}, over {_INSTANCES} instances")

@@ -173,6 +173,8 @@ def test_memory_does_not_grow_with_time():
         for number in range(start, start + REMEMBERED_TASKS):
             assert finish_s(controller, 1e9 + 3 * number) == pytest.approx(1e9 + 3 * number + 3, abs=1e-5)
         gc.collect()
+        # Python's bounded cache of attribute names keeps some of the strings that numba makes at each call.
+        getattr(sys, "_clear_internal_caches", sys._clear_type_cache)()
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert sizes[1] - sizes[0] < 8 * REMEMBERED_TASKS

@@ -48,6 +48,7 @@ _LAST_STAGES = (
 _FIRST_MARKUP = 0.4  # of the first duals over the costs on idle servers, in typical task costs
 #: If a stage raises the Lagrangian bound by less than this share of the gap, branching does better than more.
 _PROGRESS = 0.5
+_HOPELESS_SHARE = 0.7  # after a bound below this share of the best cost, the time prices come at once
 _PRICE_ITERATIONS, _PRICED_WIDTH = 120, 512
 _ASCENT_PIECES, _BOUND_PIECES = 1, 8  # see `priced_service`
 #: An instance counts as congested if the bound from so many labels is below this share of the time prices'.
@@ -70,6 +71,8 @@ class Root:
             bound = yield from self._search(stage)
             stalled = solver.lagrangian_bound - label_bound < _PROGRESS * (solver.incumbent.cost - bound)
             label_bound = solver.lagrangian_bound
+            if bound < _HOPELESS_SHARE * solver.incumbent.cost < math.inf:
+                break
 
         subproblem = partial(least_priced_costs, solver.blocks, solver.drop_costs)
         rough = partial(subproblem, pieces=_ASCENT_PIECES)

@@ -12,6 +12,7 @@ nav:
       - deployment.md
       - multi-agent.md
       - solvers.md
+      - queueing-oracle.md
       - comparing.md
       - formats.md
       - importing.md

@@ -1,6 +1,6 @@
 """Train Stable-Baselines3's own SAC, TD3 or DDPG on partial offloading, through continuous actions.
 
-With no arguments it runs for a moment. A real run takes several minutes:
+With no arguments it runs for a moment. A real run takes a quarter of an hour:
 
     python sac_split.py --steps 240000
     fog-offload compare runs/sac-split.zip greedy priced-greedy --suite split-default-v1 --trust

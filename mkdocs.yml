@@ -7,6 +7,7 @@ nav:
   - tutorial.md
   - Guide:
       - environments.md
+      - own-problems.md
       - clients.md
       - training.md
       - deployment.md
@@ -17,6 +18,7 @@ nav:
       - formats.md
       - importing.md
       - cluster.md
+      - upgrading.md
   - Models: []  # docs/hooks.py fills it
   - Measurements:
       - results.md

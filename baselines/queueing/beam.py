@@ -5,10 +5,11 @@ A partial placement is a state for each block. Its lower bound on any complete p
     its cost so far + the duals of the remaining tasks - each block's completion bound,
 
 which is valid as long as no dual exceeds the cost of dropping its task. After the last task it is the true
-cost. Placements that reach the cutoff are pruned. Of the rest, the beam keeps those with the least bounds.
+cost. Placements whose bound reaches the *cutoff*, the incumbent's cost less the tolerance, are pruned. Of the
+rest, the beam keeps those with the least bounds.
 Queues empty now and then, so placements that differ only in the distant past reach the same states, and only
-the cheaper is kept, as in dynamic programming. The least bound that is cut off for lack of room is a bound on
-all that the search missed. So a beam that cuts off nothing is a proof.
+the cheaper is kept, as in dynamic programming. The least bound that is discarded for lack of room is a bound
+on all that the search missed. So a beam that discards nothing is a proof.
 
 A *move* gives the task to one of its pairs, by one of its routes, and the last move drops it. A *child* is
 numbered by its parent's place in the beam, times the number of moves, plus its move.
@@ -123,7 +124,7 @@ def _next_beam(
     cutoff: float,
     width: int,
 ) -> tuple[_Beam, float]:
-    """The beam after `task`, and the least bound among the children that were pruned or cut off."""
+    """The beam after `task`, and the least bound among the children that were pruned or discarded."""
     child_bounds = np.empty((len(beam.bounds), ROUTES * len(task[0]) + 1))
     _bound_children(blocks, bounds, states, beam, task, child_bounds)
     flat = child_bounds.reshape(child_bounds.size)
@@ -150,12 +151,12 @@ def beam_search(
     """
     first_bound = math.fsum(dual for _, dual, _ in tasks) - bounds.profits.sum()
     beam = _Beam(np.zeros((1, len(bounds.profits)), np.int32), np.array([first_bound]), np.zeros(1, np.int32))
-    states, history, least_cut_off = idle_states(bounds.profits, width), [], cutoff
+    states, history, least_discarded = idle_states(bounds.profits, width), [], cutoff
     for task in tasks:
-        beam, cut_off = _next_beam(blocks, bounds, states, beam, task, cutoff, width)
-        least_cut_off = min(least_cut_off, cut_off)
+        beam, discarded = _next_beam(blocks, bounds, states, beam, task, cutoff, width)
+        least_discarded = min(least_discarded, discarded)
         if not len(beam.bounds):
-            return None, least_cut_off
+            return None, least_discarded
         history.append(beam.children)
         work["partial_placements"] += len(beam.bounds)
         if len(beam.bounds) > _FEW_PLACEMENTS or len(history) % _FEW_TASKS == 0:
@@ -165,4 +166,4 @@ def beam_search(
         row, move = divmod(int(children[row]), ROUTES * len(pairs) + 1)
         if move < ROUTES * len(pairs):
             decisions[pairs[move // ROUTES]] = move % ROUTES
-    return decisions, min(least_cut_off, beam.bounds.min())
+    return decisions, min(least_discarded, beam.bounds.min())

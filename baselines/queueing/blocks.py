@@ -2,6 +2,9 @@
 
 A task is dropped, or takes a *route*: its device's processor; a fog node's uplink and then that node's CPU;
 or a node's uplink and then its backhaul to the cloud. Every server takes its tasks in their order of arrival.
+A *placement* gives each task a route or drops it, and costs the weighted energy and delay plus the drops.
+Only routes are chosen: `physics.serve` sets each task's speed from its waits.
+
 A *block* is one device or one node. Blocks share no server, so once each task is assigned to a block, their
 costs are independent. A block's *state* is the time at which each of its servers is next free.
 """

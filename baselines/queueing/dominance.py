@@ -37,8 +37,9 @@ class LabelLimit(NamedTuple):
     #: A label's *score* is its profit less the price of the time that it has used up. One whose score is this
     #: far below the best has twice the tolerance. If it is infinite, the time prices are not used.
     score_scale: float = math.inf
-    #: While there is room, a label is dominated only by one with this much more profit. The spare labels
-    #: tighten the completion bounds of states that are nearly as good as the best.
+    #: This is in profit, where the tolerance is in time. While there is room, a label is dominated only by
+    #: one with this much more, and a service that loses less is tried too. The spare labels tighten the
+    #: completion bounds of states that are nearly as good as the best.
     margin: float = 0.0
     keep_layers: bool = True  # or else each layer overwrites the one before
 

@@ -7,7 +7,9 @@ label by each decision, and gives the next *layer* of labels.
 
 Dominance is valid for two reasons. Servers are first come first served, so a later task never affects an
 earlier one. And if a server is free later, no route becomes legal or cheaper, and no server is then free
-sooner. Extra costs and delays do not depend on the queues, so they change neither.
+sooner. That holds because `physics.serve` takes the cheapest duration that the deadline allows: longer waits
+only narrow that range and add delay, and the stage's end is a maximum of minima of terms that rise with the
+waits. Extra costs and delays do not depend on the queues, so they change neither.
 
 Under congestion too many labels are undominated, and `dominance` thins them with a tolerance. The prices of
 `time_prices`, once there are any, say where that does least harm. No bound's validity depends on that choice.
@@ -44,6 +46,10 @@ from fog_env.queueing.system import BACKHAUL, CPU, UPLINK
 
 _POOL = 20_000_000  # labels; only those that are used take memory
 _MIN_PER_LAYER = 8
+_PRICE_WEIGHT = 10  # How much a server's price shrinks its tolerance.
+_FIRST_TOLERANCE = 0.2  # This is in units of the longest backlog over the number of labels.
+_TOLERANCE_GROWTH, _TOLERANCE_DECAY = 1.6, 0.6
+_ROOMY_SHARE = 0.7  # The tolerance decays after a layer that fills less than this share of its limit.
 
 
 class Labels(NamedTuple):
@@ -98,18 +104,19 @@ def _set_factors(
     blocks: Blocks, block: int, labels: Labels, count: int, scale: float, start_s: float, end_s: float
 ) -> None:
     """Make the tolerance larger for labels with low scores, and smaller for servers whose time is costly."""
-    rows, factors, best = labels.candidates.rows, labels.candidates.label_factors, -math.inf
+    rows, label_factors, best = labels.candidates.rows, labels.candidates.label_factors, -math.inf
+    scores = label_factors  # The kernel allocates nothing, so the factors overwrite the scores.
     for row in range(count):
         score = rows[row, VALUE] - price_of_time_used(blocks, block, labels.prices, free_times(rows, row))
-        factors[row], best = score, max(best, score)
+        scores[row], best = score, max(best, score)
     for row in range(count):
-        factors[row] = 1 + (best - factors[row]) / scale
+        label_factors[row] = 1 + (best - scores[row]) / scale
     factors, highest = labels.candidates.server_factors, 1e-100
     for server in (UPLINK, CPU, BACKHAUL):
         price = max(price_between(labels.prices, blocks.servers[block, server], start_s, end_s), 0.0)
         factors[server], highest = price, max(highest, price)
     for server in (UPLINK, CPU, BACKHAUL):
-        factors[server] = 1 / (1 + 10 * factors[server] / highest)
+        factors[server] = 1 / (1 + _PRICE_WEIGHT * factors[server] / highest)
 
 
 @compiled_in_place
@@ -148,7 +155,9 @@ def _next_layer(
         size = filter_dominated(candidates, count, limit, tolerance_s)
         if size != TOO_MANY:
             break
-        tolerance_s = max(1.6 * tolerance_s, 0.2 * backlog_s / limit.max_labels, 1e-100)
+        tolerance_s = max(
+            _TOLERANCE_GROWTH * tolerance_s, _FIRST_TOLERANCE * backlog_s / limit.max_labels, 1e-100
+        )
     if not limit.keep_layers:
         starts[layer + 1] = 0
     for index in range(size):
@@ -156,7 +165,7 @@ def _next_layer(
         write_row(labels.rows, row, free_times(candidates.rows, kept), candidates.rows[kept, VALUE])
         labels.origins[row] = candidates.origins[kept]
     starts[layer + 2] = starts[layer + 1] + size
-    return 0.6 * tolerance_s if size < 0.7 * limit.max_labels else tolerance_s
+    return _TOLERANCE_DECAY * tolerance_s if size < _ROOMY_SHARE * limit.max_labels else tolerance_s
 
 
 @compiled_in_place

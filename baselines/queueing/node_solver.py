@@ -39,6 +39,7 @@ class NodeSolver:
         self.work = Counter[str]()
         #: The last search's bound before its beams raised it.
         self.lagrangian_bound = -math.inf
+        #: The best placement of any node so far, the root included, which is how the tree learns of it.
         self._solution: Columns | None = None
 
     def solve_node(self, allowed: Array, duals: Array, cutoff: float) -> NodeResult:
@@ -53,7 +54,8 @@ class NodeSolver:
     ) -> Steps:
         """Both steps, with completion bounds from labels. The last beam has this `width`."""
         blocks, cutoff = self.blocks, min(cutoff, self.incumbent.cutoff)
-        # Any dual is valid for a task that may not be dropped. A high one makes its only block serve it.
+        # Any dual is valid for a task that may not be dropped. If it has one block, a dual as high as
+        # the cutoff prunes every placement in which that block skips it.
         has_one_block = allowed[:-1].sum(axis=0) == 1
         duals = np.where(allowed[-1], np.minimum(duals, self.drop_costs), duals + has_one_block * abs(cutoff))
         pair_duals = np.where(allowed[blocks.owners, blocks.tasks], duals[blocks.tasks], -math.inf)

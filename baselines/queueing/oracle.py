@@ -1,7 +1,10 @@
 """The hindsight optimum of the `queueing` model, by branch and price.
 
 The master problem is set packing: choose one column for each block, which is a fog node or a device, so that
-each task is served at most once, and pay for the tasks that are left, which are dropped. Read in this order:
+each task is served at most once, and pay for the tasks that are left, which are dropped. Relax that
+constraint with a dual for each task, no greater than its drop's cost. A column's *profit* is its tasks' duals
+less their costs, and the sum of the duals, less each block's best profit, is a lower bound. Read in this
+order:
 
 - `blocks`: the model and its decomposition.
 - `labels` and `dominance`: the pricing problem, by label setting.
@@ -45,8 +48,9 @@ _PRIORITY_PRECISION = 1e-3
 def oracle(instance: QueueInstance, job: Job) -> Answer:
     """Branch and price, with label setting for each node and device, and a beam search at each branch.
 
-    Optimal means within a relative 1e-8, net of penalties. Past 300 tasks there is no branching, so that time
-    and memory grow in step with the episode, and the answer is mostly a placement with a bound.
+    Optimal means that no placement is cheaper by a relative 1e-8 net of penalties, or by 1e-11 of the whole
+    cost if that is more. Past 300 tasks there is no branching, so that time and memory grow in step with the
+    episode, and the answer is mostly a placement with a bound.
     """
     return no_worse_than([_priced_greedy_to_the_end], _solve, instance, job)
 
@@ -121,7 +125,7 @@ def _as_packing(
         max_cost=float(drop_costs.sum()) if drop_costs.max() < math.inf else max_net_cost,
         item_classes=np.arange(len(drop_costs)),
         block_classes=np.arange(len(least_costs)),
-        penalised=np.zeros(len(drop_costs), bool),
+        penalised=np.zeros(len(drop_costs), bool),  # The tree does not branch on the number of drops.
         dual_scale=_positive_median(least_costs.min(axis=0, initial=math.inf) - shared_extras),
     )
 

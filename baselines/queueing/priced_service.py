@@ -2,7 +2,9 @@
 
 A route has two stages. In the first, on the device's processor or a node's uplink, the device chooses its
 speed, and trades energy against delay. The second, on the node's CPU or backhaul, takes a fixed time. The
-durations named below are fields of `fog_env.queueing.physics.ROUTE`.
+durations below are fields of `fog_env.queueing.physics.ROUTE`. `delay_optimal_s` is the first stage's
+cheapest duration if it delays the result, and `energy_optimal_s` if it does not. `budget_s` is the second
+stage's last start that meets the deadline, and `latest_s` adds the tolerance to that.
 
 The waits are continuous, and the speed depends on them. Whatever they are, `physics.serve` gives a service
 of one of three kinds. Each is bounded separately, and the least of the three bounds is returned.
@@ -113,6 +115,7 @@ def _bound_at_deadline(
         route.latest_s - route.fastest_s,
     )
     first_end_s = request.arrival_s + max(route.budget_s, 0.0)
+    # The second stage starts between the budget and the latest time, so it surely holds this interval.
     second_start_s = request.arrival_s + route.latest_s
     second_end_s = max(request.arrival_s + route.budget_s + route.second_s, second_start_s)
     shared = route.fixed_cost + request.per_second * delay_s

@@ -13,7 +13,7 @@ from baselines.queueing.rows import VALUE
 from baselines.queueing.subgradient import new_multipliers, take_step
 from fog_env.jit import Array, compiled, compiled_in_place
 
-_MAX_GAIN = 1e12  # a dual may have to climb all the way to a huge penalty
+_MAX_STEP_FACTOR = 1e12  # a dual may have to climb all the way to a huge penalty
 _WORK_PER_YIELD = 500_000  # pairs times labels
 
 
@@ -53,6 +53,7 @@ def as_columns(blocks: Blocks, decisions: Array, task_count: int) -> Columns:
 
 def price(blocks: Blocks, labels: Labels, block_duals: Array, effort: int) -> Columns:
     """A `baselines.packing.problem.Pricer`. A relaxation gives the bounds, and a restriction the columns."""
+    # `effort` is a budget of steps, and comparing labels takes about the square of their number.
     max_labels, duals = min(math.isqrt(4 * effort), MAX_LABELS), block_duals[blocks.owners, blocks.tasks]
     decisions, bounds, exact = best_columns(blocks, duals, labels, LabelLimit(max_labels, relax=True))
     if not exact:
@@ -72,15 +73,15 @@ def _take_steps(
         decisions, subgradient = best_columns(blocks, duals, labels, limit)[0], np.ones(len(multipliers))
         for pair, task in enumerate(blocks.tasks):
             subgradient[task] -= decisions[pair] != SKIP
-        take_step(multipliers, subgradient, step_size, _MAX_GAIN, done + iteration)
+        take_step(multipliers, subgradient, step_size, _MAX_STEP_FACTOR, done + iteration)
 
 
 def optimise_duals(
     blocks: Blocks, labels: Labels, duals: Array, drop_costs: Array, steps: Array, limit: LabelLimit
 ) -> Generator[None, None, Array]:
-    """Subgradient ascent on the duals of "each task is served at most once". None passes its drop's cost.
+    """Subgradient ascent on the duals of "each task is served at most once".
 
-    A restriction with few labels is enough for good duals, but gives no bound.
+    No dual exceeds its task's drop cost. A restriction with few labels gives good duals, but no bound.
     """
     multipliers = new_multipliers(duals, limits=drop_costs)
     batch = 1 + _WORK_PER_YIELD // (1 + len(blocks.tasks) * limit.max_labels)

@@ -79,6 +79,7 @@ class Root:
         prices = yield from optimise_prices(solver.labels.prices, rough, self._scale, _PRICE_ITERATIONS)
         time_bound, priced_costs = lagrangian_bound(prices, partial(subproblem, pieces=_BOUND_PIECES))
         solver.labels, self._score_unit = solver.labels._replace(prices=prices), self._scale
+        # Each task's least cost plus payment is a dual at which these completion bounds are valid.
         guide = bounds_from_time_prices(solver.blocks, solver.labels)
         yield from solver.search_beams(self._allowed, priced_costs, guide, _PRICED_WIDTH)
         if time_bound > label_bound:
@@ -92,7 +93,7 @@ class Root:
             yield label_bound
             if not short:
                 return
-        elif stalled:
+        elif stalled:  # The first stages stopped raising the bound, so the tree takes over.
             return
         for stage in _LAST_STAGES:
             yield from self._search(stage)

@@ -57,7 +57,7 @@ def sort_indices(rows: Array, column: int, indices: Array, scratch: Array) -> No
     """Bucket sort of row numbers, by rising `column`. `scratch` needs twice their length, and one more."""
     count = len(indices)
     low, high = extent(rows, column, indices) if count > _FEW else (0.0, 0.0)
-    scale = (count - 1) / (high - low)
+    scale = (count - 1) / (high - low) if high > low else 0.0
     if not 0 < scale < math.inf:
         _shell_sort(rows, column, indices)
         return

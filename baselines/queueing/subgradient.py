@@ -12,23 +12,23 @@ from fog_env.jit.records import record
 
 _MOMENTUM_WEIGHT = 0.33  # of the newest subgradient in the direction
 _GROWTH, _SHRINKAGE = 1.33, 0.77
-_MIN_GAIN = 0.8
+_MIN_STEP_FACTOR = 0.8
 _AVERAGING = 7.0  # the average is over about the last seventh of the iterations
-#: `value` stays between 0 and `limit`. `gain` is the multiplier's own factor on the step size.
-_MULTIPLIER = record("", "value average limit direction gain")
+#: `value` stays between 0 and `limit`. `step_factor` is the multiplier's own factor on the step size.
+_MULTIPLIER = record("", "value average limit direction step_factor")
 
 
 def new_multipliers(values: Array, limits: Array | float) -> Array:
     """Records whose fields `value` and `average` start at `values`, and never pass `limits`."""
     multipliers = np.zeros(len(values), _MULTIPLIER)
     multipliers["value"] = multipliers["average"] = values
-    multipliers["limit"], multipliers["gain"] = limits, 1.0
+    multipliers["limit"], multipliers["step_factor"] = limits, 1.0
     return multipliers
 
 
 @compiled_in_place
 def take_step(
-    multipliers: Array, subgradient: Array, step_size: float, max_gain: float, iteration: int
+    multipliers: Array, subgradient: Array, step_size: float, max_step_factor: float, iteration: int
 ) -> None:
     """Move every multiplier, and update its average. Iterations count from 0."""
     weight = min(_AVERAGING / (iteration + 1), 1.0)
@@ -39,7 +39,7 @@ def take_step(
             slope = 0.0
         if slope * own.direction != 0:
             factor = _GROWTH if slope * own.direction > 0 else _SHRINKAGE
-            own.gain = min(max(factor * own.gain, _MIN_GAIN), max_gain)
+            own.step_factor = min(max(factor * own.step_factor, _MIN_STEP_FACTOR), max_step_factor)
         own.direction += _MOMENTUM_WEIGHT * (slope - own.direction)
-        own.value = min(max(own.value + step_size * own.gain * own.direction, 0.0), own.limit)
+        own.value = min(max(own.value + step_size * own.step_factor * own.direction, 0.0), own.limit)
         own.average += weight * (own.value - own.average)

@@ -27,12 +27,12 @@ MAX_WAIT_SLOTS = 128  # a subproblem looks no further ahead than this, however l
 _SLOTS_PER_SERVICE = 2.0
 _MAX_SLOTS_PER_TASK, _MAX_PRICES = 8, 1_000_000
 _FIRST_STEP, _LAST_STEP = 0.2, 0.01  # in typical costs per typical service time
-_MAX_GAIN = 8.0  # a price has no upper limit, so with unlimited gains it can diverge
+_MAX_STEP_FACTOR = 8.0  # a price has no upper limit, so with unlimited steps it can diverge
 _ROUNDING = 1e-10  # of the terms of the bound, which may be far larger than their sum
 
 
 class TimePrices(NamedTuple):
-    """Time after the last slot is free."""
+    """Time after the last slot has the price 0."""
 
     slot_s: float
     cumulative: Array  # [servers, slots + 1]: the price of all of a server's time before each slot
@@ -98,7 +98,7 @@ def optimise_prices(
     for iteration, step_size in enumerate(step_sizes):
         usage[:] = 0.0
         subproblem(prices, usage)
-        take_step(multipliers, usage.ravel() - 1.0, step_size, _MAX_GAIN, iteration)
+        take_step(multipliers, usage.ravel() - 1.0, step_size, _MAX_STEP_FACTOR, iteration)
         field = "value" if iteration + 1 < iterations else "average"
         np.cumsum(multipliers[field].reshape(usage.shape), axis=1, out=prices.cumulative[:, 1:])
         yield

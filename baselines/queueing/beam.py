@@ -18,6 +18,7 @@ numbered by its parent's place in the beam, times the number of moves, plus its 
 import math
 from collections import Counter
 from collections.abc import Generator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -27,13 +28,22 @@ from baselines.queueing.blocks import ROUTES, SKIP, Blocks
 from baselines.queueing.completion import CompletionBounds
 from fog_env.jit import Array, compiled, compiled_in_place
 
-_FEW_PLACEMENTS, _FEW_TASKS = 500, 100  # less work than this goes by without a yield
+_PLACEMENTS_PER_YIELD = 5000
 _MAX_BYTES = 700_000_000
 _BYTES_PER_TASK, _BYTES_PER_BLOCK = 4, 280  # for each unit of width
 
 
 #: The pairs that may serve a task, its dual, and the cost of its drop, which is infinite if that is barred.
 Task = tuple[Array, float, float]
+
+
+class Tasks(NamedTuple):
+    """Every `Task`, as arrays. A task's pairs lie between its entry of `starts` and the next."""
+
+    starts: Array
+    pairs: Array
+    duals: Array
+    drop_costs: Array
 
 
 class _Beam(NamedTuple):
@@ -142,28 +152,54 @@ def _next_beam(
     return _Beam(kept.states[:size], kept.bounds[:size], kept.children[:size]), cutoff
 
 
+@compiled
+def _advance(
+    blocks: Blocks,
+    bounds: CompletionBounds,
+    states: BlockStates,
+    beam: _Beam,
+    tasks: Tasks,
+    task: int,
+    cutoff: float,
+    history: Array,
+) -> tuple[_Beam, int, float, int]:
+    """Go on from `task` until a yield is due, and write each beam's children to its row of `history`.
+
+    Return the beam, the next task, the least bound that was pruned or discarded, and the placements kept.
+    """
+    least_discarded, placements = cutoff, 0
+    while task < len(history) and len(beam.bounds) and placements < _PLACEMENTS_PER_YIELD:
+        pairs = tasks.pairs[tasks.starts[task] : tasks.starts[task + 1]]
+        terms = pairs, tasks.duals[task], tasks.drop_costs[task]
+        beam, discarded = _next_beam(blocks, bounds, states, beam, terms, cutoff, history.shape[1])
+        for row, child in enumerate(beam.children):
+            history[task, row] = child
+        task, placements = task + 1, placements + len(beam.bounds)
+        least_discarded = min(least_discarded, discarded)
+    return beam, task, least_discarded, placements
+
+
 def beam_search(
-    blocks: Blocks, bounds: CompletionBounds, tasks: list[Task], cutoff: float, width: int, work: Counter[str]
+    blocks: Blocks, bounds: CompletionBounds, tasks: Tasks, cutoff: float, width: int, work: Counter[str]
 ) -> Generator[None, None, tuple[Array | None, float]]:
     """Seek a placement that costs less than `cutoff`, and yield now and then.
 
     Return the best such placement's decision for each pair, if it found one, and a bound on all of them.
     """
-    first_bound = math.fsum(dual for _, dual, _ in tasks) - bounds.profits.sum()
+    first_bound = math.fsum(tasks.duals.tolist()) - bounds.profits.sum()
     beam = _Beam(np.zeros((1, len(bounds.profits)), np.int32), np.array([first_bound]), np.zeros(1, np.int32))
-    states, history, least_discarded = idle_states(bounds.profits, width), [], cutoff
-    for task in tasks:
-        beam, discarded = _next_beam(blocks, bounds, states, beam, task, cutoff, width)
+    states, history = idle_states(bounds.profits, width), np.empty((len(tasks.duals), width), np.int32)
+    task, least_discarded = 0, cutoff
+    while task < len(history):
+        beam, task, discarded, kept = _advance(blocks, bounds, states, beam, tasks, task, cutoff, history)
         least_discarded = min(least_discarded, discarded)
+        work["partial_placements"] += kept
         if not len(beam.bounds):
             return None, least_discarded
-        history.append(beam.children)
-        work["partial_placements"] += len(beam.bounds)
-        if len(beam.bounds) > _FEW_PLACEMENTS or len(history) % _FEW_TASKS == 0:
-            yield
+        yield
     decisions, row = np.full(len(blocks.tasks), SKIP), int(beam.bounds.argmin())
-    for (pairs, _, _), children in zip(reversed(tasks), reversed(history), strict=True):
-        row, move = divmod(int(children[row]), ROUTES * len(pairs) + 1)
-        if move < ROUTES * len(pairs):
-            decisions[pairs[move // ROUTES]] = move % ROUTES
+    for task, (start, end) in reversed(list(enumerate(pairwise(tasks.starts.tolist())))):
+        row, move = divmod(history.item(task, row), ROUTES * (end - start) + 1)
+        if move < ROUTES * (end - start):
+            decisions[tasks.pairs[start + move // ROUTES]] = move % ROUTES
     return decisions, min(least_discarded, beam.bounds.min())

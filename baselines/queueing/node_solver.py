@@ -10,13 +10,12 @@ whether it may be dropped.
 import math
 from collections import Counter
 from collections.abc import Generator
-from itertools import pairwise
 
 import numpy as np
 
 from baselines.packing import Columns, NodeResult, Packing
 from baselines.packing.incumbent import Incumbent
-from baselines.queueing.beam import beam_search, widest_beam
+from baselines.queueing.beam import Tasks, beam_search, widest_beam
 from baselines.queueing.blocks import Blocks
 from baselines.queueing.completion import CompletionBounds, bounds_from_labels
 from baselines.queueing.dominance import LabelLimit
@@ -74,10 +73,8 @@ class NodeSolver:
         blocks, last_width = self.blocks, min(last_width, widest_beam(*allowed.shape))
         pairs = np.flatnonzero(allowed[blocks.owners, blocks.tasks])
         pairs = pairs[np.argsort(blocks.tasks[pairs], kind="stable")]
-        starts = np.searchsorted(blocks.tasks[pairs], np.arange(len(duals) + 1)).tolist()
-        drop_costs = np.where(allowed[-1], self.drop_costs, math.inf)
-        by_task = [pairs[start:end] for start, end in pairwise(starts)]
-        tasks = list(zip(by_task, duals.tolist(), drop_costs.tolist(), strict=True))
+        starts = np.searchsorted(blocks.tasks[pairs], np.arange(len(duals) + 1))
+        tasks = Tasks(starts, pairs, duals, np.where(allowed[-1], self.drop_costs, math.inf))
         self.lagrangian_bound = float(duals.sum() - bounds.profits.sum())
         bound, width = self.lagrangian_bound, 0
         while bound < (cutoff := min(cutoff, self.incumbent.cutoff)) and width < last_width:

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.queueing.completion import bounds_from_time_prices
-from baselines.queueing.dominance import LabelLimit
+from baselines.queueing.dominance import MAX_LABELS, LabelLimit
 from baselines.queueing.labels import best_profit
 from baselines.queueing.node_solver import NodeSolver, Steps
 from baselines.queueing.priced_tasks import least_priced_costs
@@ -45,6 +45,9 @@ _LAST_STAGES = (
     _Stage(100, (0.1, 0.01), 32, 1024, 32_768, margin=0.3),
     _Stage(150, (0.1, 0.005), 128, 4096, 262_144),
 )
+#: These stand in for the tree on a long episode, until its certified gap is below `_CLOSE`.
+_LONG_STAGES = 3 * (_Stage(200, (0.12, 0.004), 768, MAX_LABELS, 262_144),)
+_CLOSE = 0.005
 _FIRST_MARKUP = 0.4  # of the first duals over the costs on idle servers, in typical task costs
 #: If a stage raises the Lagrangian bound by less than this share of the gap, branching does better than more.
 _PROGRESS = 0.5
@@ -96,7 +99,10 @@ class Root:
         elif stalled:  # The first stages stopped raising the bound, so the tree takes over.
             return
         for stage in _LAST_STAGES:
-            yield from self._search(stage)
+            bound = yield from self._search(stage)
+        for stage in () if short else _LONG_STAGES:
+            if solver.incumbent.cost > (1 + _CLOSE) * bound:
+                bound = max(bound, (yield from self._search(stage)))
 
     def _search(self, stage: _Stage) -> Steps:
         yield from self._ascend(stage)

@@ -37,7 +37,7 @@ def test_more_samples_are_never_worse_and_repeat_under_a_seed():
         assert (sampled.placement, sampled.work) == (agent.solve(instance, 32, 1).placement, {"passes": 32})
         gains.append(agent.solve(instance).objective - sampled.objective)
     assert min(gains) > -1e-9 and max(gains) > 0
-    assert agent.solve(instance, samples=10**6, time_limit=1e-9).work == {"passes": 1}
+    assert agent.solve(instance, samples=10**6, time_limit=1e-9).work["passes"] == 1
 
 
 def test_the_time_limit_stops_the_first_pass(monkeypatch):

@@ -10,6 +10,9 @@ from scipy.special import lambertw
 
 import fog_env
 from fog_env import formulas
+from fog_env.queueing import sampling
+
+STOCK = fog_env.make_scenario("FogOffloadQueue-v0")
 
 
 def _efficiency(worth):
@@ -17,26 +20,28 @@ def _efficiency(worth):
     return 1 + lambertw((worth - 1) / math.e).real
 
 
-def as_data(raw):
-    """A `queueing` file as arrays of [tasks, actions]. Every node must have a backhaul."""
-    tasks, nodes = sorted(raw["tasks"], key=lambda task: task["arrival_s"]), raw["nodes"]
-    devices = [raw["devices"][task["device"]] for task in tasks]
+def as_data(system):
+    """A `queueing` instance's numbers as arrays of [tasks, actions]. Every node must have a backhaul."""
+    settings, tasks, nodes = system.settings[0], system.tasks, system.nodes
+    devices = system.devices[tasks["device"]]
 
     def column(entries, key):
-        return np.array([entry.get(key, 1.0) for entry in entries], float)[:, None]
+        return entries[key][:, None]
 
     def by_action(local, fog, forward):
-        parts = [np.broadcast_to(part, (len(tasks), len(nodes))) for part in (fog, forward)]
-        return np.hstack([np.zeros((len(tasks), 1)), np.broadcast_to(local, (len(tasks), 1)), *parts])
+        table = np.zeros((len(tasks), 2 + 2 * len(nodes)))
+        table[:, 1:2], table[:, 2 : 2 + len(nodes)], table[:, 2 + len(nodes) :] = local, fog, forward
+        return table
 
     gcycles, mbit, output = (column(tasks, key) for key in ("gcycles", "input_mbit", "output_mbit"))
-    per_second, per_joule = raw["delay_weight"] * column(tasks, "priority"), raw["energy_weight"]
-    snr_db = np.array([task["snr_db"] for task in tasks], float)
-    noise_w = column(devices, "power_max_w") / 10 ** (np.nan_to_num(snr_db) / 10)
+    per_second, per_joule = settings["delay_weight"] * column(tasks, "priority"), settings["energy_weight"]
+    in_reach = np.isfinite(system.snr_db)
+    snr_db = np.where(in_reach, system.snr_db, 0.0)
+    noise_w = column(devices, "power_max_w") / 10 ** (snr_db / 10)
     circuit_w, coefficient = column(devices, "circuit_power_w"), column(devices, "energy_coefficient")
-    bandwidth, cloud = column(nodes, "bandwidth_mhz").T, raw["cloud"]
+    bandwidth = nodes["bandwidth_mhz"]
     nats = mbit * math.log(2) / bandwidth
-    upload_s = np.nan_to_num(mbit / formulas.rate_mbps(bandwidth, snr_db), nan=math.inf)
+    upload_s = np.where(in_reach, mbit / formulas.rate_mbps(bandwidth, snr_db), math.inf)
     delay_optimal_s = nats / _efficiency((circuit_w + per_second / per_joule) / noise_w)
     energy_optimal_s = nats / _efficiency(circuit_w / noise_w)
     local_s = gcycles / formulas.best_cpu_ghz(per_joule, per_second, coefficient)
@@ -46,10 +51,10 @@ def as_data(raw):
     return {
         "tasks": len(tasks),
         "actions": 2 + 2 * len(nodes),
-        "state": np.zeros(3 * len(nodes) + len(raw["devices"])),
+        "state": np.zeros(3 * len(nodes) + len(system.devices)),
         "gap_s": np.diff(column(tasks, "arrival_s")[:, 0], prepend=tasks[0]["arrival_s"]),
         "deadline_s": column(tasks, "deadline_s")[:, 0],
-        "penalty": raw["miss_penalty"] * column(tasks, "priority")[:, 0],
+        "penalty": settings["miss_penalty"] * column(tasks, "priority")[:, 0],
         "per_second": per_second[:, 0],
         "per_joule": per_joule,
         "circuit_w": circuit_w[:, 0],
@@ -64,7 +69,7 @@ def as_data(raw):
             0.0, gcycles / column(nodes, "cpu_ghz").T, (mbit + output) / column(nodes, "backhaul_mbps").T
         ),
         "tail_s": by_action(
-            0.0, download_s, download_s + cloud["delay_s"] + gcycles / cloud["cpu_per_task_ghz"]
+            0.0, download_s, download_s + settings["cloud_delay_s"] + gcycles / settings["cloud_cpu_ghz"]
         ),
     }
 
@@ -75,7 +80,9 @@ class Queue(fog_env.Model):
     online = True
 
     def draw(self, rng):
-        return as_data(fog_env.generate("FogOffloadQueue-v0", int(rng.integers(2**31)), "train").to_dict())
+        system = STOCK.blank()
+        sampling.draw_system(STOCK.numbers, int(rng.integers(2**31)), system, sampling.blank_scratch(system))
+        return as_data(system)
 
     @staticmethod
     def arrive(data, state, task):
@@ -114,4 +121,4 @@ fog_env.register(ID, Queue)
 
 
 def as_model(instance):
-    return fog_env.load_instance({"format": 1, "model": ID, "data": as_data(instance.to_dict())})
+    return fog_env.load_instance({"format": 1, "model": ID, "data": as_data(instance.system)})

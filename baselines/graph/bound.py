@@ -123,7 +123,7 @@ def _best_weights(graph: Graph) -> Array:
     if not settings["delay_weight"]:
         return weights
     upload_s = np.outer(graph.tasks["input_mbit"][sample], graph.s_per_mbit[DEVICE])
-    radio_s = upload_s * [[holds_radio(graph, task)] for task in sample]
+    radio_s = upload_s * np.array([[holds_radio(graph, task)] for task in sample.tolist()])
     energies_j = settings["transmit_w"] * upload_s + settings["receive_w"] * options["download_s"]
     energies_j[:, DEVICE] = settings["compute_w"] * options["run_s"][:, DEVICE]
     # The columns are the servers' weights and then the tasks' values. Times are in units of order 1.

@@ -45,9 +45,9 @@ _LAST_STAGES = (
     _Stage(100, (0.1, 0.01), 32, 1024, 32_768, margin=0.3),
     _Stage(150, (0.1, 0.005), 128, 4096, 262_144),
 )
-#: These stand in for the tree on a long episode, until its certified gap is below `_CLOSE`.
-_LONG_STAGES = 3 * (_Stage(200, (0.12, 0.004), 768, MAX_LABELS, 262_144),)
-_CLOSE = 0.005
+#: These run while the certified gap is wider than the tree closes well or, with no tree, than `_CLOSE`.
+_FURTHER_STAGES = 3 * (_Stage(200, (0.12, 0.004), 768, MAX_LABELS, 262_144),)
+_BRANCHING_GAP, _CLOSE = 0.015, 0.005
 _FIRST_MARKUP = 0.4  # of the first duals over the costs on idle servers, in typical task costs
 #: If a stage raises the Lagrangian bound by less than this share of the gap, branching does better than more.
 _PROGRESS = 0.5
@@ -100,8 +100,8 @@ class Root:
             return
         for stage in _LAST_STAGES:
             bound = yield from self._search(stage)
-        for stage in () if short else _LONG_STAGES:
-            if solver.incumbent.cost > (1 + _CLOSE) * bound:
+        for stage in _FURTHER_STAGES:
+            if solver.incumbent.cost > (1 + (_BRANCHING_GAP if short else _CLOSE)) * bound:
                 bound = max(bound, (yield from self._search(stage)))
 
     def _search(self, stage: _Stage) -> Steps:

@@ -98,6 +98,7 @@ class Root:
                 return
         elif stalled:  # The first stages stopped raising the bound, so the tree takes over.
             return
+        bound = label_bound
         for stage in _LAST_STAGES:
             bound = yield from self._search(stage)
         for stage in _FURTHER_STAGES:

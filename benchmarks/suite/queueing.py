@@ -38,7 +38,7 @@ def _long_episodes() -> Iterator[Measure]:
 
 def _congested_episodes() -> Iterator[Measure]:
     crowded = [case.instance for case in load_suite("queueing-crowded-v1")[1]]
-    bursts = [fog_env.generate(ID, seed, **BURST) for seed in range(3)]
+    bursts = [fog_env.generate(ID, seed, **BURST) for seed in range(8)]
     for what, instances, limit_s, most in (
         ("`crowded`", crowded, 60, 12),
         ("`crowded`", crowded, 10, 18),

@@ -125,7 +125,10 @@ def test_copies_of_one_file_count_as_few(tmp_path):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupted_run_says_how_to_resume(capsys, monkeypatch, stop):
+def test_an_interrupted_run_says_how_to_resume(capsys, monkeypatch, request, stop):
+    # A shell's background job inherits an ignored SIGINT.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     monkeypatch.setattr(launch, "continue_run", lambda *_, **__: signal.raise_signal(stop))
     before = signal.getsignal(signal.SIGTERM)
     with pytest.raises(SystemExit, match="130"):

@@ -29,7 +29,12 @@ def weaken_root(patch):
 def end_at_a_weak_root(patch, congested):
     """Time prices and then merged labels, with beams too narrow to prove much by themselves."""
     stage = root._Stage(10, (0.1, 0.01), ascent_labels=2, bound_labels=3, width=1, margin=0.1)
-    settings = {"_CONGESTED_STAGE": stage, "_LAST_STAGES": (stage,), "_PRICED_WIDTH": 1}
+    settings = {
+        "_CONGESTED_STAGE": stage,
+        "_LAST_STAGES": (stage,),
+        "_FURTHER_STAGES": (stage,),
+        "_PRICED_WIDTH": 1,
+    }
     for name, value in (settings | {"_CONGESTED_SHARE": math.inf if congested else -math.inf}).items():
         patch.setattr(root, name, value)
     patch.setattr(oracle, "MAX_BRANCHED_TASKS", 0)
@@ -125,6 +130,7 @@ def test_a_long_episode_gets_a_placement_and_a_close_bound():
 def test_a_congested_episode_gets_a_close_bound(monkeypatch):
     monkeypatch.setattr(root, "_CONGESTED_STAGE", root._CONGESTED_STAGE._replace(bound_labels=256, width=512))
     monkeypatch.setattr(root, "_LAST_STAGES", ())
+    monkeypatch.setattr(root, "_FURTHER_STAGES", ())
     solution = baselines.solve(fog_env.generate(ID, 0, "train", tasks=301, devices=20, fog_nodes=1))
     assert solution.bound <= solution.objective <= 1.1 * solution.bound
 

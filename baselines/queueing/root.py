@@ -7,7 +7,8 @@
 4. Stages with more labels and wider beams follow, unless they are unlikely to help.
 
 A *stage* is a subgradient ascent on the duals, and then a search at those duals. The numbers here were tuned
-on validation instances. They affect only how soon the gap closes.
+on validation instances, apart from `_HOPELESS_SHARE` and `_BRANCHING_GAP`, which were set after seeing a few
+benchmark instances. They affect only how soon the gap closes.
 """
 
 import math
@@ -45,9 +46,10 @@ _LAST_STAGES = (
     _Stage(100, (0.1, 0.01), 32, 1024, 32_768, margin=0.3),
     _Stage(150, (0.1, 0.005), 128, 4096, 262_144),
 )
-#: These run while the certified gap is wider than the tree closes well or, with no tree, than `_CLOSE`.
+#: These run while the certified gap is above `_BRANCHING_GAP`, as branching closes a wider one slowly. A long
+#: episode has no branching, so there they run down to `_FINAL_GAP`.
 _FURTHER_STAGES = 3 * (_Stage(200, (0.12, 0.004), 768, MAX_LABELS, 262_144),)
-_BRANCHING_GAP, _CLOSE = 0.015, 0.005
+_BRANCHING_GAP, _FINAL_GAP = 0.015, 0.005
 _FIRST_MARKUP = 0.4  # of the first duals over the costs on idle servers, in typical task costs
 #: If a stage raises the Lagrangian bound by less than this share of the gap, branching does better than more.
 _PROGRESS = 0.5
@@ -102,7 +104,7 @@ class Root:
         for stage in _LAST_STAGES:
             bound = yield from self._search(stage)
         for stage in _FURTHER_STAGES:
-            if solver.incumbent.cost > (1 + (_BRANCHING_GAP if short else _CLOSE)) * bound:
+            if solver.incumbent.cost > (1 + (_BRANCHING_GAP if short else _FINAL_GAP)) * bound:
                 bound = max(bound, (yield from self._search(stage)))
 
     def _search(self, stage: _Stage) -> Steps:

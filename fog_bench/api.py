@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
-from fog_bench.comparison.request import Request
+from fog_bench.studies.planning import Planner
 from fog_bench.views import ComparisonReport, SweepReport
 from fog_env.env import Preset
 from fog_env.files import PathLike
@@ -64,8 +64,8 @@ def compare(
         **parameters: any other keyword changes a parameter of the generator. With your own instances,
             `miss_penalty` applies to those whose deadlines are hard.
     """
-    request = Request(**locals())
-    return ComparisonReport(request.study([request.plan()]).run())
+    planner = Planner(**locals())
+    return ComparisonReport(planner.study([planner.plan()]).run())
 
 
 def sweep(
@@ -86,5 +86,5 @@ def sweep(
     """
     arguments = inspect.signature(compare).bind(methods, env, **options)
     arguments.apply_defaults()
-    request = Request(**arguments.arguments)
-    return SweepReport(request.study(*request.sweep_plans(parameter, values)).run())
+    planner = Planner(**arguments.arguments)
+    return SweepReport(planner.study(*planner.sweep_plans(parameter, values)).run())

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
-from fog_bench.comparison.study import Study
 from fog_bench.reports import canvas, exports, page, rows, sweep_plots
 from fog_bench.reports.folder import draw_figures
 from fog_bench.reports.table import Table, summary_table, sweep_table
+from fog_bench.studies.study import Study
 from fog_env.files import PathLike
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def _frame(records: exports.Records) -> "DataFrame":
-    """As `read_csv` would give it: a figure that does not exist is NaN, even in a column with no other."""
+    """As `read_csv` would give it: a missing measurement is NaN, even in a column with no other."""
     import pandas as pd
 
     frame = pd.DataFrame(records).assign(format=exports.FORMAT)

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 from typer import Argument, Context, Option
 
 import fog_bench
+from fog_bench.arguments.parameters import parse_sweep
 from fog_bench.commands import options
-from fog_bench.parameters import parse_sweep
 
 _METHODS = """A solver's name, with any options as in priced-greedy:price=2, or `all`; `agent`, or a
 training's folder, with @N for the best of N samples; your own solver or policy as module:name or

@@ -43,11 +43,11 @@ def dataset(
 ) -> None:
     """Record a solver's or a policy's episodes, with action masks, as a Minari dataset."""
     from baselines import SolverError
-    from fog_bench.methods import find_method
+    from fog_bench.methods.lookup import find_method
 
     if not (find_spec("minari") and find_spec("h5py")):
         raise SolverError("datasets need Minari: in a clone of fog-offload, pip install '.[dataset]'")
-    from fog_bench.datasets import write_dataset
+    from fog_bench.methods.datasets import write_dataset
 
     env_id, scenario = options.resolve_scenario(env, preset, settings, tasks, fog_nodes, config)
     method = find_method(solver, env_id, trust)

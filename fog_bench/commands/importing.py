@@ -64,10 +64,10 @@ def import_(
     A table is text, .xlsx, Parquet or SUMO's floating car data. A header may name another unit, as in
     input_mb or deadline_ms. Whatever the tables do not give is drawn from the generator, and listed.
     """
+    from fog_bench.arguments.scenarios import choose_scenario, read_toml
     from fog_bench.importing import import_tasks, import_windows
     from fog_bench.importing.graphs import save_graphs
     from fog_bench.importing.request import WARNING, Request
-    from fog_bench.scenarios import choose_scenario, read_toml
     from fog_env.files.text import printable
 
     graphs = options.files_after("--graph", graphs, more_files) if graphs else []

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import BadParameter, Option
 
-from fog_bench.parameters import parse_setting
+from fog_bench.arguments.parameters import parse_setting
 
 if TYPE_CHECKING:
     from fog_env.scenario import Scenario
@@ -46,7 +46,7 @@ def resolve_scenario(
     config: Path | None = None,
 ) -> tuple[str, "Scenario"]:
     """The id and generator that the flags describe. `env` and `preset` may name code, which this runs."""
-    from fog_bench.scenarios import choose_scenario
+    from fog_bench.arguments.scenarios import choose_scenario
 
     with contextlib.redirect_stdout(sys.stderr):  # What the user's file prints must not spoil a result.
         return choose_scenario(env, preset, parameters_of(settings, tasks, fog_nodes), config)

@@ -1,7 +1,7 @@
 """`fog-offload presets`."""
 
+from fog_bench.arguments.parameters import spell_settings
 from fog_bench.commands import options
-from fog_bench.parameters import spell_settings
 
 
 def presets(env: options.Env = None, preset: options.Preset = None) -> None:

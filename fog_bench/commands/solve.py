@@ -66,7 +66,7 @@ def solve(
     """
     import baselines
     from fog_bench.commands.following import following
-    from fog_bench.methods import find_method
+    from fog_bench.methods.lookup import find_method
     from fog_env import load_instance
     from fog_env.registry import env_class, load_env
 

@@ -10,9 +10,9 @@ from typing import Annotated
 
 from typer import Argument, Context, Option
 
+from fog_bench.arguments.parameters import parse_setting, spell_settings
+from fog_bench.arguments.shell import quote_command
 from fog_bench.commands import options
-from fog_bench.parameters import parse_setting, spell_settings
-from fog_bench.shell import quote_command
 
 # A resumed run may use other resources, and must be given the user's own code again.
 _RESOURCES, _CODE = {"device", "threads", "workers", "scheduler"}, {"env", "preset", "algo"}

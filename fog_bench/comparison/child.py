@@ -20,7 +20,7 @@ from typing import IO, Any, NoReturn
 from numba.core import event
 
 from fog_bench.comparison.trial import SETUP_S, Outcome, Trial, crash, outcome_of, without_instance
-from fog_bench.methods import Method
+from fog_bench.methods.method import Method
 from fog_env.custom.registrations import import_registrations
 
 IDLE_S = 120.0  # On a cluster, nobody tells this process that the comparison is over.

@@ -25,10 +25,10 @@ class Estimate:
 def estimate(grid: Array, minus: Array | None = None, floor: float = -math.inf) -> Estimate | None:
     """The mean over instances of the mean over runs, less that of `minus` on the same instances.
 
-    A grid has a row for each run and a column for each instance, with NaN where there is no figure.
+    A grid has a row for each run and a column for each instance, with NaN where there is no measurement.
     The instances' part of the interval is a percentile bootstrap. A few seeds are too few to resample, so
     their part is Student's interval of the runs' means. The parts add in quadrature. The interval is cut
-    at `floor`, below which the figure cannot lie.
+    at `floor`, below which the measurement cannot lie.
     """
     sides = [np.array(side, float) for side in (grid, minus) if side is not None]
     values = per_instance(sides[0]) - (0 if minus is None else per_instance(sides[1]))
@@ -45,7 +45,7 @@ def estimate(grid: Array, minus: Array | None = None, floor: float = -math.inf) 
 
 
 def per_instance(grid: Array) -> Array:
-    """Each column's mean over the runs that have a figure."""
+    """Each column's mean over the runs that have a measurement."""
     values = np.array(grid, float)
     counts = (~np.isnan(values)).sum(axis=0)
     return np.where(counts > 0, np.nansum(values, axis=0) / np.maximum(counts, 1), np.nan)
@@ -59,7 +59,7 @@ def _bootstrap(sample: Array) -> list[float]:
 
 
 def _seed_margin(grid: Array) -> float:
-    # Each run is set against the others on the same instances, in case it lacks a figure on some.
+    # Each run is set against the others on the same instances, in case it lacks a measurement on some.
     leads = per_instance((grid - per_instance(grid)).T)
     leads = leads[~np.isnan(leads)]
     if len(leads) < 2:

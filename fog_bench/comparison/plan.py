@@ -12,14 +12,14 @@ from agents.storage import Seen
 from agents.training.user_files import content_hash, seen_by
 from fog_bench.comparison.cases import Case
 from fog_bench.comparison.trial import Trial
-from fog_bench.methods import Method
+from fog_bench.methods.method import Method
 
 ORACLE = "oracle"
 
 Curve = list[tuple[float, float]]  # Training steps, and the gap on validation instances.
 
 
-class Familiar(NamedTuple):
+class TrainingOverlap(NamedTuple):
     """How many of the instances an agent was trained on, and on how many others its weights were chosen."""
 
     trained: int
@@ -46,7 +46,7 @@ class Plan:
         return {title: [method for method in self.methods if method.title == title] for title in titles}
 
     @cached_property
-    def familiar(self) -> dict[str, Familiar]:
+    def training_overlap(self) -> dict[str, TrainingOverlap]:
         seen = dict.fromkeys(self.runs_by_title, Seen())
         for method in self.methods:
             if method.kind == "agent" and method.source:
@@ -54,7 +54,7 @@ class Plan:
         needed = any(each != Seen() for each in seen.values())
         hashes = {content_hash(case.instance) for case in self.cases} if needed else set()
         return {
-            title: Familiar(len(hashes & each.training), len(hashes & each.validation - each.training))
+            title: TrainingOverlap(len(hashes & each.training), len(hashes & each.validation - each.training))
             for title, each in seen.items()
         }
 

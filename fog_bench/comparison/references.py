@@ -14,7 +14,7 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
-class Bracket:
+class OptimumBounds:
     """The optimum lies between `bound` and `best`, which are equal where it is proved. Either may be None."""
 
     instance: Instance
@@ -42,13 +42,13 @@ class Bracket:
         return 0.0 if abs(value) < _ROUNDING else value
 
 
-def bracket(case: Case, oracle: Outcome | None, answers: Sequence[Outcome]) -> Bracket:
+def bounds_on_optimum(case: Case, oracle: Outcome | None, answers: Sequence[Outcome]) -> OptimumBounds:
     """Only the suite or the oracle gives a proof or a bound, but any valid answer may be the best."""
     instance, known = case.instance, case.reference
     if known is None and oracle and oracle.status == "optimal" and oracle.objective is not None:
         known = Reference(oracle.objective, True, oracle.placement)
     if known and known.proved:
-        return Bracket(instance, True, known.optimum, known.placement, known.optimum)
+        return OptimumBounds(instance, True, known.optimum, known.placement, known.optimum)
     found = [(each.objective, each.placement) for each in answers if each.valid]
     bound = oracle.bound if oracle else None
     if known:
@@ -58,4 +58,4 @@ def bracket(case: Case, oracle: Outcome | None, answers: Sequence[Outcome]) -> B
     best, placement = choose(found, key=lambda pair: pair[0] or 0.0, default=(None, None))
     # No ratio can be taken to a cost's bound of zero or less.
     useful = bound is not None and (instance.maximise or bound > 0)
-    return Bracket(instance, False, best, placement, bound if useful else None)
+    return OptimumBounds(instance, False, best, placement, bound if useful else None)

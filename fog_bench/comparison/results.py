@@ -1,4 +1,4 @@
-"""Gaps, the ranking, and each method's figures over all instances."""
+"""Gaps, the ranking, and each method's measurements over all instances."""
 
 import itertools
 import math
@@ -15,9 +15,9 @@ from baselines.policies import CUT_OFF
 from fog_bench.comparison.cases import Case
 from fog_bench.comparison.estimates import Estimate, estimate, per_instance
 from fog_bench.comparison.plan import ORACLE, Plan
-from fog_bench.comparison.references import BEST_KNOWN, BOUND, Bracket, bracket
+from fog_bench.comparison.references import BEST_KNOWN, BOUND, OptimumBounds, bounds_on_optimum
 from fog_bench.comparison.trial import Key, Outcome
-from fog_bench.methods import Method
+from fog_bench.methods.method import Method
 from fog_env.custom.code import line_name
 from fog_env.jit import Array
 
@@ -41,28 +41,32 @@ class Scored(NamedTuple):
 
     method: Method
     case: Case
-    known: Bracket
+    known: OptimumBounds
     outcome: Outcome
     #: Every number that reports average, by name. An invalid placement has only "missed" and "seconds".
-    figures: dict[str, float | None]
+    measurements: dict[str, float | None]
 
     @property
     def gap(self) -> float | None:
-        return self.figures.get("gap")
+        return self.measurements.get("gap")
 
 
-def _figures(outcome: Outcome, known: Bracket) -> dict[str, float | None]:
-    figures = {"missed": outcome.missed, "seconds": outcome.seconds}
+def _measurements(outcome: Outcome, known: OptimumBounds) -> dict[str, float | None]:
+    measurements = {"missed": outcome.missed, "seconds": outcome.seconds}
     if not outcome.valid or (objective := outcome.objective) is None:
-        return figures
+        return measurements
     if outcome.penalty is not None:
-        figures["without_penalty"] = objective + outcome.penalty * (1 if known.instance.maximise else -1)
+        measurements["without_penalty"] = objective + outcome.penalty * (1 if known.instance.maximise else -1)
     # These stand in for the model's own metrics, which an instance without extra costs may lack.
-    figures |= {EXTRA_COST: 0.0, "energy_j": outcome.energy_j, "mean_delay_s": _mean(outcome.delays_s or [])}
+    measurements |= {
+        EXTRA_COST: 0.0,
+        "energy_j": outcome.energy_j,
+        "mean_delay_s": _mean(outcome.delays_s or []),
+    }
     ends = {"gap": known.reference, "gap_to_best": known.best, "gap_to_bound": known.bound}
     gaps = {end: known.gap(objective, end) for end in set(ends.values())}
-    figures |= {name: gaps[end] for name, end in ends.items()}
-    return figures | outcome.metrics | {"objective": objective, "penalty": outcome.penalty}
+    measurements |= {name: gaps[end] for name, end in ends.items()}
+    return measurements | outcome.metrics | {"objective": objective, "penalty": outcome.penalty}
 
 
 @dataclass(frozen=True)
@@ -102,27 +106,29 @@ class Results:
         self.unit = plan.cases[0].instance.cost_unit
         self._hindsight = hindsight
         self.outcomes = outcomes
-        self.brackets = [
-            bracket(case, outcomes.get((ORACLE, index)), [outcomes[m.name, index] for m in plan.methods])
+        self.optima = [
+            bounds_on_optimum(
+                case, outcomes.get((ORACLE, index)), [outcomes[m.name, index] for m in plan.methods]
+            )
             for index, case in enumerate(plan.cases)
         ]
         #: By a method's title: a row for each of its runs, with an entry for each instance.
         self.scored = {title: list(map(self._score, runs)) for title, runs in plan.runs_by_title.items()}
         self._answers = [each for title in self.scored for each in self.answers(title)]
         self.metric_names = list({name: None for each in self._answers for name in each.outcome.metrics})
-        kinds = Counter(known.reference_is for known in self.brackets)
+        kinds = Counter(known.reference_is for known in self.optima)
         #: How many instances have a gap, and how many of those have each kind of reference.
         self.measured = len(plan.cases) - kinds[None]
         self.from_bound, self.from_best_known = kinds[BOUND], kinds[BEST_KNOWN]
         self.proved = self.measured - self.from_bound - self.from_best_known
-        references = [known.reference for known in self.brackets if known.reference is not None]
+        references = [known.reference for known in self.optima if known.reference is not None]
         self.mean_reference = sum(references) / self.measured if self.measured == len(plan.cases) else None
 
     def _score(self, method: Method) -> list[Scored]:
-        outcomes = (self.outcomes[method.name, index] for index in range(len(self.brackets)))
+        outcomes = (self.outcomes[method.name, index] for index in range(len(self.optima)))
         return [
-            Scored(method, case, known, outcome, _figures(outcome, known))
-            for case, known, outcome in zip(self.plan.cases, self.brackets, outcomes, strict=True)
+            Scored(method, case, known, outcome, _measurements(outcome, known))
+            for case, known, outcome in zip(self.plan.cases, self.optima, outcomes, strict=True)
         ]
 
     def require_no_proof_is_beaten(self) -> None:
@@ -135,8 +141,8 @@ class Results:
         return [each for run in self.scored[title] for each in run]
 
     def grid(self, title: str, name: str) -> Array:
-        """One figure, for each run (a row) on each instance (a column). It is NaN where there is none."""
-        grid = np.array([[each.figures.get(name) for each in run] for run in self.scored[title]], float)
+        """One measurement, for each run (a row) on each instance (a column), or else NaN."""
+        grid = np.array([[each.measurements.get(name) for each in run] for run in self.scored[title]], float)
         return np.full_like(grid, np.nan) if name in _COSTS and np.isnan(grid).any() else grid
 
     def values(self, title: str, name: str) -> list[float]:
@@ -164,7 +170,7 @@ class Results:
     def _summarise(self, title: str, rank: int | None) -> Summary:
         answers, values = self.answers(title), partial(self.values, title)
         counts = Counter(each.outcome.status for each in answers)
-        all_bounded = all(known.bound is not None for known in self.brackets if known.reference_is)
+        all_bounded = all(known.bound is not None for known in self.optima if known.reference_is)
         # Code that never loaded is of no known kind.
         loaded = counts["crashed"] < len(answers) or answers[0].method.kind != "code"
         return Summary(

@@ -71,16 +71,16 @@ def _run_all(
 ) -> Generator[tuple[int, Outcome], None, None]:
     """Each trial's position and outcome. Only a method that cannot be pickled runs in this process."""
     methods = dict.fromkeys(trial.method for trial in trials)
-    obstacles = {each: each.parcel.obstacle for each in methods if each.parcel and each.parcel.obstacle}
+    pickling_errors = {each: each.pickled.error for each in methods if each.pickled and each.pickled.error}
     try:
         registrations = export_registrations()
     except Exception as error:  # A registered model or solver refers to something that cannot be pickled.
-        registrations, obstacles = b"", dict.fromkeys(methods, str(error))
-    for method, obstacle in obstacles.items():
+        registrations, pickling_errors = b"", dict.fromkeys(methods, str(error))
+    for method, reason in pickling_errors.items():
         risk = "so it runs in this one, where nothing stops it if it hangs"
-        warnings.warn(f"{method.title} cannot be sent to another process ({obstacle}), {risk}", stacklevel=1)
-    yield from ((position, _run_here(t)) for position, t in enumerate(trials) if t.method in obstacles)
-    sent = [position for position, trial in enumerate(trials) if trial.method not in obstacles]
+        warnings.warn(f"{method.title} cannot be sent to another process ({reason}), {risk}", stacklevel=1)
+    yield from ((position, _run_here(t)) for position, t in enumerate(trials) if t.method in pickling_errors)
+    sent = [position for position, trial in enumerate(trials) if trial.method not in pickling_errors]
     work = partial(run_trial, uuid.uuid4().hex, registrations)
     label = "comparing" if progress else None
     done = map_unordered(work, [trials[n] for n in sent], workers, scheduler, label, threads=True)

@@ -20,7 +20,7 @@ import cloudpickle
 from baselines.workers import ONE_THREAD
 from fog_bench.comparison.child import IDLE_S
 from fog_bench.comparison.trial import SETUP_S, Outcome, Trial
-from fog_bench.methods import Method
+from fog_bench.methods.method import Method
 
 _START = "import sys; sys.path[:] = sys.argv[1:]; from fog_bench.comparison.child import serve; serve()"
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from numbers import Real
 from typing import NamedTuple
 
+from fog_bench.arguments.parameters import spell_value
 from fog_bench.comparison.results import Results, Summary
-from fog_bench.parameters import spell_value
 from fog_env.scenario import Scenario
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, fields, replace
 
 from baselines import Solution, SolverError
-from fog_bench.methods import Method
+from fog_bench.methods.method import Method
 from fog_env.custom.code import describe_error
 from fog_env.instance import Instance
 
@@ -43,7 +43,7 @@ class Outcome:
     placement: list[int] | None = None
     seconds: float | None = None
     missed: int | None = None
-    #: None for a figure that does not exist, such as a delay where every task is dropped.
+    #: None for a measurement that does not exist, such as a delay where every task is dropped.
     metrics: dict[str, float | None] = field(default_factory=dict)
     work: dict[str, int] = field(default_factory=dict)
     #: What went wrong: the error, or the first limit that is broken.

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from fog_bench.comparison.plan import Plan
 from fog_bench.comparison.trial import Key, Outcome
-from fog_bench.methods import SHIPPED_AGENT
+from fog_bench.methods.lookup import SHIPPED_AGENT
 from fog_env.registry import env_class
 
 #: For each release, the solvers whose answers it corrected, by the environment whose instances they solve.

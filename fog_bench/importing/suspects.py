@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
+from fog_bench.arguments.shell import quote_command
 from fog_bench.importing import units
 from fog_bench.importing.columns import DEVICE, TRACE_DEVICE, Column
 from fog_bench.importing.numerals import Cell
 from fog_bench.importing.units import compact_name, confuses_bits_and_bytes, header_name, header_words
-from fog_bench.shell import quote_command
 
 
 class _Clues(NamedTuple):

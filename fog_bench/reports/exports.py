@@ -44,15 +44,15 @@ def as_json(results: Results) -> dict[str, Any]:
                 "best": known.best,
                 "bound": known.bound,
             }
-            for case, known in zip(plan.cases, results.brackets, strict=True)
+            for case, known in zip(plan.cases, results.optima, strict=True)
         ],
         "results": [
-            {"method": printable(title), "instance": printable(case.name), "gap": figures.get("gap")}
+            {"method": printable(title), "instance": printable(case.name), "gap": measurements.get("gap")}
             | asdict(outcome)
             | {"message": printable(outcome.message), "run": printable(method.name)}
-            | {name: figures.get(name) for name in _OTHER_GAPS}
+            | {name: measurements.get(name) for name in _OTHER_GAPS}
             for title in results.scored
-            for method, case, _, outcome, figures in results.answers(title)
+            for method, case, _, outcome, measurements in results.answers(title)
         ],
     }
 
@@ -90,7 +90,7 @@ def _as_cell(value: Any) -> Any:
 
 
 def _context(results: Results) -> dict[str, str]:
-    """A CSV file has no footnotes, so each row says what its figures need."""
+    """A CSV file has no footnotes, so each row says what its measurements need."""
     return {"cost_unit": results.unit, "note": " ".join(notes.metric_caveats(results))}
 
 
@@ -103,7 +103,7 @@ def result_records(results: Results) -> Records:
             "instance": case.name,
             "status": outcome.status,
             "objective": outcome.objective,
-            "gap": figures.get("gap"),
+            "gap": measurements.get("gap"),
             "reference": known.reference,
             "reference_is": known.reference_is,
             "missed": outcome.missed,
@@ -114,11 +114,11 @@ def result_records(results: Results) -> Records:
             "hindsight": hindsight[title],
             "run": method.name,
             **context,
-            **{name: figures.get(name) for name in _OTHER_GAPS},
+            **{name: measurements.get(name) for name in _OTHER_GAPS},
             CUT_OFF: outcome.work.get(CUT_OFF, 0),
         }
         for title in results.scored
-        for method, case, known, outcome, figures in results.answers(title)
+        for method, case, known, outcome, measurements in results.answers(title)
     ]
 
 
@@ -144,7 +144,7 @@ def summary_records(results: Results) -> Records:
             "mean_penalty": summary.mean_penalty,
             "hindsight": summary.hindsight,
             "runs": summary.runs,
-            "trained_on": results.plan.familiar[summary.method].trained,
+            "trained_on": results.plan.training_overlap[summary.method].trained,
             **_context(results),
             "measured_from_best_known": results.from_best_known,
             "mean_gap_to_best": summary.mean_gap_to_best,
@@ -156,14 +156,14 @@ def summary_records(results: Results) -> Records:
 
 
 def sweep_records(sweep: Sweep) -> Records:
-    """Each point's summary.csv, with the interval of each figure and the mean reference."""
+    """Each point's summary.csv, with the interval of each measurement and the mean reference."""
     rows = []
     for (text, number, *_), results in zip(sweep.points, sweep.results, strict=True):
         # A number stays one: as text, a negative value would get an apostrophe.
         value = text if number is None else int(number) if number.is_integer() else number
         for summary in summary_records(results):
             row = {"parameter": sweep.parameter, "value": value} | summary
-            for stem in wording.figure_names(*sweep.results):
+            for stem in wording.measurement_names(*sweep.results):
                 found = results.estimate(summary["method"], stem)
                 row |= {f"{stem}_low": found and found.low, f"{stem}_high": found and found.high}
             rows.append(row | {"mean_reference": results.mean_reference})

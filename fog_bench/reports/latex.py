@@ -27,7 +27,7 @@ def _latex(text: str) -> str:
 
 
 def _heading(text: str) -> str:
-    """A heading is as wide as its longest word, so that a table of many figures fits the page."""
+    """A heading is as wide as its longest word, so that a table of many measurements fits the page."""
     if " " not in text:
         return _latex(text)
     return rf"\parbox[b]{{{0.62 * max(map(len, text.split())):.1f}em}}{{\raggedleft {_latex(text)}\strut}}"

@@ -1,4 +1,4 @@
-"""What a reader must be told about a comparison's figures."""
+"""What a reader must be told about a comparison's measurements."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,7 @@ _TIE = 1e-6
 
 
 def caveats(*parts: Results) -> list[str]:
-    """How to read the figures of one comparison, or of a sweep's. Every report carries these."""
+    """How to read the measurements of one comparison, or of a sweep's. Every report carries these."""
     summaries = [summary for results in parts for summary in results.summaries]
     found = list(_references(parts))
     if any(summary.hindsight for summary in summaries):
@@ -30,7 +30,7 @@ def caveats(*parts: Results) -> list[str]:
 def trained_on(plan: Plan) -> list[str]:
     return [
         printable(f"{title} was trained on {count} of these {len(plan.cases)} instances, which flatters it.")
-        for title, (count, _) in plan.familiar.items()
+        for title, (count, _) in plan.training_overlap.items()
         if count
     ]
 
@@ -38,8 +38,8 @@ def trained_on(plan: Plan) -> list[str]:
 def _references(parts: tuple[Results, ...]) -> Iterator[str]:
     total = sum(len(results.plan.cases) for results in parts)
     measured = sum(results.measured for results in parts)
-    brackets = [known for results in parts for known in results.brackets]
-    unproved = [known for known in brackets if known.reference_is and not known.proved]
+    optima = [known for results in parts for known in results.optima]
+    unproved = [known for known in optima if known.reference_is and not known.proved]
     if measured == total and not unproved:
         yield "Every gap is measured from a proved optimum."
     if unproved:
@@ -55,12 +55,12 @@ def _references(parts: tuple[Results, ...]) -> Iterator[str]:
             f"The optimum is not proved on {len(unproved)} of {total} instances. There the gap is measured "
             f"from {reference} the true gap.{near}"
         )
-    trusting = (known for known in brackets if known.bound is not None)
+    trusting = (known for known in optima if known.bound is not None)
     if claims := dict.fromkeys(claim for known in trusting for claim in known.instance.claims):
         named = " and ".join(f"'{claim}'" for claim in claims)
         yield f"The proofs and bounds rest on the model's own {named}, which spot checks cannot confirm."
     if measured < total:
-        lacking = "valid placement" if brackets[0].instance.measured_from_best_known else "useful bound"
+        lacking = "valid placement" if optima[0].instance.measured_from_best_known else "useful bound"
         yield f"On {total - measured} of {total} instances there is no {lacking}, and so no gap."
 
 
@@ -101,7 +101,7 @@ def _about(results: Results, summary: Summary) -> Iterator[str]:
         yield f"{name} chose {illegal} illegal actions, each replaced by action 0."
     if min(results.values(name, "gap_to_bound"), default=0.0) < -PROOF_TOLERANCE:
         yield f"{name} has a valid placement that beats the oracle's bound, so that bound is wrong."
-    if count := results.plan.familiar[name].validated:
+    if count := results.plan.training_overlap[name].validated:
         yield f"{name} was validated on {count} of these instances, which chose its best weights."
     lacking: dict[int, list[str]] = {}
     for metric in results.metric_names:

@@ -41,7 +41,7 @@ def _parameter_axis(axes: Axes, sweep: Sweep) -> None:
 
 
 def _draw(axes: Axes, sweep: Sweep, stem: str) -> None:
-    name, styles = wording.figure_names(*sweep.results)[stem], plots.styles_of(sweep.results[0])
+    name, styles = wording.measurement_names(*sweep.results)[stem], plots.styles_of(sweep.results[0])
     x, means, ends = _positions(sweep), [], []
     for method in sweep.summaries():
         found = [results.estimate(method, stem) for results in sweep.results]
@@ -83,7 +83,7 @@ def _legend(sweep: Sweep, optimum: bool) -> canvas.Legend:
 
 def _stems(sweep: Sweep) -> list[str]:
     deadlines = any(map(wording.has_deadlines, sweep.results))
-    return [stem for stem in wording.figure_names(*sweep.results) if deadlines or stem != "missed"]
+    return [stem for stem in wording.measurement_names(*sweep.results) if deadlines or stem != "missed"]
 
 
 def _delay_and_energy(results: Results, method: str, delay: str) -> tuple[float, float]:

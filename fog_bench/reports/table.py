@@ -21,7 +21,7 @@ class Table(NamedTuple):
     parts: list[Rows]
     #: What the cells are.
     key: str
-    #: How to read the figures, which every report says.
+    #: How to read the measurements, which every report says.
     caveats: list[str]
     #: What befell single methods, for which a paper's caption has no room.
     remarks: list[str]
@@ -85,7 +85,7 @@ def summary_table(results: Results) -> Table:
     if any(apart) and cell_len(_aligned(rows)[0]) > _WIDEST:
         kept = ([not metric for metric in apart], [True, *apart[1:]])
         parts = [[list(itertools.compress(row, columns)) for row in rows] for columns in kept]
-    key = "Time is the median over instances, and the other figures are means."
+    key = "Time is the median over instances, and the other columns are means."
     if any(summary.rank is None and summary.gap for summary in results.summaries):
         key += " The gap of a method without a rank covers only its valid answers."
     return Table(wording.title(results), parts, key, notes.caveats(results), notes.about_methods(results))
@@ -96,7 +96,7 @@ def sweep_table(sweep: Sweep) -> Table:
     names = [printable(f"{sweep.parameter}={point.text}") for point in sweep.points]
     rows = [[wording.method_name(*own), *map(_marked_gap, own)] for own in sweep.summaries().values()]
     marks = "".join(cell for row in rows for cell in row[1:])
-    key = f"Each figure is the mean {wording.gap_name(*sweep.results)}."
+    key = f"Each entry is the mean {wording.gap_name(*sweep.results)}."
     key += " One with * covers only the valid answers." * ("*" in marks)
     key += " One with ! was cut off." * ("!" in marks)
     named = zip(names, sweep.results, strict=True)

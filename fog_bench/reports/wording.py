@@ -30,8 +30,8 @@ def method_name(*summaries: Summary) -> str:
     return printable(first.method) + f" ({', '.join(marks)})" * bool(marks)
 
 
-def figure_names(*parts: Results) -> dict[str, str]:
-    """The figures that a sweep shows, by the stem of their columns in sweep.csv."""
+def measurement_names(*parts: Results) -> dict[str, str]:
+    """The measurements that a sweep shows, by the stem of their columns in sweep.csv."""
     names = {"objective": cost_name(parts[0])}
     if any(map(has_penalties, parts)):
         names |= {"without_penalty": with_unit(net_name(parts[0]), parts[0].unit), "penalty": "penalties"}

@@ -200,10 +200,12 @@ def _starts(runs: Sequence[dict[str, Solution]]) -> str:
         return "no run finished"
 
     def effort(name: str) -> str:
-        figures = [
+        measurements = [
             (1000 * s.seconds, s.work["rounds"], s.work["tree_nodes"]) for s in (r[name] for r in done)
         ]
-        return "{}: {:.1f} ms of CPU, {:.1f} rounds, {:.1f} nodes".format(name, *np.mean(figures, axis=0))
+        return "{}: {:.1f} ms of CPU, {:.1f} rounds, {:.1f} nodes".format(
+            name, *np.mean(measurements, axis=0)
+        )
 
     kept = sum(run["rop-ffbd"].work["starts"] for run in runs)
     return "; ".join(

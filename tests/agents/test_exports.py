@@ -8,7 +8,7 @@ from sb3_contrib import MaskablePPO
 
 import agents
 from agents.vec_env import make_vec_env
-from fog_bench.methods import find_method
+from fog_bench.methods.lookup import find_method
 from tests.agents.test_training import TRAP
 
 SIZES = {"width": 16, "pair_width": 8, "rounds": 1}

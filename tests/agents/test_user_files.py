@@ -15,9 +15,9 @@ from agents.training import launch, loop
 from agents.training.creation import create_runs
 from agents.training.run_folder import read_settings
 from fog_bench.cli import main
-from fog_bench.comparison import study
 from fog_bench.comparison.trial import Outcome
 from fog_bench.reports.folder import write_tables
+from fog_bench.studies import study
 from tests.fog_bench.commandline import refuses, succeeds
 
 TINY = [

@@ -16,7 +16,8 @@ from fog_bench.comparison.plan import Plan
 from fog_bench.comparison.results import Results
 from fog_bench.comparison.runner import run_plans
 from fog_bench.comparison.trial import Outcome
-from fog_bench.methods import Method, find_method
+from fog_bench.methods.lookup import find_method
+from fog_bench.methods.method import Method
 from fog_bench.reports.table import summary_table
 from fog_env.registry import env_class
 

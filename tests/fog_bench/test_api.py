@@ -17,8 +17,8 @@ import fog_bench
 import fog_env
 from baselines import SolverError
 from fog_bench.comparison.journal import JOURNAL, REPORTS
-from fog_bench.comparison.lineup import choose_methods
-from fog_bench.methods import wrap_method
+from fog_bench.methods.lookup import wrap_method
+from fog_bench.studies.method_selection import choose_methods
 from fog_env import InstanceError
 from tests.fog_bench.runs import without_child_processes
 from tests.support import brute_force
@@ -103,9 +103,9 @@ def test_a_function_runs_as_it_is_in_memory_whatever_its_file_says(tmp_path, mon
     monkeypatch.syspath_prepend(tmp_path)
     rules = importlib.import_module("rules")
     rules.ACTION = 1
-    parcel = wrap_method(rules.solve, "mine", ENV).parcel
+    pickled = wrap_method(rules.solve, "mine", ENV).pickled
     del sys.modules["rules"]  # A child process has not imported it.
-    assert parcel.open()(None) == [1, 1, 1]
+    assert pickled.load()(None) == [1, 1, 1]
 
 
 def test_a_function_that_cannot_be_pickled_runs_in_this_process():

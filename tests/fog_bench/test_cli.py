@@ -4,8 +4,8 @@ import sys
 import pytest
 
 import fog_env
+from fog_bench.arguments.parameters import describe_scenario, spell_settings
 from fog_bench.commands.options import resolve_scenario
-from fog_bench.parameters import describe_scenario, spell_settings
 from fog_env.registry import ENVIRONMENTS, env_class
 from tests.fog_bench.commandline import refuses, succeeds
 

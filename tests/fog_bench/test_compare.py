@@ -10,8 +10,8 @@ import fog_env
 from baselines import SolverError
 from fog_bench.comparison.cases import drawn_cases, given_cases
 from fog_bench.comparison.journal import JOURNAL, REPORTS, default_folder, open_journal
-from fog_bench.comparison.lineup import choose_methods
 from fog_bench.comparison.trial import Outcome
+from fog_bench.studies.method_selection import choose_methods
 from fog_bench.suites import load_suite
 from tests.fog_bench.commandline import refuses, succeeds
 from tests.fog_bench.runs import outcomes_of, small_plan, untimed

@@ -228,7 +228,7 @@ def test_what_a_killed_import_left_is_removed_but_a_running_one_is_left_alone(tm
 
 
 def test_advice_is_quoted_for_the_users_shell(imported, monkeypatch):
-    monkeypatch.setattr("fog_bench.shell.sys", type("Windows", (), {"platform": "win32"}))
+    monkeypatch.setattr("fog_bench.arguments.shell.sys", type("Windows", (), {"platform": "win32"}))
     monkeypatch.delenv("MSYSTEM", raising=False)
     with stops('--column "deadline_ms=SLA (ms)"') as stop:
         imported("time,SLA (ms)\n0,5\n")

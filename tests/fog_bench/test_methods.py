@@ -6,7 +6,7 @@ import pytest
 import baselines
 import fog_env
 from baselines import SolverError
-from fog_bench.methods import find_method, wrap_method
+from fog_bench.methods.lookup import find_method, wrap_method
 from fog_env.registry import ENVIRONMENTS
 from tests.fog_bench.runs import untrained_run
 

@@ -10,8 +10,8 @@ import baselines
 import fog_bench
 import fog_env
 from baselines import SolverError
-from fog_bench.comparison import study
 from fog_bench.reports.folder import write_tables
+from fog_bench.studies import study
 from fog_env.custom import registrations
 from fog_env.registry import ENVIRONMENTS, MODELS, load_env
 from tests.fog_bench.commandline import refuses, succeeds

@@ -9,7 +9,7 @@ from fog_bench import suites
 from fog_bench.comparison.plan import Plan
 from fog_bench.comparison.results import Results
 from fog_bench.comparison.trial import Outcome
-from fog_bench.methods import find_method
+from fog_bench.methods.lookup import find_method
 from fog_bench.suites import FOLDER, SUFFIX, SUITES, load_suite, suite_names
 from fog_bench.suites import __main__ as builder
 from fog_env.registry import ENVIRONMENTS

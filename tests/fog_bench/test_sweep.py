@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import fog_env
-from fog_bench.comparison import study
+from fog_bench.arguments.parameters import parse_sweep
 from fog_bench.comparison.journal import JOURNAL, SWEEP_REPORTS
 from fog_bench.comparison.sweep import make_sweep
-from fog_bench.parameters import parse_sweep
 from fog_bench.reports import canvas, sweep_plots
 from fog_bench.reports.table import sweep_table
+from fog_bench.studies import study
 from tests.fog_bench.commandline import refuses, succeeds
 from tests.support import brute_force
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from fog_bench.shell import quote_command
+from fog_bench.arguments.shell import quote_command
 from fog_env.files import FileInUseError, write_csv, write_text
 from tests.fog_bench.commandline import refuses
 

@@ -12,14 +12,14 @@ import agents
 import baselines
 import fog_env
 from agents.training.user_files import content_hash, seen_by
-from fog_bench.comparison import study
 from fog_bench.comparison.cases import drawn_cases
 from fog_bench.comparison.journal import JOURNAL, default_folder, open_journal
 from fog_bench.comparison.plan import Plan
 from fog_bench.comparison.trial import Outcome
 from fog_bench.comparison.upgrades import CORRECTED, with_penalties
-from fog_bench.methods import find_method
+from fog_bench.methods.lookup import find_method
 from fog_bench.reports.folder import write_tables
+from fog_bench.studies import study
 from tests.fog_bench.commandline import succeeds
 
 STORED = Path(__file__).parents[1] / "stored" / "0.1.0"

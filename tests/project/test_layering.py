@@ -8,6 +8,10 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 LAYERS = ["fog_env", "baselines", "agents", "fog_bench"]
+BENCH_LAYERS = [
+    *("arguments", "methods", "comparison", "suites", "reports", "studies"),
+    *("views", "api", "importing", "reproduce", "commands", "cli"),
+]
 
 
 @pytest.mark.parametrize("package", LAYERS[:-1])
@@ -44,6 +48,17 @@ def imports():
 def test_no_modules_import_each_other_in_a_circle(imports):
     assert "fog_env.fields" in imports["fog_env.env"]
     graphlib.TopologicalSorter(imports).prepare()  # Its error names the circle.
+
+
+def test_imports_within_fog_bench_point_one_way(imports):
+    layers = {
+        name: BENCH_LAYERS.index(name.split(".")[1])
+        for name in imports
+        if name.startswith("fog_bench.") and not name.endswith("__main__")
+    }
+    assert set(layers.values()) == set(range(len(BENCH_LAYERS)))
+    pairs = [(name, imported) for name in layers for imported in imports[name] & layers.keys()]
+    assert [(name, imported) for name, imported in pairs if layers[imported] > layers[name]] == []
 
 
 def test_no_library_module_imports_the_command_line(imports):

@@ -9,9 +9,9 @@ import pytest
 
 import fog_bench
 import fog_env
-from fog_bench.comparison import study
 from fog_bench.comparison.journal import JOURNAL
 from fog_bench.reports.folder import write_tables
+from fog_bench.studies import study
 from tests.fog_bench.runs import without_child_processes
 
 STORED = Path(__file__).parents[1] / "stored" / "0.2.0"

@@ -10,7 +10,7 @@ import pytest
 
 import fog_env
 from baselines import PerDevice, SolverError, solution
-from fog_bench.methods import find_method
+from fog_bench.methods.lookup import find_method
 from tests.fog_bench.commandline import succeeds
 from tests.support.queueing.samples import ID, task, toy
 

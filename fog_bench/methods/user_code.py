@@ -15,7 +15,7 @@ import numpy as np
 from baselines import Solution, SolverError, solve_with_policy
 from baselines.per_device import PerDevice
 from baselines.solution import Answer, Job, run
-from fog_bench.sb3_models import SavedModel
+from fog_bench.methods.sb3_models import SavedModel
 from fog_env.custom.code import describe_error
 from fog_env.instance import Instance
 
@@ -38,7 +38,7 @@ def locate(source: str, folder: str) -> Path | None:
 
 
 @contextlib.contextmanager
-def blaming(name: str) -> Iterator[None]:
+def naming_errors(name: str) -> Iterator[None]:
     """Turn whatever users' code raises into one message, and keep its printing off standard output."""
     try:
         with contextlib.redirect_stdout(sys.stderr):
@@ -80,7 +80,7 @@ def as_solver(function: Any, name: str, env_id: str) -> Callable[[Instance, floa
             return Answer(found)
 
         _seed_global_generators(seed)
-        with blaming(name):
+        with naming_errors(name):
             if isinstance(function, PerDevice):
                 return function.solve(instance, time_limit)
             if isinstance(function, SavedModel):

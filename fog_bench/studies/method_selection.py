@@ -9,19 +9,19 @@ from typing import Any
 
 from agents.storage import seed_folders
 from baselines import SolverError, solver_names
+from fog_bench.arguments.shell import quote_command
 from fog_bench.comparison.cases import Case
 from fog_bench.comparison.plan import ORACLE
-from fog_bench.methods import (
+from fog_bench.methods.lookup import (
     SHIPPED_AGENT,
     WITH_OPTIONS,
-    Method,
     find_method,
     has_shipped_agent,
     is_folder,
     split_samples,
     wrap_method,
 )
-from fog_bench.shell import quote_command
+from fog_bench.methods.method import Method
 
 _ALL = "all"
 _HEURISTICS = ("heft", "lookahead", "priced-greedy", "cheapest", "greedy", "nearest", "local")

@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import Any, Literal
 
 from baselines.workers import MAX_WORKERS
+from fog_bench.arguments.parameters import describe_scenario
+from fog_bench.arguments.scenarios import choose_scenario
 from fog_bench.comparison.cases import Case, drawn_cases, given_cases
 from fog_bench.comparison.journal import default_folder
-from fog_bench.comparison.lineup import choose_methods, listed
 from fog_bench.comparison.plan import Plan
-from fog_bench.comparison.study import Study
 from fog_bench.comparison.sweep import Sweep, make_sweep
-from fog_bench.parameters import describe_scenario
 from fog_bench.reports.curves import own_curves
-from fog_bench.scenarios import choose_scenario
+from fog_bench.studies.method_selection import choose_methods, listed
+from fog_bench.studies.study import Study
 from fog_bench.suites import SUITES, load_suite
 from fog_env import Instance, InstanceError, Scenario
 from fog_env.env import DEFAULT_MISS_PENALTY, Preset
@@ -33,8 +33,8 @@ _NEEDS_PENALTY = f"an environment needs a finite miss penalty, and plays none as
 
 
 @dataclass
-class Request:
-    """The arguments of `fog_bench.compare`, which explains them."""
+class Planner:
+    """Turns the arguments of `fog_bench.compare`, which explains them, into plans."""
 
     methods: Any
     env: str | None

@@ -1,4 +1,4 @@
-"""A user's function or object, packed for the process that will run it."""
+"""A user's function or object, pickled for the process that will run it."""
 
 import hashlib
 import inspect
@@ -15,15 +15,15 @@ import numpy as np
 from fog_env.custom.code import is_library, source_digest
 
 
-class Parcel:
-    """Unlike pickle, cloudpickle packs lambdas, closures, and whatever a script or a notebook defines.
+class Pickled:
+    """Unlike pickle, cloudpickle handles lambdas, closures, and whatever a script or a notebook defines.
 
     `digest` identifies `code` with all that it refers to, arrays and tensors included, and `settings`.
-    Content that cannot be pickled, such as an open file, stays in this process, and `obstacle` says why.
+    Content that cannot be pickled, such as an open file, stays in this process, and `error` says why.
     """
 
     def __init__(self, content: Any, code: Callable[..., Any], settings: Any = None) -> None:
-        self.obstacle = ""
+        self.error = ""
         identity = partial(code, settings)
         try:
             self._content = _pickled_by_value(content, inspect.getmodule(code))
@@ -32,10 +32,10 @@ class Parcel:
             self.digest = source_digest(identity) + arrays.hash.hexdigest()[:16]
         except Exception as error:
             # With no hash to compare, its stored results are never taken for those of a later call.
-            self._content, self.obstacle, self.digest = content, str(error) or repr(error), uuid.uuid4().hex
+            self._content, self.error, self.digest = content, str(error) or repr(error), uuid.uuid4().hex
 
-    def open(self) -> Any:
-        return self._content if self.obstacle else cloudpickle.loads(self._content)
+    def load(self) -> Any:
+        return self._content if self.error else cloudpickle.loads(self._content)
 
 
 def _pickled_by_value(content: Any, module: ModuleType | None) -> bytes:

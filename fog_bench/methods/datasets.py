@@ -18,7 +18,7 @@ import fog_env
 from baselines import SolverError
 from baselines.policies import CUT_OFF, following, transitions
 from baselines.workers import map_unordered
-from fog_bench.methods import Method
+from fog_bench.methods.method import Method
 from fog_env.fields import InstanceError, mismatch
 from fog_env.registry import env_class
 from fog_env.scenario import Scenario

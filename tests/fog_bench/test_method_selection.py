@@ -2,7 +2,7 @@ import pytest
 
 from baselines import SolverError
 from fog_bench.comparison.cases import Case
-from fog_bench.comparison.lineup import choose_methods
+from fog_bench.studies.method_selection import choose_methods
 from tests.fog_bench.runs import untrained_run
 
 ENV = "FogOffload-v0"

@@ -67,7 +67,7 @@ def import_(
     from fog_bench.arguments.scenarios import choose_scenario, read_toml
     from fog_bench.importing import import_tasks, import_windows
     from fog_bench.importing.graphs import save_graphs
-    from fog_bench.importing.request import WARNING, Request
+    from fog_bench.importing.options import WARNING, ImportOptions
     from fog_env.files.text import printable
 
     graphs = options.files_after("--graph", graphs, more_files) if graphs else []
@@ -79,7 +79,9 @@ def import_(
     if graphs:
         stored.setdefault("env", "FogOffloadGraph-v0")
     # A flag has the name of its keyword in Python.
-    given = {key.name: context.params[key.name] for key in fields(Request) if key.name in context.params}
+    given = {
+        key.name: context.params[key.name] for key in fields(ImportOptions) if key.name in context.params
+    }
     given["columns"] = [*_pop_values(stored, config, "columns", "column"), *(columns or ())]
     given |= {"ignore": [*_pop_values(stored, config, "ignore"), *(ignore or ())], "tracks": tracks}
     if graphs and any(value for name, value in given.items() if name != "seed"):

@@ -58,7 +58,7 @@ class Column:
         names = {name: Match(1, unit) for name, unit in self.whole_names.items()}
         for rank, stems in ((2, self.vague_stems.split()), (1, [*self.stems, *self.synonyms.split()])):
             for stem, unit in itertools.product(stems, self.all_units):
-                for name in (f"{stem}_{unit}", f"{stem}_in_{unit}")[: 1 + bool(unit)]:
+                for name in (f"{stem}_{unit}", f"{stem}_in_{unit}") if unit else (stem,):
                     names[compact_name(name.strip("_"))] = Match(rank, unit)
         return names
 

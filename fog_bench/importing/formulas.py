@@ -37,7 +37,8 @@ def places_of(wanted: str, header: Sequence[str], loosely: bool = True) -> list[
     """The indices of a column: by its header as written, as #1 for the first, or in any case and spacing."""
     exact = [place for place, name in enumerate(header) if name and name == " ".join(wanted.split())]
     if not exact and re.fullmatch(r"#[0-9]+", wanted):
-        return [int(wanted[1:]) - 1] * (0 < int(wanted[1:]) <= len(header))
+        position = int(wanted[1:])
+        return [position - 1] if 0 < position <= len(header) else []
     if exact or not (loosely and spellings(wanted)[0]):
         return exact
     return [place for place, name in enumerate(header) if set(spellings(name)) & set(spellings(wanted))]

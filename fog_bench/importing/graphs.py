@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fog_bench.importing.filling import Imported
+from fog_bench.importing.defaults import Imported
 from fog_bench.importing.progress import progress
 from fog_env import InstanceError, Scenario, load_instance, make_scenario
 from fog_env.fields import NON_NEGATIVE, POSITIVE, ListOf, Record, Text, mismatch
@@ -81,9 +81,9 @@ def _from_dot(text: str, mrlco_sizes: bool) -> Contents:
         size = _size(attributes, "size", edge) if "size" in attributes else None
         if sizes.setdefault(ends, size) != size:
             raise InstanceError(f"{edge}: it is stated with two sizes, {sizes[ends]} and {size}")
-    notes = ["edges that are stated more than once, with one size, count once"] * (
-        len(sizes) < len(dot.edges)
-    )
+    notes = []
+    if len(sizes) < len(dot.edges):
+        notes.append("edges that are stated more than once, with one size, count once")
 
     tasks = {}
     for name, attributes in (dot.declared | dot.tasks).items():
@@ -231,11 +231,9 @@ def _from_workflow(data: Any) -> Contents:
                 raise InstanceError(f"edge {parent} -> {child}: task {unknown[0]} is unknown")
             edges[parent, child] = mbit(writes[parent] & reads[child])
     notes = ["a task's work is its runtime at its machine's speed"]
-    return (
-        sizes,
-        edges,
-        notes + [f"{unknown_speeds} tasks have no speed, and take 1 GHz"] * bool(unknown_speeds),
-    )
+    if unknown_speeds:
+        notes.append(f"{unknown_speeds} tasks have no speed, and take 1 GHz")
+    return sizes, edges, notes
 
 
 def _by_id(entries: list[dict[str, Any]], kind: str) -> dict[str, dict[str, Any]]:

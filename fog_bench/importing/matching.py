@@ -7,12 +7,12 @@ from decimal import Decimal
 from functools import partial
 from typing import NamedTuple
 
-from fog_bench.importing import suspects, times
+from fog_bench.importing import times, unmatched
 from fog_bench.importing.columns import RUN, TIME, Column
 from fog_bench.importing.formulas import Formula, differences, operands, places_of
 from fog_bench.importing.header import SURE
 from fog_bench.importing.numerals import Cell, Seconds
-from fog_bench.importing.request import Request
+from fog_bench.importing.options import ImportOptions
 from fog_bench.importing.sheet import Sheet, read_sheet
 from fog_bench.importing.typed_files import RECALCULATE, UNCALCULATED
 from fog_bench.importing.units import SECONDS, compact_name, confuses_bits_and_bytes, spellings
@@ -38,7 +38,7 @@ class Source(NamedTuple):
 class RawTable:
     """A table whose header has been read, but not yet its cells. A place is a column's index in it."""
 
-    request: Request
+    options: ImportOptions
     role: str
     sheet: Sheet
     columns: Sequence[Column]
@@ -47,10 +47,11 @@ class RawTable:
 
     @property
     def where(self) -> str:
-        return f"{self.sheet.path}" + f": row {self.sheet.header_row}" * bool(self.sheet.header_row)
+        path, row = self.sheet.path, self.sheet.header_row
+        return f"{path}: row {row}" if row else str(path)
 
     def note(self, text: str, prefix: str = "") -> None:
-        self.request.notes.append(f"{prefix}{self.sheet.path}: {text}")
+        self.options.notes.append(f"{prefix}{self.sheet.path}: {text}")
 
     def lacks(self, what: str, flag: str) -> InstanceError:
         return InstanceError(f"{self.where}: expected {what}, but it has {self.sheet.listing}; use {flag}")
@@ -82,19 +83,19 @@ class RawTable:
             if not needless and (source := self.mapped.get(column) or self._by_name(column)):
                 found[column] = self._with_date(source) if column.kind == "time" else source
         keys = {key for column in found for key in (column.key, column.alternative)}
-        keys |= {TIME.key} if self.request.track_step_s else set()  # The user says that there are no times.
+        keys |= {TIME.key} if self.options.track_step_s else set()  # The user says that there are no times.
         # One factor of a product may be another column too, as a size is in `cycles=Size*Density`.
         taken = {place for each in found.values() if len(each.factors) == 1 for place in each.factors[0]}
-        complaints = []
+        doubts = []
         for place, cells in self.unread(taken).items() if self.sheet.header_row else ():
             header, absent = self.sheet.header[place], (each for each in columns if each.key not in keys)
-            if meant := [column for column in absent if suspects.may_be(column, self.role, header, cells)]:
-                complaints.append(suspects.complaint(header, meant))
-        if complaints:
-            raise InstanceError(f"{self.where}, " + ". Also ".join(complaints))
+            if meant := [column for column in absent if unmatched.may_be(column, self.role, header, cells)]:
+                doubts.append(unmatched.doubt_message(header, meant))
+        if doubts:
+            raise InstanceError(f"{self.where}, " + ". Also ".join(doubts))
         for column in required:
             if column not in found:
-                raise self.lacks(f"a column named {column.key}", suspects.advice(column, "HEADER"))
+                raise self.lacks(f"a column named {column.key}", unmatched.advice(column, "HEADER"))
         return found
 
     def _named(self, column: Column) -> dict[int, str]:
@@ -116,11 +117,11 @@ class RawTable:
         header, *others = (self.sheet.header[place] for place in named)
         where = f"{self.where}, column"
         if others:
-            drop = " or ".join(map(suspects.ignore_flag, (others[0], header)))
+            drop = " or ".join(map(unmatched.ignore_flag, (others[0], header)))
             remedy = "rename one" if header == others[0] else f"drop one with {drop}"
             raise InstanceError(f"{where} {others[0]}: {header} gives {column.key} already; {remedy}")
         if confuses_bits_and_bytes(header):
-            flag = suspects.advice(column, header)
+            flag = unmatched.advice(column, header)
             raise InstanceError(f"{where} {header}: ambiguous between bits and bytes; read it with {flag}")
         ((place, unit),) = named.items()
         return Source([[place]], unit, header)
@@ -142,21 +143,21 @@ class RawTable:
 Opened = dict[str, list[RawTable]]
 
 
-def open_tables(request: Request, columns: Mapping[str, Sequence[Column]]) -> Opened:
-    """The request's files by their role, each with the `--column` and `--ignore` that are for it."""
-    formulas = list(map(Formula, request.listed("columns")))
-    headers = [*request.listed("ignore"), *(header for formula in formulas for header in formula.headers)]
+def open_tables(options: ImportOptions, columns: Mapping[str, Sequence[Column]]) -> Opened:
+    """The import's files by their role, each with the `--column` and `--ignore` that are for it."""
+    formulas = list(map(Formula, options.listed("columns")))
+    headers = [*options.listed("ignore"), *(header for formula in formulas for header in formula.headers)]
     headers += [name for header in headers for pair in differences(header) for name in pair]
     asked = {name for header in headers if not _BY_POSITION.search(header) for name in spellings(header)}
     tables = []
     for role, own in columns.items():
         stems = {compact_name(stem) for column in own for stem in column.all_stems}
         score = partial(_header_score, own, asked, stems)
-        for path in request.listed(role):
-            tables.append(RawTable(request, role, read_sheet(path, score, request), own))
+        for path in options.listed(role):
+            tables.append(RawTable(options, role, read_sheet(path, score, options), own))
     for formula in formulas:
         _apply(formula, [table for table in tables if formula.role in ("", table.role)])
-    for names in request.listed("ignore"):
+    for names in options.listed("ignore"):
         whole = any(places_of(names, table.sheet.header) for table in tables)
         for name in [names] if whole else names.split(","):
             if not (having := [table for table in tables if places_of(name, table.sheet.header)]):
@@ -213,7 +214,7 @@ def _factor(formula: Formula, name: str, sheet: Sheet) -> list[int]:
         raise InstanceError(f"{formula.flag}: {sheet.path} has several columns that {name} may mean")
     if len(places) > 1 and "*" in formula.product and not name.startswith("("):
         raise InstanceError(f"{formula.flag}: a difference within a product needs brackets, as in ({name})*2")
-    stated = (suspects.stated_unit(sheet.header[place])[0] for place in places)
+    stated = (unmatched.stated_unit(sheet.header[place])[0] for place in places)
     if len({SECONDS.get(unit, unit) for unit in stated if unit}) > 1:
         raise InstanceError(f"{formula.flag}: the two columns of {name} have different units")
     return places
@@ -224,7 +225,7 @@ def _unknown_name(name: str, tables: list[RawTable]) -> str:
     stem = spellings(name)[0].removesuffix("unit")
     for column in columns:
         if stem and stem in map(compact_name, column.all_stems) and len(column.units) > 1:
-            return f"the name needs a unit: write {suspects.unit_flag(column, 'HEADER')}"
+            return f"the name needs a unit: write {unmatched.unit_flag(column, 'HEADER')}"
     keys = ", ".join(dict.fromkeys(column.key for column in columns))
     return f"{name} is no column of these tables; they have {keys}, in these units or others"
 

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from fog_bench.importing import columns, filling, positions
+from fog_bench.importing import columns, defaults, positions
 from fog_bench.importing.columns import ARRIVAL, DENSITY, DEVICE_COLUMNS, NODE_COLUMNS, TASK_COLUMNS
-from fog_bench.importing.filling import MAX_FOG_NODES, Builder, Data, Imported
+from fog_bench.importing.defaults import MAX_FOG_NODES, Builder, Data, Imported
 from fog_bench.importing.matching import open_tables
-from fog_bench.importing.request import MAX_ROWS, Request
+from fog_bench.importing.options import MAX_ROWS, ImportOptions
 from fog_bench.importing.table import Table, read_table
 from fog_env.fields import InstanceError
 from fog_env.instance import MAX_TASKS
@@ -23,53 +23,53 @@ _RANGE_M = 200.0
 _OF_A_TASK = (*TASK_COLUMNS, DENSITY, *DEVICE_COLUMNS)
 
 
-def network_builder(request: Request, scenario: NetworkScenario) -> Builder:
-    if request.tracks or request.track_step_s:
+def network_builder(options: ImportOptions, scenario: NetworkScenario) -> Builder:
+    if options.tracks or options.track_step_s:
         raise InstanceError("--tracks: devices move only in --env FogOffloadQueue-v0")
-    area = (request.sites, request.users, request.max_sites, request.max_users, request.range_m)
-    if request.tasks and not any(area):
-        return _from_tasks(request, scenario)
-    if request.sites and request.users and not (request.tasks or request.nodes):
-        return _from_positions(request, scenario)
+    area = (options.sites, options.users, options.max_sites, options.max_users, options.range_m)
+    if options.tasks and not any(area):
+        return _from_tasks(options, scenario)
+    if options.sites and options.users and not (options.tasks or options.nodes):
+        return _from_positions(options, scenario)
     raise InstanceError(
         "give either --tasks [--nodes], or --sites and --users [--max-sites] [--max-users] [--range]; "
         "--tasks with --sites is for --env FogOffloadQueue-v0"
     )
 
 
-def _from_tasks(request: Request, scenario: NetworkScenario) -> Builder:
+def _from_tasks(options: ImportOptions, scenario: NetworkScenario) -> Builder:
     of_tasks = (*_OF_A_TASK, columns.DEVICE, ARRIVAL, columns.RUN)
-    opened = open_tables(request, {"tasks": of_tasks, "nodes": (*NODE_COLUMNS, *columns.LINK_COLUMNS)})
+    opened = open_tables(options, {"tasks": of_tasks, "nodes": (*NODE_COLUMNS, *columns.LINK_COLUMNS)})
     (raw,) = opened["tasks"]
-    timed = request.window or ARRIVAL in raw.mapped  # A batch has no times: they only order the rows.
-    tasks = read_table(raw, request.max_tasks, skip=() if timed else (ARRIVAL,))
+    timed = options.window or ARRIVAL in raw.mapped  # A batch has no times: they only order the rows.
+    tasks = read_table(raw, options.max_tasks, skip=() if timed else (ARRIVAL,))
     if not tasks.values.keys() & {column.key for column in (*columns.SIZES, DENSITY)}:
         wanted = "a column with the tasks' input, output, gcycles or deadline"
         raise raw.lacks(wanted, "--column, as in --column input_kb=HEADER")
-    if not request.nodes:
-        return _Network(request, tasks, Table(), scenario)
-    nodes = filling.read_nodes(opened["nodes"][0])
-    return _ListedNodes(request, tasks, nodes, scenario.replace(fog_nodes=len(nodes), cloud_link=True))
+    if not options.nodes:
+        return _Network(options, tasks, Table(), scenario)
+    nodes = defaults.read_nodes(opened["nodes"][0])
+    return _ListedNodes(options, tasks, nodes, scenario.replace(fog_nodes=len(nodes), cloud_link=True))
 
 
-def _from_positions(request: Request, scenario: NetworkScenario) -> Builder:
+def _from_positions(options: ImportOptions, scenario: NetworkScenario) -> Builder:
     wanted = {"sites": (columns.SITE_ID, columns.RANGE, *NODE_COLUMNS), "users": _OF_A_TASK}
-    opened = open_tables(request, {role: (*columns.POSITION_COLUMNS, *own) for role, own in wanted.items()})
+    opened = open_tables(options, {role: (*columns.POSITION_COLUMNS, *own) for role, own in wanted.items()})
     frame = positions.common_frame([*opened["sites"], *opened["users"]])
-    max_users = MAX_ROWS if request.window else positions.MAX_POSITIONS
+    max_users = MAX_ROWS if options.window else positions.MAX_POSITIONS
     all_sites = positions.read_sites(opened["sites"][0], frame, _RANGE_M)
     all_users = positions.read_positions(opened["users"][0], frame, max_users)
     positions.require_metres(frame, all_sites, positions.points(all_users))
-    site_count = positions.count_kept(all_sites, request.max_sites, MAX_FOG_NODES, "sites")
-    user_count = positions.count_kept(all_users, request.max_users, request.max_tasks, "users")
+    site_count = positions.count_kept(all_sites, options.max_sites, MAX_FOG_NODES, "sites")
+    user_count = positions.count_kept(all_users, options.max_users, options.max_tasks, "users")
     sites, users = positions.neighbourhood((all_sites, site_count), (all_users, user_count))
     positions.name_sites(sites)
-    request.notes.append(
+    options.notes.append(
         f"kept {site_count} of {len(all_sites)} sites and {user_count} of {len(all_users)} users"
         + (", and added the direct cloud link" if scenario.cloud_link else "")
     )
-    tasks = min(user_count, request.window or MAX_TASKS)
-    return _Sites(request, users, sites, scenario.replace(tasks=tasks, devices=None, fog_nodes=site_count))
+    tasks = min(user_count, options.window or MAX_TASKS)
+    return _Sites(options, users, sites, scenario.replace(tasks=tasks, devices=None, fog_nodes=site_count))
 
 
 class _Network(Builder):
@@ -77,8 +77,8 @@ class _Network(Builder):
 
     ENV_IDS = ENV_IDS.values()
 
-    def __init__(self, request: Request, tasks: Table, nodes: Table, scenario: NetworkScenario) -> None:
-        super().__init__(request, tasks, scenario)
+    def __init__(self, options: ImportOptions, tasks: Table, nodes: Table, scenario: NetworkScenario) -> None:
+        super().__init__(options, tasks, scenario)
         self.nodes = nodes
         self._match_apps()
         if nodes.values.keys() & set(BACKHAULS):
@@ -90,32 +90,32 @@ class _Network(Builder):
 
     def build(self, rows: range, window: int) -> Imported:
         tasks = self.tasks.select(rows)
-        present, owners = filling.renumbered(self.owners[rows.start : rows.stop])
+        present, owners = defaults.renumbered(self.owners[rows.start : rows.stop])
         data = self._draw(len(rows), len(present) or self.scenario.devices, window)
-        if self.request.window:
+        if self.options.window:
             data["nodes"], data["cloud"] = list(map(dict, self._equipment["nodes"])), self._equipment["cloud"]
-            if 0 < len(self.labels) <= filling.MAX_SHARED_DEVICES:
+            if 0 < len(self.labels) <= defaults.MAX_SHARED_DEVICES:
                 data["devices"] = [dict(self._equipment["devices"][device]) for device in present]
         for task, owner in zip(data["tasks"], owners, strict=False):
             task["device"] = owner
         assigned = f"one of {self.scenario.devices}, in turn" if self.scenario.devices else "its own"
         notes = [] if owners else [f"filled each task's device: {assigned}"]
         notes += self.fill_tasks(data, tasks, TASK_COLUMNS)
-        notes += filling.fill_devices(data, tasks, DEVICE_COLUMNS)
-        notes.append(filling.filled_constants(data, "objective", "miss_penalty", "access_delay_s", "cloud"))
+        notes += defaults.fill_devices(data, tasks, DEVICE_COLUMNS)
+        notes.append(defaults.filled_constants(data, "objective", "miss_penalty", "access_delay_s", "cloud"))
         notes += self._connect(data, tasks)
         return Imported(NetworkInstance(data), notes)
 
     def _connect(self, data: Data, tasks: Table) -> list[str]:
         """Set the nodes and the links to them."""
-        return [*filling.fill_nodes(data, self.nodes, NODE_COLUMNS), "filled the energy of each link"]
+        return [*defaults.fill_nodes(data, self.nodes, NODE_COLUMNS), "filled the energy of each link"]
 
     def _draw(self, tasks: int, devices: int | None, window: int) -> Data:
-        return self.scenario.replace(tasks=tasks, devices=devices).draw(self.request.key_of(window)).to_dict()
+        return self.scenario.replace(tasks=tasks, devices=devices).draw(self.options.key_of(window)).to_dict()
 
     @cached_property
     def _equipment(self) -> Data:
-        return self._draw(1, min(len(self.labels), filling.MAX_SHARED_DEVICES) or 1, 0)
+        return self._draw(1, min(len(self.labels), defaults.MAX_SHARED_DEVICES) or 1, 0)
 
     def _match_apps(self) -> None:
         """Names that differ only in case become one: the lower case if it occurs, else the commonest."""
@@ -139,15 +139,15 @@ class _ListedNodes(_Network):
 
     def _connect(self, data: Data, tasks: Table) -> list[str]:
         nodes = self.nodes
-        sources = [-1 if filling.is_cloud(nodes, index) else index for index in range(len(nodes))]
+        sources = [-1 if defaults.is_cloud(nodes, index) else index for index in range(len(nodes))]
         data["nodes"] = [dict(data["nodes"][source]) for source in sources]
-        notes = filling.fill_nodes(data, nodes, NODE_COLUMNS)
+        notes = defaults.fill_nodes(data, nodes, NODE_COLUMNS)
         for key in LINKS:
             for device in data["devices"]:
                 device[key] = nodes.values.get(key) or [device[key][source] for source in sources]
             if key not in nodes.values:
                 energies = [energy for device in data["devices"] for energy in device[key]]
-                notes.append(filling.filled("device", key, energies))
+                notes.append(defaults.filled("device", key, energies))
         if -1 not in sources:
             notes.append(f"{nodes.path}: has no direct cloud link, which is a row `cloud` with no backhaul")
         return notes
@@ -156,10 +156,10 @@ class _ListedNodes(_Network):
 class _Sites(_Network):
     """Each site is a fog node, and each user a device with one task."""
 
-    def __init__(self, request: Request, users: Table, sites: Table, scenario: NetworkScenario) -> None:
-        super().__init__(request, users, sites, scenario)
+    def __init__(self, options: ImportOptions, users: Table, sites: Table, scenario: NetworkScenario) -> None:
+        super().__init__(options, users, sites, scenario)
         self._range_m = np.array(sites.values[columns.RANGE.key])
-        (near, far), reach = scenario.fog_j_per_mbit, filling.span(self._range_m)
+        (near, far), reach = scenario.fog_j_per_mbit, defaults.span(self._range_m)
         self.notes.append(f"links cost from {near:g} J/Mbit at a site to {far:g} at {reach} m")
         nearest_m = KDTree(positions.points(users)).query(positions.points(sites))[0]
         if (nearest_m > self._range_m).all():
@@ -178,4 +178,4 @@ class _Sites(_Network):
         for device, links in zip(data["devices"], np.where(in_range, energies, np.array(None)), strict=True):
             for key in LINKS:
                 device[key][: len(self.nodes)] = links.tolist()
-        return filling.fill_nodes(data, self.nodes, NODE_COLUMNS)
+        return defaults.fill_nodes(data, self.nodes, NODE_COLUMNS)

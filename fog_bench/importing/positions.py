@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 
 from fog_bench.importing.columns import IN_DEGREES, IN_METRES, POSITION_COLUMNS, RANGE, SITE_ID, Column
 from fog_bench.importing.matching import RawTable
-from fog_bench.importing.suspects import column_flag
 from fog_bench.importing.table import Table, read_table
+from fog_bench.importing.unmatched import column_flag
 from fog_env.fields import InstanceError
 from fog_env.jit import Array
 
@@ -41,7 +41,7 @@ def common_frame(tables: Sequence[RawTable]) -> Frame:
 
 def read_positions(raw: RawTable, frame: Frame, max_rows: int = MAX_POSITIONS) -> Table:
     unused = [column for column in POSITION_COLUMNS if column not in frame]
-    unused += [RANGE] if raw.request.range_m else []  # The flag wins over a site's own range.
+    unused += [RANGE] if raw.options.range_m else []  # The flag wins over a site's own range.
     return read_table(raw, max_rows, required=frame, skip=unused)
 
 
@@ -86,7 +86,7 @@ def read_sites(raw: RawTable, frame: Frame, default_range_m: float) -> Table:
     texts = [repr([cells[row] for cells in capacities]) for row in range(len(table))]
     kinds = np.unique(texts, return_inverse=True)[1]
     coords, taken = np.c_[points(table), 1e3 * kinds], set[int]()  # A fourth axis keeps the kinds apart.
-    given_m = table.values.get(RANGE.key, [raw.request.range_m] * len(table))
+    given_m = table.values.get(RANGE.key, [raw.options.range_m] * len(table))
     tree, ranges_m = KDTree(coords), {}  # A mast is known by its first row, and reaches as far as any cell.
     for row, point in enumerate(coords):
         if row not in taken:

@@ -9,15 +9,15 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from fog_bench.importing import columns, filling, positions, units
+from fog_bench.importing import columns, defaults, positions, units
 from fog_bench.importing.columns import ARRIVAL, POSITION_COLUMNS, TRACE_DEVICE, column_of
-from fog_bench.importing.filling import MAX_FOG_NODES, Builder, Data, Imported
+from fog_bench.importing.defaults import MAX_FOG_NODES, Builder, Data, Imported
 from fog_bench.importing.matching import Opened, open_tables
-from fog_bench.importing.request import WARNING, Request
-from fog_bench.importing.suspects import unit_flag
+from fog_bench.importing.options import WARNING, ImportOptions
 from fog_bench.importing.table import Table, read_table
 from fog_bench.importing.times import NANOSECONDS
 from fog_bench.importing.tracks import Tracks, pick_present
+from fog_bench.importing.unmatched import unit_flag
 from fog_env.custom.preset import FunctionScenario
 from fog_env.fields import InstanceError
 from fog_env.files.loading import load_instance
@@ -48,40 +48,41 @@ _MAX_TASKS_PER_INSTANT = 20
 _FAR_KM = 50.0
 
 
-def queue_builder(request: Request, scenario: QueueScenario) -> Builder:
-    _check_flags(request)
-    placed = bool(request.sites) and not (request.tracks or request.users)  # A task may then say where it is.
+def queue_builder(options: ImportOptions, scenario: QueueScenario) -> Builder:
+    _check_flags(options)
+    placed = bool(options.sites) and not (options.tracks or options.users)  # A task may then say where it is.
     wanted = {
-        "tasks": (*_OF_A_TASK, *POSITION_COLUMNS * placed),
+        "tasks": (*_OF_A_TASK, *POSITION_COLUMNS) if placed else _OF_A_TASK,
         "nodes": _NODE_COLUMNS,
         "sites": (*POSITION_COLUMNS, columns.SITE_ID, columns.RANGE, *_NODE_COLUMNS),
         "users": (*POSITION_COLUMNS, TRACE_DEVICE),
         "tracks": (*POSITION_COLUMNS, TRACE_DEVICE, columns.TIME),
     }
-    opened = open_tables(request, wanted)
+    opened = open_tables(options, wanted)
     (raw,) = opened["tasks"]
     placed = placed and any(all(map(raw.has, frame)) for frame in (columns.IN_DEGREES, columns.IN_METRES))
-    frame = positions.common_frame([*opened["sites"], *opened["users"], *opened["tracks"], *[raw] * placed])
+    located = [*opened["sites"], *opened["users"], *opened["tracks"]]
+    frame = positions.common_frame([*located, raw] if placed else located)
     own = frame if placed else ()
     skip = [column for column in POSITION_COLUMNS if column not in own]
-    trace = _Trace(request, read_table(raw, request.max_tasks, (ARRIVAL, *own), skip), scenario)
-    if request.sites:
+    trace = _Trace(options, read_table(raw, options.max_tasks, (ARRIVAL, *own), skip), scenario)
+    if options.sites:
         trace.use_sites(opened, frame)
-    elif request.nodes:
-        trace.use_nodes(filling.read_nodes(opened["nodes"][0]))
+    elif options.nodes:
+        trace.use_nodes(defaults.read_nodes(opened["nodes"][0]))
     trace.deal_tasks(lambda draws: trace.device_count * draws, "")
     return trace
 
 
-def _check_flags(request: Request) -> None:
-    if not request.tasks:
+def _check_flags(options: ImportOptions) -> None:
+    if not options.tasks:
         raise InstanceError("a trace needs --tasks, with a column of arrival times")
-    if request.nodes and request.sites:
+    if options.nodes and options.sites:
         raise InstanceError("give either --nodes or --sites, which may have the nodes' columns")
-    if request.tracks and request.users:
+    if options.tracks and options.users:
         raise InstanceError("give either --tracks or --users")
     for option, needed in _NEEDS.items():
-        if getattr(request, option) and not getattr(request, needed):
+        if getattr(options, option) and not getattr(options, needed):
             flag = re.sub("_[sm]$", "", option).replace("_", "-")
             raise InstanceError(f"--{flag} needs --{needed}")
 
@@ -90,8 +91,8 @@ class _Trace(Builder):
     ENV_IDS = (QueueInstance.env_id,)
     OUTPUT_FOLLOWS_INPUT = True
 
-    def __init__(self, request: Request, tasks: Table, scenario: QueueScenario) -> None:
-        super().__init__(request, tasks, scenario)
+    def __init__(self, options: ImportOptions, tasks: Table, scenario: QueueScenario) -> None:
+        super().__init__(options, tasks, scenario)
         self.device_count = len(self.labels) or scenario.devices
         self._arrivals_ns = self.tasks.values[ARRIVAL.key]
         self._usual_devices = scenario.devices
@@ -125,12 +126,12 @@ class _Trace(Builder):
     def deal_tasks(self, pick: Callable[[Array], Array], among: str) -> None:
         """Give each task a device, if it has none. `pick` turns draws from 0 to 1 into devices."""
         if not self.owners:
-            draws = np.random.default_rng(self.request.seed).random(len(self.tasks))
+            draws = np.random.default_rng(self.options.seed).random(len(self.tasks))
             self.owners = pick(draws).astype(int).tolist()
             self.notes.append(f"filled each task's device: one of {self.device_count}, at random{among}")
 
     def use_nodes(self, nodes: Table) -> None:
-        clouds = [index for index in range(len(nodes)) if filling.is_cloud(nodes, index)]
+        clouds = [index for index in range(len(nodes)) if defaults.is_cloud(nodes, index)]
         if len(clouds) > 1:
             raise InstanceError(f"{nodes.where(clouds[1], 'name')}: a second cloud, where the model has one")
         if clouds:
@@ -142,7 +143,7 @@ class _Trace(Builder):
 
     def use_sites(self, opened: Opened, frame: positions.Frame) -> None:
         every = positions.read_sites(opened["sites"][0], frame, np.inf)
-        count = positions.count_kept(every, self.request.max_sites, MAX_FOG_NODES, "sites")
+        count = positions.count_kept(every, self.options.max_sites, MAX_FOG_NODES, "sites")
         coords = self._task_coords(opened, frame, (every, count))
         positions.require_metres(frame, every, np.empty((0, 3)) if coords is None else coords)
         if coords is None:
@@ -168,12 +169,12 @@ class _Trace(Builder):
     def _task_coords(self, opened: Opened, frame: positions.Frame, sites: tuple[Table, int]) -> Array | None:
         """Where each task is, if that is known."""
         start_ns = min(self._arrivals_ns)
-        if self.request.tracks:
-            tracks = Tracks.read(opened["tracks"], frame, self.request, start_ns)
-        elif self.request.users:
+        if self.options.tracks:
+            tracks = Tracks.read(opened["tracks"], frame, self.options, start_ns)
+        elif self.options.users:
             users = positions.read_positions(opened["users"][0], frame)
-            count = positions.count_kept(users, self.request.max_users, positions.MAX_POSITIONS, "users")
-            tracks = Tracks.standing(positions.neighbourhood(sites, (users, count))[1], self.request)
+            count = positions.count_kept(users, self.options.max_users, positions.MAX_POSITIONS, "users")
+            tracks = Tracks.standing(positions.neighbourhood(sites, (users, count))[1], self.options)
         else:
             return positions.points(self.tasks) if frame[0].key in self.tasks.values else None
         own = tracks.of(self.labels, self.tasks)
@@ -186,33 +187,35 @@ class _Trace(Builder):
         tasks, part = self.tasks.select(rows), slice(rows.start, rows.stop)
         times_s = [(time - self._arrivals_ns[rows.start]) / NANOSECONDS for time in self._arrivals_ns[part]]
         # Idle devices stay, so that windows have one shape, unless most of a window's would be idle.
-        if self.device_count <= max(self.request.window or len(self.tasks), self._usual_devices):
+        if self.device_count <= max(self.options.window or len(self.tasks), self._usual_devices):
             present, owners = list(range(self.device_count)), self.owners[part]
         else:
-            present, owners = filling.renumbered(self.owners[part])
+            present, owners = defaults.renumbered(self.owners[part])
         nodes = [dict(node) for node in self._equipment["nodes"]]
         sites_m = np.reshape([node["position_m"] for node in nodes], (-1, 2))
         tasks_m = None if self._tasks_m is None else self._tasks_m[part]
         sized = self.scenario.replace(tasks=len(rows), devices=len(present))
-        data = sized.draw_around(self.request.key_of(window), times_s, owners, sites_m, tasks_m)
+        data = sized.draw_around(self.options.key_of(window), times_s, owners, sites_m, tasks_m)
         data["nodes"] = nodes
-        if self.device_count <= filling.MAX_SHARED_DEVICES:
+        if self.device_count <= defaults.MAX_SHARED_DEVICES:
             data["devices"] = [dict(self._equipment["devices"][device]) for device in present]
-        if self.request.sites:
+        if self.options.sites:
             distances = cdist([task["position_m"] for task in data["tasks"]], sites_m)
             for task, node in np.argwhere(distances > self._nodes.values[columns.RANGE.key]):
                 data["tasks"][task]["snr_db"][node] = None
             self.reached += [len(nodes) - task["snr_db"].count(None) for task in data["tasks"]]
         notes = self.fill_tasks(data, tasks, _TASK_COLUMNS)
-        notes += filling.fill_devices(data, tasks, _DEVICE_COLUMNS)
-        notes += filling.fill_nodes(data, self._nodes, _NODE_COLUMNS)
+        notes += defaults.fill_devices(data, tasks, _DEVICE_COLUMNS)
+        notes += defaults.fill_nodes(data, self._nodes, _NODE_COLUMNS)
         how = "drawn positions" if tasks_m is None else "where its device is"
         notes.append(f"filled each task's snr_db from {how}, with the generator's path loss and shadowing")
         data["cloud"] |= self._cloud
-        constants = ("energy_weight", "delay_weight", "miss_penalty", *["cloud"] * (not self._cloud))
-        return Imported(load_instance(data), [*notes, filling.filled_constants(data, *constants)])
+        constants = ["energy_weight", "delay_weight", "miss_penalty"]
+        if not self._cloud:
+            constants.append("cloud")
+        return Imported(load_instance(data), [*notes, defaults.filled_constants(data, *constants)])
 
     @cached_property
     def _equipment(self) -> Data:
-        sized = self.scenario.replace(tasks=1, devices=min(self.device_count, filling.MAX_SHARED_DEVICES))
-        return sized.draw_around(self.request.key_of(0), [0.0], [0], self._sites_m)
+        sized = self.scenario.replace(tasks=1, devices=min(self.device_count, defaults.MAX_SHARED_DEVICES))
+        return sized.draw_around(self.options.key_of(0), [0.0], [0], self._sites_m)

@@ -12,7 +12,7 @@ from typing import Any
 from fog_bench.importing import typed_files
 from fog_bench.importing.header import SURE, Header, HeaderScore, find_header, is_comment
 from fog_bench.importing.numerals import Cell
-from fog_bench.importing.request import Request
+from fog_bench.importing.options import ImportOptions, first_few
 from fog_env.fields import InstanceError
 from fog_env.files import PathLike, read_bytes
 
@@ -55,23 +55,23 @@ class Sheet:
         """The columns' names for a message or, where there is no header, their first values."""
         pairs = zip(self.header, self.first, strict=False)
         names = [name if self.header_row else f"{name} ({cell})" for name, cell in pairs if name]
-        return ", ".join(names[:30]) + ", ..." * (len(names) > 30)
+        return first_few(names, 30)
 
 
-def read_sheet(path: PathLike, score: HeaderScore, request: Request) -> Sheet:
+def read_sheet(path: PathLike, score: HeaderScore, options: ImportOptions) -> Sheet:
     """Open a table of any format, which is told by its content and not by its suffix."""
     content = read_bytes(path)
     for start, fault in _UNREADABLE.items():
         if content.startswith(start):
             raise InstanceError(f"{path}: this is {fault}")
     if content.startswith(b"PK\x03\x04"):
-        return _from_workbook(path, content, score, request)
+        return _from_workbook(path, content, score, options)
     if content.startswith(b"PAR1"):
         rows = map(_trim, typed_files.parquet_rows(path, content))
         return Sheet(path, Header(next(rows)), enumerate(rows, 2))
     if re.match(r"\s*<([?!]|fcd-export)", content[:200].decode(json.detect_encoding(content), "replace")):
         return Sheet(path, Header(typed_files.FCD_HEADER), typed_files.fcd_rows(path, content))
-    return _from_text(path, _lines(path, content, request), score, request)
+    return _from_text(path, _lines(path, content, options), score, options)
 
 
 def _trim(cells: Iterable[Any]) -> list[Any]:
@@ -83,18 +83,18 @@ def _trim(cells: Iterable[Any]) -> list[Any]:
     ]
 
 
-def _from_workbook(path: PathLike, content: bytes, score: HeaderScore, request: Request) -> Sheet:
+def _from_workbook(path: PathLike, content: bytes, score: HeaderScore, options: ImportOptions) -> Sheet:
     sheets = typed_files.workbook_sheets(path, content)
     tops = {title: list(islice(rows, _LINES_SEARCHED)) for title, rows in sheets.items()}
     headers = {title: find_header([_trim(map(str, row)) for row in tops[title]], score) for title in tops}
     title, header = max(headers.items(), key=lambda entry: entry[1].score)
     if len(sheets) > 1:
-        request.notes.append(f"{path}: read the sheet {title}, and no other of its {len(sheets)}")
+        options.notes.append(f"{path}: read the sheet {title}, and no other of its {len(sheets)}")
     rows = map(_trim, chain(tops[title][header.skipped :], sheets[title]))
     return Sheet(path, header, enumerate(rows, header.skipped + 1))
 
 
-def _from_text(path: PathLike, lines: Iterator[str], score: HeaderScore, request: Request) -> Sheet:
+def _from_text(path: PathLike, lines: Iterator[str], score: HeaderScore, options: ImportOptions) -> Sheet:
     start = list(islice(lines, _LINES_SEARCHED + _COMMENTS_SEARCHED))
     top = start[: _LINES_SEARCHED + sum(is_comment([line.lstrip()]) for line in start)]
     headers = {mark: find_header([_cells(line, mark) for line in top], score) for mark in _SEPARATORS}
@@ -102,22 +102,22 @@ def _from_text(path: PathLike, lines: Iterator[str], score: HeaderScore, request
     if all(header.score[0] < SURE for header in headers.values()):
         headers[" "] = find_header([_cells(line, " ") for line in top], score, spaced=True)
     separator, header = max(headers.items(), key=lambda entry: entry[1].score)
-    rows = _rows(path, chain(start[header.skipped :], lines), separator, header, request.notes)
+    rows = _rows(path, chain(start[header.skipped :], lines), separator, header, options.notes)
     return Sheet(path, header, _aligned(path, header.names, rows, separator), separator)
 
 
-def _lines(path: PathLike, content: bytes, request: Request) -> Iterator[str]:
+def _lines(path: PathLike, content: bytes, options: ImportOptions) -> Iterator[str]:
     marked = json.detect_encoding(content)  # This goes by the byte order mark, or by the zero bytes.
-    chosen = request.encoding if request.encoding and marked == "utf-8" else marked
+    chosen = options.encoding if options.encoding and marked == "utf-8" else marked
     try:
         text = content.decode(chosen)
     except LookupError:
         raise InstanceError(f"encoding: {chosen!r} is unknown; try cp1251, gbk or shift_jis") from None
     except UnicodeError as error:
-        if request.encoding or not marked.startswith("utf-8"):
+        if options.encoding or not marked.startswith("utf-8"):
             raise InstanceError(f"{path}: expected text in {chosen}: {error}") from None
         text = content.decode(marked, "surrogateescape").translate(_STRAY_BYTES)
-        request.notes.append(f"{path}: not Unicode, so read as Windows-1252; --encoding names another")
+        options.notes.append(f"{path}: not Unicode, so read as Windows-1252; --encoding names another")
     lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="surrogatepass")), "utf-8", "surrogatepass")
     if max(map(len, lines), default=0) > _LONGEST_LINE:
         raise InstanceError(f"{path}: a line is longer than the limit of {_LONGEST_LINE:,} characters")

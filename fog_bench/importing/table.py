@@ -17,10 +17,10 @@ from fog_bench.importing import times, units
 from fog_bench.importing.columns import Column
 from fog_bench.importing.matching import RawTable, Source
 from fog_bench.importing.numerals import SPREADSHEET_ERROR, Cell, Numerals, Seconds
+from fog_bench.importing.options import WARNING
 from fog_bench.importing.progress import progress
-from fog_bench.importing.request import WARNING
-from fog_bench.importing.suspects import stated_unit, unit_flag
 from fog_bench.importing.typed_files import RECALCULATE, UNCALCULATED
+from fog_bench.importing.unmatched import stated_unit, unit_flag
 from fog_env.fields import InstanceError, Label, Text
 from fog_env.files import PathLike
 
@@ -74,7 +74,7 @@ def read_table(
     numeric = {place for place, column in used if column.kind == "number"}
     numeric |= {place for place, c in used if c.kind == "time" and not times.is_timestamp(cells[place][0])}
     distinct = (cell for place in numeric for cell in set(cells[place]))
-    numerals = Numerals(distinct, sheet.separator, raw.request.decimal)
+    numerals = Numerals(distinct, sheet.separator, raw.options.decimal)
     for column, source in sources.items():
         reader = _ColumnReader(raw, column, source, numerals, partial(table.where, key=column.key))
         table.values[column.key] = reader.read(cells, len(table))
@@ -90,7 +90,7 @@ def _collect(raw: RawTable, rows: list[int], read: set[int], few: list[int], lim
     path, columns = raw.sheet.path, {place: list[Cell]() for place in (*read, *few)}
     for row, cells in progress(raw.sheet.rows, f"reading {Path(path).name}", "rows"):
         if len(rows) == limit:
-            cut = raw.role == "tasks" and not raw.request.window
+            cut = raw.role == "tasks" and not raw.options.window
             advice = "; cut it into instances with --window N" if cut else ""
             raise InstanceError(f"{path}: more than the limit of {limit} rows{advice}")
         rows.append(row)
@@ -115,7 +115,7 @@ def _drop_incomplete(raw: RawTable, table: Table, used: list[tuple[int, Column]]
     steps = (gaps == [column.kind != "time" for _, column in used]).all(axis=1) & (raw.role == "tracks")
     complete = ~gaps.any(axis=1)
     faulty = ~complete & ~(steps & complete.any())
-    if faulty.all() or (faulty.any() and not raw.request.skip_incomplete):
+    if faulty.all() or (faulty.any() and not raw.options.skip_incomplete):
         place, column = used[gaps[index := int(faulty.argmax())].argmax()]
         fault = f"expected a {'number' if column.kind == 'number' else 'value'}, got {cells[place][index]!r}"
         raise InstanceError(
@@ -185,7 +185,7 @@ class _ColumnReader:
         count, dated = len(ends), times.is_timestamp(ends[0])
         where, both = lambda index: self.where(index % count), ends + starts
         if dated:
-            found = times.read_timestamps(list(map(str, both)), self.raw.request.dates, where)
+            found = times.read_timestamps(list(map(str, both)), self.raw.options.dates, where)
             numbers = [Decimal(time) / times.NANOSECONDS for time in found]
         else:
             numbers = [self.numerals.read(cell, where(index)) for index, cell in enumerate(both)]
@@ -201,7 +201,7 @@ class _ColumnReader:
             if certain and plain and column.all_units.get(own, scale) != scale:
                 self.raw.note(f"{source.label} says {own}, and --column reads it as {unit}", WARNING)
         elif scale != 1:
-            assumed = ", at a cycle an instruction" * (unit in column.other_units)
+            assumed = ", at a cycle an instruction" if unit in column.other_units else ""
             self.raw.note(f"converted {source.label} to {column.key}, times {scale:f}{assumed}")
         elif units.header_name(source.label) not in column.own_names:
             self.raw.note(f"read {column.key} from {source.label}")
@@ -227,7 +227,7 @@ class _ColumnReader:
         if len(parts) > 1 or times.is_timestamp(parts[0][0]):
             rows = zip(*parts, strict=True)  # A workbook's date has a midnight after it.
             stamps = [re.sub(r" 00:00:00(?= \d+:)", "", " ".join(map(str, row))) for row in rows]
-            found = times.read_timestamps(stamps, self.raw.request.dates, self.where)
+            found = times.read_timestamps(stamps, self.raw.options.dates, self.where)
             start = min(found)
             return found if scale == 1 else [round((time - start) * scale) for time in found]
         cells = enumerate(progress(parts[0], f"checking {self.column.key}", "rows"))

@@ -84,7 +84,7 @@ def _split(cell: str) -> tuple[str, int, bool]:
     if hour > (12 if clock["half"] else 24 if date else 10**6):
         raise ValueError
     if clock["half"]:
-        hour = hour % 12 + 12 * (clock["half"] == "p")
+        hour = hour % 12 + (12 if clock["half"] == "p" else 0)
     minutes = 60 * hour + int(clock["minute"])
     if zone and (offset := re.search(r"([+-])(\d\d?):?(\d\d)?$", zone)):
         minutes -= int(f"{offset[1]}1") * (60 * int(offset[2]) + int(offset[3] or 0))
@@ -162,7 +162,8 @@ def read_numbers(numbers: list[Decimal], unit: str, where: Where, flag: str) -> 
     days = _like_spreadsheet_days(least, most)
     if not unit or max(most, -least) * SECONDS[unit] > 2 * EPOCH_S[1]:
         fault = f"is too large for a time in {unit}" if unit else "is ambiguous without a unit"
-        fault += " (a spreadsheet's dates are in days)" * days
+        if days:
+            fault += " (a spreadsheet's dates are in days)"
         index = numbers.index(max(numbers, key=abs))
         raise InstanceError(f"{where(index)}: {numbers[index]} {fault}; read it with {flag}")
     if days and unit == "s" and 0 < most - least < 1:

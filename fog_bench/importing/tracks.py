@@ -7,13 +7,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from fog_bench.importing import mixtures, positions
+from fog_bench.importing import mixed_runs, positions
 from fog_bench.importing.columns import DEVICE, TIME
 from fog_bench.importing.matching import RawTable
-from fog_bench.importing.request import MAX_ROWS, WARNING, WARNING_SHARE, Request
-from fog_bench.importing.suspects import column_flag, has_word, ignore_flag
+from fog_bench.importing.options import MAX_ROWS, WARNING, WARNING_SHARE, ImportOptions, first_few
 from fog_bench.importing.table import Table, group_rows, read_label
 from fog_bench.importing.times import EPOCH_S, NANOSECONDS
+from fog_bench.importing.unmatched import column_flag, has_word, ignore_flag
 from fog_env.fields import InstanceError
 from fog_env.jit import Array
 
@@ -36,25 +36,27 @@ def _key(label: Any) -> Any:
 class Tracks:
     by_device: dict[Any, Track]
     tables: list[Table]
-    request: Request
+    options: ImportOptions
 
     @classmethod
-    def read(cls, files: Sequence[RawTable], frame: positions.Frame, request: Request, start_ns: int) -> Self:
+    def read(
+        cls, files: Sequence[RawTable], frame: positions.Frame, options: ImportOptions, start_ns: int
+    ) -> Self:
         """A file with no column of devices is one device, known by the file's name."""
         tables = [positions.read_positions(file, frame, MAX_ROWS) for file in files]
         starts_ns = [min(table.values[TIME.key]) for table in tables if TIME.key in table.values]
-        if request.track_step_s and len(starts_ns) == len(tables):
+        if options.track_step_s and len(starts_ns) == len(tables):
             raise InstanceError("--track-step: the tracks have times of their own; --ignore those to use it")
-        step_s, first_ns = request.track_step_s or DEFAULT_STEP_S, min(starts_ns, default=start_ns)
+        step_s, first_ns = options.track_step_s or DEFAULT_STEP_S, min(starts_ns, default=start_ns)
         if min(first_ns, start_ns) < EPOCH_S[0] * NANOSECONDS <= max(first_ns, start_ns):
-            request.notes.append("only one of the tracks and the tasks has dates, so they start together")
+            options.notes.append("only one of the tracks and the tasks has dates, so they start together")
             start_ns = first_ns
         parts: dict[Any, list[Track]] = {}
         for file, table in zip(files, tables, strict=True):
             coords, times_ns = positions.points(table), table.values.get(TIME.key)
             own = _key(read_label(Path(table.path).stem))
             own = f"{table.path} {len(parts)}" if own in parts else own
-            mixtures.require_one_clock(table, TIME.key)
+            mixed_runs.require_one_clock(table, TIME.key)
             times_s = np.array([(time - start_ns) / NANOSECONDS for time in times_ns or [0] * len(table)])
             for label, rows in group_rows(
                 map(_key, table.values.get(DEVICE.key, [own] * len(table)))
@@ -63,20 +65,20 @@ class Tracks:
                 if not times_ns:
                     times_s[rows] = step_s * (before + np.arange(len(rows)))
                 parts[label].append(Track(times_s[rows], coords[rows], bool(times_ns)))
-            request.notes += mixtures.check_speeds(table, times_s, coords)
+            options.notes += mixed_runs.check_speeds(table, times_s, coords)
             if not times_ns:
                 file.note(f"has no times, so its rows are {step_s:g} s apart; --track-step sets that")
-        return cls({label: _joined(own_parts) for label, own_parts in parts.items()}, tables, request)
+        return cls({label: _joined(own_parts) for label, own_parts in parts.items()}, tables, options)
 
     @classmethod
-    def standing(cls, users: Table, request: Request) -> Self:
+    def standing(cls, users: Table, options: ImportOptions) -> Self:
         """Each row is a device that stays where it is."""
         coords, tracks = positions.points(users), {}
         for index, label in enumerate(users.values.get(DEVICE.key, [f"row {row}" for row in users.rows])):
             if _key(label) in tracks:
                 raise InstanceError(f"{users.where(index, DEVICE.key)}: a second position; use --tracks")
             tracks[_key(label)] = Track(np.zeros(1), coords[[index]])
-        return cls(tracks, [users], request)
+        return cls(tracks, [users], options)
 
     def of(self, labels: Sequence[Any], tasks: Table) -> list[Track]:
         """The track of each of the tasks' devices, or every track if they name none."""
@@ -94,11 +96,11 @@ class Tracks:
             return [tracks[key] for key in keys]
         for header, own in () if labelled else _unread_labels(self.tables).items():
             if set(keys) <= set(own) and own[: len(keys)] != keys:
-                raise _unlinked(self.tables[0], "tracks" if self.request.tracks else "users", header)
+                raise _unlinked(self.tables[0], "tracks" if self.options.tracks else "users", header)
         if not labelled and len(absent) == len(labels) <= len(tracks):
-            self.request.notes.append("the positions name no devices, so they go to the devices in order")
+            self.options.notes.append("the positions name no devices, so they go to the devices in order")
             return list(tracks.values())[: len(labels)]
-        known = ", ".join(map(str, list(tracks)[:5])) + ", ..." * (len(tracks) > 5)
+        known = first_few(list(tracks), 5)
         where = tasks.where(tasks.values[DEVICE.key].index(absent[0]), DEVICE.key)
         raise InstanceError(f"{where}: the device {absent[0]!r} has no track; there are tracks for {known}")
 
@@ -115,8 +117,9 @@ class Tracks:
         if outside == len(owners):
             raise InstanceError(f"no task arrives during its device's track: {spans}; check the clocks")
         if outside:
-            self.request.notes.append(
-                f"{WARNING * (outside >= WARNING_SHARE * len(owners))}{outside} of {len(owners)} "
+            prefix = WARNING if outside >= WARNING_SHARE * len(owners) else ""
+            self.options.notes.append(
+                f"{prefix}{outside} of {len(owners)} "
                 f"tasks arrive before or after their device's track, and find it at the nearer end: {spans}"
             )
         return coords

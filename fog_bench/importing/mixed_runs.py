@@ -7,9 +7,9 @@ from operator import itemgetter
 import numpy as np
 
 from fog_bench.importing.columns import DEVICE, RUN, TIME
-from fog_bench.importing.request import WARNING, WARNING_SHARE
-from fog_bench.importing.suspects import column_flag, has_word, ignore_flag
+from fog_bench.importing.options import WARNING, WARNING_SHARE
 from fog_bench.importing.table import Table, group_rows
+from fog_bench.importing.unmatched import column_flag, has_word, ignore_flag
 from fog_env.fields import InstanceError
 from fog_env.jit import Array
 

@@ -1,4 +1,4 @@
-"""The import functions. Their further `options` are the fields of `Request`."""
+"""The import functions. Their further keywords are the fields of `ImportOptions`."""
 
 import re
 import shutil
@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
-from fog_bench.importing.filling import Builder, Imported
+from fog_bench.importing.defaults import Builder, Imported
 from fog_bench.importing.network import network_builder
+from fog_bench.importing.options import ImportOptions
 from fog_bench.importing.progress import progress
 from fog_bench.importing.queueing import queue_builder
-from fog_bench.importing.request import Request
 from fog_env.fields import InstanceError, Integer
 from fog_env.files import PathLike, writing_to
 from fog_env.network.generator import NetworkScenario
@@ -28,17 +28,17 @@ class ImportedWindows(NamedTuple):
     notes: list[str]
 
 
-def import_tasks(tasks: PathLike | None, nodes: PathLike | None = None, **options: Any) -> Imported:
+def import_tasks(tasks: PathLike | None, nodes: PathLike | None = None, **keywords: Any) -> Imported:
     """Read one task per row, and one node per row. What is absent is drawn from `scenario` with `seed`.
 
     With a scenario of a queueing model the tasks are a trace, and `sites` and `tracks` may place them.
     """
-    builder = _builder(Request(tasks=tasks, nodes=nodes, window=None, **options))
+    builder = _builder(ImportOptions(tasks=tasks, nodes=nodes, window=None, **keywords))
     instance, notes = builder.build(builder.runs[0], 0)
     return Imported(instance, [*builder.notes, *notes, *builder.closing_notes()])
 
 
-def import_positions(sites: PathLike, users: PathLike, **options: Any) -> Imported:
+def import_positions(sites: PathLike, users: PathLike, **keywords: Any) -> Imported:
     """Make each site a fog node, and each user a device with one task drawn from `scenario` with `seed`.
 
     A link's energy per Mbit rises with the square of the distance, from the lower end of the scenario's
@@ -46,15 +46,15 @@ def import_positions(sites: PathLike, users: PathLike, **options: Any) -> Import
     That is `range_m` or, without it, the site's own column of that name, or else 200 m.
     `max_sites` and `max_users` keep the most compact neighbourhood of that size.
     """
-    return import_tasks(None, sites=sites, users=users, **options)
+    return import_tasks(None, sites=sites, users=users, **keywords)
 
 
-def import_windows(tasks: PathLike | None, window: int, folder: PathLike, **options: Any) -> ImportedWindows:
+def import_windows(tasks: PathLike | None, window: int, folder: PathLike, **keywords: Any) -> ImportedWindows:
     """Write every `window` tasks as an instance, in order of arrival. Earlier windows there are replaced."""
     target = Path(folder)
     if target.is_file() or target.suffix.lower() == ".json":
         raise InstanceError(f"{target}: windows go to a folder, and this names a file")
-    builder = _builder(Request(tasks=tasks, window=Integer(1).check(window, "window"), **options))
+    builder = _builder(ImportOptions(tasks=tasks, window=Integer(1).check(window, "window"), **keywords))
     windows = [run[start : start + window] for run in builder.runs for start in range(0, len(run), window)]
     digits = max(4, len(str(len(windows) - 1)))
     names = [f"window-{number:0{digits}d}.json" for number in range(len(windows))]
@@ -107,10 +107,10 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
         raise
 
 
-def _builder(request: Request) -> Builder:
-    scenario = request.scenario or NetworkScenario()
+def _builder(options: ImportOptions) -> Builder:
+    scenario = options.scenario or NetworkScenario()
     if isinstance(scenario, NetworkScenario):
-        return network_builder(request, scenario)
+        return network_builder(options, scenario)
     if isinstance(scenario, QueueScenario):
-        return queue_builder(request, scenario)
+        return queue_builder(options, scenario)
     raise InstanceError("--env: tables give instances of the network and queueing models alone")

@@ -29,7 +29,7 @@ _RULES: dict[str, Field] = {
 
 
 @dataclass(kw_only=True)
-class Request:
+class ImportOptions:
     """The options of every import function. Each is the flag of `fog-offload import` with its name."""
 
     tasks: PathLike | None = None
@@ -77,3 +77,8 @@ class Request:
     def key_of(self, window: int) -> int:
         """The key of a window's draws, which no other small seed repeats, and no test instance shares."""
         return instance_key("train", (self.seed + (window << 32)) % STREAM_LENGTH)
+
+
+def first_few(names: Sequence[Any], most: int) -> str:
+    """A list for a message, cut short after `most` names."""
+    return ", ".join(map(str, names[:most])) + (", ..." if len(names) > most else "")

@@ -9,8 +9,8 @@ from typing import Any, ClassVar, NamedTuple
 
 from fog_bench.importing.columns import ARRIVAL, DENSITY, DEVICE, RUN, Column
 from fog_bench.importing.matching import RawTable
-from fog_bench.importing.mixtures import require_one_clock
-from fog_bench.importing.request import WARNING, WARNING_SHARE, Request
+from fog_bench.importing.mixed_runs import require_one_clock
+from fog_bench.importing.options import WARNING, WARNING_SHARE, ImportOptions
 from fog_bench.importing.table import Table, group_rows, read_table
 from fog_bench.importing.units import header_name
 from fog_env.fields import InstanceError
@@ -40,11 +40,11 @@ class Builder(ABC):
     #: Whether a drawn output is in proportion to a given input of any size.
     OUTPUT_FOLLOWS_INPUT: ClassVar[bool] = False
 
-    def __init__(self, request: Request, tasks: Table, scenario: Any) -> None:
-        self.request, self.scenario, self.notes = request, scenario, request.notes
+    def __init__(self, options: ImportOptions, tasks: Table, scenario: Any) -> None:
+        self.options, self.scenario, self.notes = options, scenario, options.notes
         require_one_clock(tasks, ARRIVAL.key)
         runs = group_rows(tasks.values.get(RUN.key, [0] * len(tasks))).values()
-        if len(runs) > 1 and not request.window:
+        if len(runs) > 1 and not options.window:
             raise InstanceError(f"{tasks.path}: its {len(runs)} runs are separate instances; add --window N")
         #: The rows of each run. No instance has tasks of two.
         self.runs = [range(*ends) for ends in pairwise(accumulate(map(len, runs), initial=0))]
@@ -60,7 +60,7 @@ class Builder(ABC):
         self.tasks = tasks
         #: The devices' names, and each row's index among them. Both are empty if the table names none.
         self.labels, self.owners = _number_devices(tasks, self.notes)
-        self.notes.append(f"what the tables do not give is filled by the generator, with seed {request.seed}")
+        self.notes.append(f"what the tables do not give is filled by the generator, with seed {options.seed}")
         #: With sites: how many of them each task that has been built reaches.
         self.reached: list[int] = []
         self._usual_input_mbit = 0.0
@@ -74,11 +74,11 @@ class Builder(ABC):
         """How well the sites cover all the instances that have been built."""
         if not self.reached:
             return []
-        none, total, trace = self.reached.count(0), len(self.reached), bool(self.request.tasks)
+        none, total, trace = self.reached.count(0), len(self.reached), bool(self.options.tasks)
         note = f"{none} of {total} {'tasks' if trace else 'users'} reach no site"
         if none < WARNING_SHARE * total:
             return [f"{note}; on average each reaches {sum(self.reached) / total:.1f}"]
-        budget = ", or the generator's link_budget_db" * trace
+        budget = ", or the generator's link_budget_db" if trace else ""
         return [f"{WARNING}{note}; check the positions, or raise --max-sites or --range{budget}"]
 
     def fill_tasks(self, data: Data, tasks: Table, columns: Iterable[Column]) -> list[str]:
@@ -126,7 +126,7 @@ class Builder(ABC):
         """Whether a parameter has the value of a built-in preset, and so is not the user's own choice."""
         presets = (preset for env_id in self.ENV_IDS for preset in env_class(env_id).presets.values())
         own = getattr(self.scenario, name)
-        return name not in self.request.fixed and any(getattr(preset, name) == own for preset in presets)
+        return name not in self.options.fixed and any(getattr(preset, name) == own for preset in presets)
 
 
 def _scale(values: list[float], bounds: Sequence[float], usual: float) -> float:

@@ -15,7 +15,7 @@ from fog_bench.importing.units import compact_name, confuses_bits_and_bytes, hea
 
 
 class _Clues(NamedTuple):
-    #: A header with one of these words is suspect, unless it has one of `never` or a unit of another kind.
+    #: A header with one of these words fits, unless it has one of `never` or a unit of another kind.
     words: str
     never: str = ""
     #: Whether the right kind of unit is enough.
@@ -85,7 +85,8 @@ def stated_unit(header: str) -> tuple[str, bool]:
             if unit and (unit not in units.SECONDS or start + length == len(words)):
                 others = words[:start] + words[start + length :]
                 altered = any(_SCALES.fullmatch(word) or word in _UNITS for word in others if word != "min")
-                return unit, not (altered or confuses_bits_and_bytes(header) or "/" in header * (length == 1))
+                is_ratio = length == 1 and "/" in header
+                return unit, not (altered or is_ratio or confuses_bits_and_bytes(header))
     return "", False
 
 
@@ -123,7 +124,7 @@ def may_be(column: Column, role: str, header: str, cells: Sequence[Cell]) -> boo
 def _names_devices(trace: bool, role: str, words: set[str], cells: Sequence[Cell]) -> bool:
     """A column in which no value repeats may merely number the rows, unless its name leaves no doubt."""
     distinct, stems = len(set(cells)), {re.sub("(?<=..)id$", "", word) for word in words}
-    nouns = {*_DEVICES.split(), *("src", "source", "sender") * trace}
+    nouns = set(_DEVICES.split()) | ({"src", "source", "sender"} if trace else set())
     named = bool(stems & nouns) and stems <= {*nouns, *_IDENTIFIERS.split()}
     if role == "tracks":
         return 1 < distinct < len(cells) and (named or bool(words & {"id", "name", "node", "track", "trip"}))
@@ -174,7 +175,7 @@ def advice(column: Column, header: str) -> str:
     return unit_flag(column, header)
 
 
-def complaint(header: str, columns: Sequence[Column]) -> str:
+def doubt_message(header: str, columns: Sequence[Column]) -> str:
     keys = " or ".join(column.key for column in columns)
     flags = ", or ".join(advice(column, header) for column in columns)
     if "deadline_s" in keys:

@@ -206,6 +206,9 @@ class Record:
 NON_NEGATIVE = Number()
 POSITIVE = Number(low=SMALLEST)
 FRACTION = Number(high=1.0)
+NON_NEGATIVE_RANGE = Interval(NON_NEGATIVE)
+POSITIVE_RANGE = Interval(POSITIVE)
+FRACTION_RANGE = Interval(FRACTION)
 FLAG = Choice((True, False))
 
 

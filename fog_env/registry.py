@@ -50,7 +50,7 @@ def register(
             then imported on its first use.
         model: for an `OffloadEnv` with a file format of its own, the "model" that its files name.
             `load_instance` reads those with the environment's `instance_class`.
-        vector_env: an `OffloadVectorEnv` of a `SlotEnv`. Without one, `gym.make_vec` steps scalar ones.
+        vector_env: an `OffloadVectorEnv` of a `KernelEnv`. Without one, `gym.make_vec` steps scalar ones.
     """
     for name, table in ((env_id, ENVIRONMENTS), (model, MODELS)):
         if name is not None and registrations.is_built_in(table.get(name)):

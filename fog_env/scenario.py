@@ -6,9 +6,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
+
 from fog_env.custom.code import qualified_name, source_digest
 from fog_env.fields import FLAG, LARGEST, Anything, Choice, Field, InstanceError, Integer, Number, suggestion
 from fog_env.instance import Instance
+from fog_env.jit import Array
 
 SPLITS = ("train", "validation", "test")
 STREAM_LENGTH = 2**61
@@ -102,3 +105,14 @@ class Scenario(Parameters, ABC):
     def generate(self, seed: int, split: str = "test") -> Instance:
         """Instance number `seed` of the "train", "validation" or "test" stream."""
         return self.draw(instance_key(split, seed))
+
+
+def parameter_record(scenario: Scenario, stock: type[Scenario], **overrides: float) -> Array:
+    """The scenario's parameters as one record of floats, which a compiled draw can read. None becomes 0.
+
+    Text is left out. So are parameters that a user's subclass adds to `stock`, which need not be numbers.
+    """
+    given = {field.name: getattr(scenario, field.name) for field in dataclasses.fields(stock)} | overrides
+    values = {name: 0.0 if own is None else own for name, own in given.items() if not isinstance(own, str)}
+    fields = [(name, float, np.shape(value)) for name, value in values.items()]
+    return np.array([tuple(values.values())], fields)

@@ -16,7 +16,7 @@ from fog_env.instance import UNPLACED, Instance
 from fog_env.jit import Array, compiled_in_place
 from fog_env.jit.threads import cores, in_parts
 from fog_env.scenario import STREAM_LENGTH
-from fog_env.slots import SlotEnv
+from fog_env.sub_envs import KernelEnv
 
 MAX_BATCH_FEATURES = 2**30
 _FEATURES_PER_THREAD = 100_000  # below this, waking a thread costs more than it saves
@@ -24,10 +24,10 @@ _FEATURES_PER_THREAD = 100_000  # below this, waking a thread costs more than it
 
 @compiled_in_place
 def _replace_illegal(masks: Array, actions: Array, illegal: Array) -> None:
-    for slot in range(len(actions)):
-        action = actions[slot]
-        illegal[slot] = not (0 <= action < masks.shape[1] and masks[slot, action])
-        actions[slot] = 0 if illegal[slot] else action
+    for env in range(len(actions)):
+        action = actions[env]
+        illegal[env] = not (0 <= action < masks.shape[1] and masks[env, action])
+        actions[env] = 0 if illegal[env] else action
 
 
 class OffloadVectorEnv(KeepsSpec, VectorEnv):
@@ -44,7 +44,7 @@ class OffloadVectorEnv(KeepsSpec, VectorEnv):
     """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
-    scalar: ClassVar[type[SlotEnv[Any]]]
+    scalar: ClassVar[type[KernelEnv[Any]]]
 
     def __init__(
         self,
@@ -73,10 +73,10 @@ class OffloadVectorEnv(KeepsSpec, VectorEnv):
         self._actions = np.zeros((source.task_count, num_envs), np.int64)  # in the order of the steps
         self._returns = np.zeros(num_envs)
         self._placed = 0
-        self._slots, self._scratch = source.make_slots(self.num_envs)
+        self._envs, self._scratch = source.make_sub_envs(self.num_envs)
 
-    def _each_slot(self, kernel: Callable[..., None], *arguments: Any) -> None:
-        in_parts(kernel, self._threads, self.num_envs, self._slots, *arguments)
+    def _each_sub_env(self, kernel: Callable[..., None], *arguments: Any) -> None:
+        in_parts(kernel, self._threads, self.num_envs, self._envs, *arguments)
 
     def instance(self, index: int) -> Instance:
         """The instance that one of the environments is playing."""
@@ -85,7 +85,7 @@ class OffloadVectorEnv(KeepsSpec, VectorEnv):
         return self._source.instance_number(int(self._begun_seeds()[index]))
 
     def action_masks(self) -> Array:
-        return self._slots.masks.copy()
+        return self._envs.masks.copy()
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """As in `SyncVectorEnv`: each episode's `action_masks()` or `instance`, or what they all share."""
@@ -129,8 +129,8 @@ class OffloadVectorEnv(KeepsSpec, VectorEnv):
             return self._begin(seeds + 1), rewards, never.copy(), never, self._info()
         taken, illegal, observations = self._actions[self._placed], never.copy(), self._blank_observations()
         taken[:] = actions
-        _replace_illegal(self._slots.masks, taken, illegal)
-        self._each_slot(self._source.kernels.place, taken, observations, rewards)
+        _replace_illegal(self._envs.masks, taken, illegal)
+        self._each_sub_env(self._source.kernels.place, taken, observations, rewards)
         self._placed += 1
         self._returns += rewards
         if self._placed < len(self._actions):
@@ -167,19 +167,19 @@ class OffloadVectorEnv(KeepsSpec, VectorEnv):
         self._returns[:] = 0.0
         observations, source, self._chosen = self._blank_observations(), self._source, []
         if chosen:
-            self._chosen = [instance or self.instance(slot) for slot, instance in enumerate(chosen)]
+            self._chosen = [instance or self.instance(env) for env, instance in enumerate(chosen)]
         if chosen or source.stock is None:
-            for slot in range(self.num_envs):
-                source.kernels.load(self._slots, slot, self.instance(slot))
+            for env in range(self.num_envs):
+                source.kernels.load(self._envs, env, self.instance(env))
         else:
             keys = source.first_key + self._seeds
-            self._each_slot(source.kernels.draw, source.stock.numbers, keys, self._scratch)
-        self._each_slot(source.kernels.begin, observations)
+            self._each_sub_env(source.kernels.draw, source.stock.numbers, keys, self._scratch)
+        self._each_sub_env(source.kernels.begin, observations)
         return observations
 
     def _outcome(self) -> dict[str, Array]:
-        placement, placed = np.full_like(self._slots.order, UNPLACED), self._placed
-        np.put_along_axis(placement, self._slots.order[:, :placed], self._actions[:placed].T, axis=1)
+        placement, placed = np.full_like(self._envs.order, UNPLACED), self._placed
+        np.put_along_axis(placement, self._envs.order[:, :placed], self._actions[:placed].T, axis=1)
         sign = 1.0 if self._source.instance.maximise else -1.0
         return {"objective": sign * self._returns, "placement": placement}
 
@@ -188,7 +188,7 @@ class OffloadVectorEnv(KeepsSpec, VectorEnv):
 
     def _info(self, **entries: Any) -> dict[str, Any]:
         ended = self._placed == len(self._actions)
-        task = np.full(self.num_envs, UNPLACED) if ended else self._slots.order[:, self._placed].copy()
+        task = np.full(self.num_envs, UNPLACED) if ended else self._envs.order[:, self._placed].copy()
         if self._source.uniform_info:
             entries = {"illegal_action": np.zeros(self.num_envs, bool), **self._outcome(), **entries}
         entries.update(task=task, action_mask=self.action_masks())

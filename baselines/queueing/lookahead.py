@@ -15,7 +15,7 @@ from fog_env.queueing.env import QueueEnv
 from fog_env.queueing.instance import QueueInstance
 from fog_env.queueing.observation.history import PAUSE_GAPS, usual_gap_s
 from fog_env.queueing.physics import occupy, serve, slack_s, waits_s
-from fog_env.queueing.slots import Past
+from fog_env.queueing.sub_envs import Past
 
 #: From `python -m benchmarks.tune_queue_rules`, on validation instances.
 TUNED_PRICES = (0.014, 0.42, 0.26, 0.01)

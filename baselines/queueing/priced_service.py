@@ -33,7 +33,7 @@ from fog_env.queueing.physics import energy_j
 _DEADLINE_PIECES = 16
 
 
-class Request(NamedTuple):
+class ServiceTerms(NamedTuple):
     """The terms on which a task asks for a route."""
 
     arrival_s: float
@@ -52,7 +52,8 @@ class PricedService(NamedTuple):
 
 
 @compiled_in_place
-def holding_nothing(cost: float) -> PricedService:
+def empty_service(cost: float) -> PricedService:
+    """A service of this cost that occupies no server, such as a drop."""
     return PricedService(cost, 0.0, 0.0, 0.0, 0.0)
 
 
@@ -66,7 +67,7 @@ def _next_edge(prices: TimePrices, time_s: float) -> float:
 def _scan_breakpoints(
     prices: TimePrices,
     route: Any,
-    request: Request,
+    terms: ServiceTerms,
     active_s: float,
     joules: float,
     may_pause: bool,
@@ -74,18 +75,18 @@ def _scan_breakpoints(
 ) -> PricedService:
     """Kind 1, or kind 2 if the task `may_pause` between its stages, for a first stage of `active_s`."""
     after_s = route.second_s + route.tail_s
-    max_wait_s = min(route.latest_s, request.max_delay_s - after_s) - active_s
-    cost_at_once = route.fixed_cost + route.per_joule * joules + request.per_second * (active_s + after_s)
+    max_wait_s = min(route.latest_s, terms.max_delay_s - after_s) - active_s
+    cost_at_once = route.fixed_cost + route.per_joule * joules + terms.per_second * (active_s + after_s)
     # These are the waits at which the first stage next starts, or ends, or the second ends, on an edge.
-    start_edge_s = _next_edge(prices, request.arrival_s)
-    middle_edge_s = _next_edge(prices, request.arrival_s + active_s)
-    end_edge_s = _next_edge(prices, request.arrival_s + active_s + route.second_s)
+    start_edge_s = _next_edge(prices, terms.arrival_s)
+    middle_edge_s = _next_edge(prices, terms.arrival_s + active_s)
+    end_edge_s = _next_edge(prices, terms.arrival_s + active_s + route.second_s)
     wait_s, first_start_s, first_payment = 0.0, 0.0, math.inf
     while wait_s <= max_wait_s:
-        cost = cost_at_once + request.per_second * wait_s
+        cost = cost_at_once + terms.per_second * wait_s
         if cost >= best.cost:
             break
-        start_s = request.arrival_s + wait_s
+        start_s = terms.arrival_s + wait_s
         middle_s, end_s = start_s + active_s, start_s + active_s + route.second_s
         payment = price_until(prices, route.first, middle_s) - price_until(prices, route.first, start_s)
         if payment < first_payment or not may_pause:
@@ -96,7 +97,7 @@ def _scan_breakpoints(
         if wait_s == max_wait_s:
             break
         if wait_s > MAX_WAIT_SLOTS * prices.slot_s:  # any longer wait costs this much before it pays anything
-            return holding_nothing(cost)
+            return empty_service(cost)
         wait_s = min(start_edge_s, middle_edge_s, end_edge_s, max_wait_s)
         start_edge_s += prices.slot_s * (start_edge_s == wait_s)
         middle_edge_s += prices.slot_s * (middle_edge_s == wait_s)
@@ -106,7 +107,7 @@ def _scan_breakpoints(
 
 @compiled_in_place
 def _bound_at_deadline(
-    prices: TimePrices, route: Any, request: Request, best: PricedService
+    prices: TimePrices, route: Any, terms: ServiceTerms, best: PricedService
 ) -> PricedService:
     """Kind 3."""
     delay_s = route.budget_s + route.second_s + route.tail_s
@@ -114,18 +115,18 @@ def _bound_at_deadline(
         max(route.budget_s - route.energy_optimal_s, 0.0),
         route.latest_s - route.fastest_s,
     )
-    first_end_s = request.arrival_s + max(route.budget_s, 0.0)
+    first_end_s = terms.arrival_s + max(route.budget_s, 0.0)
     # The second stage starts between the budget and the latest time, so it surely holds this interval.
-    second_start_s = request.arrival_s + route.latest_s
-    second_end_s = max(request.arrival_s + route.budget_s + route.second_s, second_start_s)
-    shared = route.fixed_cost + request.per_second * delay_s
+    second_start_s = terms.arrival_s + route.latest_s
+    second_end_s = max(terms.arrival_s + route.budget_s + route.second_s, second_start_s)
+    shared = route.fixed_cost + terms.per_second * delay_s
     shared += price_between(prices, route.second, second_start_s, second_end_s)
-    if delay_s > request.max_delay_s:
+    if delay_s > terms.max_delay_s:
         return best
     piece_s = (max_wait_s - min_wait_s) / _DEADLINE_PIECES
     for piece in range(_DEADLINE_PIECES - 1, -1, -1):
         wait_s = min_wait_s + piece * piece_s
-        first_start_s = min(request.arrival_s + wait_s + piece_s, first_end_s)
+        first_start_s = min(terms.arrival_s + wait_s + piece_s, first_end_s)
         total = shared + price_between(prices, route.first, first_start_s, first_end_s)
         if total + route.per_joule * route.energy_optimal_j >= best.cost:
             break  # earlier starts only pay more
@@ -138,7 +139,7 @@ def _bound_at_deadline(
 
 @compiled_in_place
 def cheapest_service(
-    prices: TimePrices, route: Any, request: Request, pieces: int, best: PricedService
+    prices: TimePrices, route: Any, terms: ServiceTerms, pieces: int, best: PricedService
 ) -> PricedService:
     """The bound for this route if it is below `best.cost`, and otherwise `best`.
 
@@ -150,12 +151,12 @@ def cheapest_service(
         # Energy falls fastest at the short end, so the pieces are shortest there.
         longer_s = route.delay_optimal_s + range_s * (piece / pieces) ** 2
         joules = energy_j(route, longer_s) if piece < pieces else route.energy_optimal_j
-        best = _scan_breakpoints(prices, route, request, shorter_s, joules, may_pause=False, best=best)
+        best = _scan_breakpoints(prices, route, terms, shorter_s, joules, may_pause=False, best=best)
         shorter_s = longer_s
     best = _scan_breakpoints(
-        prices, route, request, route.energy_optimal_s, route.energy_optimal_j, may_pause=True, best=best
+        prices, route, terms, route.energy_optimal_s, route.energy_optimal_j, may_pause=True, best=best
     )
-    return _bound_at_deadline(prices, route, request, best)
+    return _bound_at_deadline(prices, route, terms, best)
 
 
 @compiled_in_place

@@ -3,7 +3,7 @@
 import numpy as np
 
 from baselines.queueing.blocks import ROUTES, Blocks
-from baselines.queueing.priced_service import Request, add_service, cheapest_service, holding_nothing
+from baselines.queueing.priced_service import ServiceTerms, add_service, cheapest_service, empty_service
 from baselines.queueing.time_prices import TimePrices
 from fog_env.jit import Array, compiled_in_place
 from fog_env.queueing.system import DROP
@@ -16,14 +16,14 @@ def _choose_routes(
     position = 0
     while position < len(by_task):
         task = blocks.tasks[by_task[position]]
-        best, best_route = holding_nothing(costs[task]), blocks.routes[0, 0]
+        best, best_route = empty_service(costs[task]), blocks.routes[0, 0]
         while position < len(by_task) and blocks.tasks[by_task[position]] == task:
             pair, position = by_task[position], position + 1
             for decision in range(ROUTES):
                 if blocks.actions[pair, decision] != DROP:
                     route = blocks.routes[pair, decision]
-                    request = Request(blocks.arrivals_s[pair], route.per_second, max_delay_s=np.inf)
-                    service = cheapest_service(prices, route, request, pieces, best)
+                    terms = ServiceTerms(blocks.arrivals_s[pair], route.per_second, max_delay_s=np.inf)
+                    service = cheapest_service(prices, route, terms, pieces, best)
                     if service.cost < best.cost:
                         best, best_route = service, route
         costs[task] = best.cost

@@ -13,7 +13,7 @@ from fog_env.jit import Array, compiled_in_place
 from fog_env.queueing.env import QueueEnv
 from fog_env.queueing.instance import QueueInstance
 from fog_env.queueing.physics import Service, serve, slack_s, waits_s
-from fog_env.queueing.slots import Past
+from fog_env.queueing.sub_envs import Past
 from fog_env.queueing.system import CPU, DROP, FIRST_NODE, LOCAL, NO_SERVER, UPLINK
 
 #: The prices of a squared second of backlog at a device, an uplink, a node's CPU and a backhaul. They were

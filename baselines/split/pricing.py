@@ -13,10 +13,10 @@ import numpy as np
 
 from baselines.queueing.priced_service import (
     PricedService,
-    Request,
+    ServiceTerms,
     add_service,
     cheapest_service,
-    holding_nothing,
+    empty_service,
 )
 from baselines.queueing.time_prices import TimePrices
 from baselines.solution import Job
@@ -30,11 +30,11 @@ _TASKS_PER_CALL = 30  # The time limit is checked between calls.
 
 @compiled_in_place
 def _bound_piece(
-    prices: TimePrices, route: Any, request: Request, intervals: int, cutoff: float
+    prices: TimePrices, route: Any, terms: ServiceTerms, intervals: int, cutoff: float
 ) -> PricedService:
     if route.first == NO_SERVER:
-        return holding_nothing(0.0)
-    return cheapest_service(prices, route, request, intervals, holding_nothing(cutoff))
+        return empty_service(0.0)
+    return cheapest_service(prices, route, terms, intervals, empty_service(cutoff))
 
 
 @compiled_in_place
@@ -46,7 +46,7 @@ def _bound_action(
     If that lowers it, the services that are returned are the ones that did.
     """
     main, rest = pieces[MAIN], pieces[REST]
-    best = least, holding_nothing(0.0), holding_nothing(0.0)
+    best = least, empty_service(0.0), empty_service(0.0)
     if min(slack_s(main, 0.0, 0.0), slack_s(rest, 0.0, 0.0)) < 0:
         return best
     shortest_s = max(main.delay_optimal_s + main.second_s + main.tail_s, rest.delay_optimal_s)
@@ -58,9 +58,9 @@ def _bound_action(
             return best
         longest_s = (target - main_cost - rest_cost) / main.per_second
         limit_s = min(longest_s, main.latest_s + main.second_s + main.tail_s)
-        request = Request(arrival_s, 0.0, limit_s)
-        on_device = _bound_piece(prices, rest, request, intervals, cutoff - main_cost)
-        service = _bound_piece(prices, main, request, intervals, cutoff - on_device.cost)
+        terms = ServiceTerms(arrival_s, 0.0, limit_s)
+        on_device = _bound_piece(prices, rest, terms, intervals, cutoff - main_cost)
+        service = _bound_piece(prices, main, terms, intervals, cutoff - on_device.cost)
         if service.cost >= cutoff - on_device.cost or on_device.cost >= cutoff - main_cost:
             return best
         main_cost, rest_cost = service.cost, on_device.cost
@@ -76,7 +76,7 @@ def _bound_tasks(
 ) -> None:
     pieces, arrivals_s, choices, costs = arrays
     for task, own in enumerate(pieces):
-        best, chosen = (own[DROP, MAIN].fixed_cost, holding_nothing(0.0), holding_nothing(0.0)), DROP
+        best, chosen = (own[DROP, MAIN].fixed_cost, empty_service(0.0), empty_service(0.0)), DROP
         for turn in range(len(own)):
             action = turn or choices[task]  # The last call's choice goes first, as it rules out most others.
             if action != DROP and turn != choices[task]:

@@ -8,7 +8,7 @@ from baselines.queueing.rules import checked_prices, drift
 from baselines.solution import Answer, Job
 from fog_env.jit import Array, compiled_in_place
 from fog_env.queueing.physics import waits_s
-from fog_env.queueing.slots import Past
+from fog_env.queueing.sub_envs import Past
 from fog_env.queueing.system import DROP
 from fog_env.split.instance import SplitInstance
 from fog_env.split.physics import MAIN, REST, least_slack_s, serve_pieces

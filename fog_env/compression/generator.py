@@ -5,17 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from fog_env.compression.instance import RATIO, CompressionInstance
-from fog_env.fields import FLAG, FRACTION, NON_NEGATIVE, POSITIVE, Interval
-from fog_env.scenario import Bounds, parameter
-from fog_env.worst_cost.generator import (
-    ABOVE_ZERO,
-    FRACTIONS,
-    SOME,
-    USER_COUNT,
-    WorstCostScenario,
-    distances_m,
-    uniform,
+from fog_env.fields import (
+    FLAG,
+    FRACTION,
+    FRACTION_RANGE,
+    NON_NEGATIVE,
+    NON_NEGATIVE_RANGE,
+    POSITIVE,
+    POSITIVE_RANGE,
+    Interval,
 )
+from fog_env.scenario import Bounds, parameter
+from fog_env.worst_cost.generator import USER_COUNT, WorstCostScenario, distances_m, uniform
 
 _NOISE_W_PER_HZ = 1.381e-23 * 290 * 10**0.9
 # Nguyen et al. fitted these to measured run times. They print the first exponent without its minus sign.
@@ -28,17 +29,17 @@ class CompressionScenario(WorstCostScenario):
     """The defaults are those of Nguyen et al. (JCORA), section V. A pair is drawn uniformly per user."""
 
     tasks: int = parameter(10, USER_COUNT, "number of users, each with one task")
-    input_mbit: Bounds = parameter((4.0, 4.0), SOME, "a task's raw input")
-    gcycles: Bounds = parameter((1.8, 2.4), SOME, "a task's work")
+    input_mbit: Bounds = parameter((4.0, 4.0), NON_NEGATIVE_RANGE, "a task's raw input")
+    gcycles: Bounds = parameter((1.8, 2.4), NON_NEGATIVE_RANGE, "a task's work")
     local_share: float = parameter(0.1, FRACTION, "the part of that work that never leaves the device")
-    deadline_s: Bounds = parameter((1.0, 1.0), ABOVE_ZERO, "a task's deadline")
-    delay_weight: Bounds = parameter((1 / 3, 1 / 3), FRACTIONS, "weight of delay; energy has the rest")
-    cpu_max_ghz: Bounds = parameter((2.4, 2.4), ABOVE_ZERO, "a device's top speed")
+    deadline_s: Bounds = parameter((1.0, 1.0), POSITIVE_RANGE, "a task's deadline")
+    delay_weight: Bounds = parameter((1 / 3, 1 / 3), FRACTION_RANGE, "weight of delay; energy has the rest")
+    cpu_max_ghz: Bounds = parameter((2.4, 2.4), POSITIVE_RANGE, "a device's top speed")
     energy_coefficient: float = parameter(1e-28, NON_NEGATIVE, "joules per cycle and squared hertz")
     power_max_w: float = parameter(0.22, POSITIVE, "a device's top transmit power")
     circuit_w_per_hz: float = parameter(22e-9, NON_NEGATIVE, "a radio's own draw while it sends")
     bandwidth_max_hz: float = parameter(1e6, POSITIVE, "a user's widest band")
-    distance_m: Bounds = parameter((10.0, 800.0), ABOVE_ZERO, "the ring that users are spread over")
+    distance_m: Bounds = parameter((10.0, 800.0), POSITIVE_RANGE, "the ring that users are spread over")
     beamforming_gain: float = parameter(5.0, POSITIVE, "gain of the base station's antennas")
     fog_cpu_ghz: float = parameter(15.0, POSITIVE, "the fog's shared speed")
     backhaul_mbps: float = parameter(20.0, POSITIVE, "the shared rate from fog to cloud")

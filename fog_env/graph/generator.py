@@ -1,6 +1,5 @@
 """Random `graph` instances. The draw is compiled, so that a reset costs little more than its steps."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from fog_env.fields import FLAG, FRACTION, NON_NEGATIVE, POSITIVE, InstanceError, Integer, Interval, Number
+from fog_env.fields import (
+    FLAG,
+    FRACTION_RANGE,
+    NON_NEGATIVE,
+    NON_NEGATIVE_RANGE,
+    POSITIVE,
+    POSITIVE_RANGE,
+    InstanceError,
+    Integer,
+    Interval,
+    Number,
+)
 from fog_env.graph.instance import (
     MAX_EDGES,
     MAX_NODES,
@@ -22,9 +32,8 @@ from fog_env.graph.system import EDGE, PLACE, SETTINGS, TASK
 from fog_env.instance import FORMAT
 from fog_env.jit import Array, compiled
 from fog_env.jit.random import mix, substream, uniform, unit
-from fog_env.scenario import Bounds, Scenario, parameter
+from fog_env.scenario import Bounds, Scenario, parameter, parameter_record
 
-_SOME, _POSITIVE = Interval(NON_NEGATIVE), Interval(POSITIVE)
 _WHOLE, _NODES, _LEVELS, _TASKS, _PARENTS, _DATA = range(6)
 
 
@@ -37,21 +46,21 @@ class GraphScenario(Scenario):
     tasks: int = parameter(20, Integer(1, MAX_TASKS), "number of tasks")
     fog_nodes: int = parameter(3, Integer(0, MAX_NODES), "number of fog nodes")
     width: Bounds = parameter((2.0, 6.0), Interval(Number(1, MAX_TASKS)), "a graph's mean tasks per level")
-    density: Bounds = parameter((0.2, 0.6), Interval(FRACTION), "a graph's chance of each possible edge")
-    gcycles: Bounds = parameter((0.1, 4.0), _SOME, "a task's work")
-    edge_mbit: Bounds = parameter((2.0, 20.0), _SOME, "an edge's data")
-    input_mbit: Bounds = parameter((10.0, 40.0), _SOME, "input of a task with no parent")
-    output_mbit: Bounds = parameter((1.0, 8.0), _SOME, "output of a task with no child")
-    input_mbit_per_gcycle: Bounds = parameter((0.0, 0.0), _SOME, "further input of every task")
-    output_mbit_per_gcycle: Bounds = parameter((0.0, 0.0), _SOME, "further output of every task")
-    device_cpu_ghz: Bounds = parameter((1.5, 3.0), _POSITIVE, "the device's speed")
+    density: Bounds = parameter((0.2, 0.6), FRACTION_RANGE, "a graph's chance of each possible edge")
+    gcycles: Bounds = parameter((0.1, 4.0), NON_NEGATIVE_RANGE, "a task's work")
+    edge_mbit: Bounds = parameter((2.0, 20.0), NON_NEGATIVE_RANGE, "an edge's data")
+    input_mbit: Bounds = parameter((10.0, 40.0), NON_NEGATIVE_RANGE, "input of a task with no parent")
+    output_mbit: Bounds = parameter((1.0, 8.0), NON_NEGATIVE_RANGE, "output of a task with no child")
+    input_mbit_per_gcycle: Bounds = parameter((0.0, 0.0), NON_NEGATIVE_RANGE, "further input of every task")
+    output_mbit_per_gcycle: Bounds = parameter((0.0, 0.0), NON_NEGATIVE_RANGE, "further output of every task")
+    device_cpu_ghz: Bounds = parameter((1.5, 3.0), POSITIVE_RANGE, "the device's speed")
     compute_w: float = parameter(0.9, NON_NEGATIVE, "the device's power while it runs a task")
     transmit_w: float = parameter(1.3, NON_NEGATIVE, "the device's power while it uploads")
     receive_w: float = parameter(1.1, NON_NEGATIVE, "the device's power while it receives")
-    fog_cpu_ghz: Bounds = parameter((3.0, 8.0), _POSITIVE, "a fog node's speed")
-    uplink_mbps: Bounds = parameter((30.0, 100.0), _POSITIVE, "rate from the device to a fog node")
-    downlink_mbps: Bounds = parameter((72.0, 72.0), _POSITIVE, "rate from a fog node to the device")
-    backhaul_mbps: Bounds = parameter((20.0, 60.0), _POSITIVE, "rate between any two fog nodes")
+    fog_cpu_ghz: Bounds = parameter((3.0, 8.0), POSITIVE_RANGE, "a fog node's speed")
+    uplink_mbps: Bounds = parameter((30.0, 100.0), POSITIVE_RANGE, "rate from the device to a fog node")
+    downlink_mbps: Bounds = parameter((72.0, 72.0), POSITIVE_RANGE, "rate from a fog node to the device")
+    backhaul_mbps: Bounds = parameter((20.0, 60.0), POSITIVE_RANGE, "rate between any two fog nodes")
     cloud: bool = parameter(True, FLAG, "whether there is a cloud")
     cloud_cpu_ghz: float = parameter(10.0, POSITIVE, "the cloud's speed for each task")
     cloud_mbps: float = parameter(8.0, POSITIVE, "rate to and from the cloud")
@@ -69,9 +78,7 @@ class GraphScenario(Scenario):
 
     @cached_property
     def _numbers(self) -> Array:
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(GraphScenario)}
-        fields = [(name, float, np.shape(value)) for name, value in values.items()]
-        return np.array([tuple(values.values())], fields)
+        return parameter_record(self, GraphScenario)
 
     def arrays(self, key: int) -> tuple[Array, Array, Array, Array]:
         """The instance with this key, as the arguments of `build`."""

@@ -5,7 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from fog_env.fields import FRACTION, NON_NEGATIVE, POSITIVE, Integer, Interval
+from fog_env.fields import (
+    FRACTION,
+    NON_NEGATIVE,
+    NON_NEGATIVE_RANGE,
+    POSITIVE,
+    POSITIVE_RANGE,
+    Integer,
+    Interval,
+)
 from fog_env.instance import FORMAT, MAX_NODES, MAX_TASKS, require_size
 from fog_env.jit import Array
 from fog_env.multiperiod.allocator import Channel
@@ -14,7 +22,6 @@ from fog_env.multiperiod.physics import RESOURCES
 from fog_env.scenario import Bounds, Scenario, parameter
 
 BITS_PER_BYTE = 8
-_SOME, _POSITIVE = Interval(NON_NEGATIVE), Interval(POSITIVE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,16 +45,20 @@ class MultiPeriodScenario(Scenario):
     fading_variance: float = parameter(0.4, NON_NEGATIVE, "variance of the fading")
     reliability: float = parameter(0.9, FRACTION, "least chance that the SNR reaches its threshold")
     distance_m: Bounds = parameter((100.0, 1000.0), Interval(DISTANCE), "distance to a node")
-    snr_threshold: Bounds = parameter((1.0, 10.0), _POSITIVE, "SNR that a node needs")
-    bandwidth_increment_mhz: Bounds = parameter((1.0, 3.0), _SOME, "bandwidth that a node gains in a period")
-    cpu_increment_ghz: Bounds = parameter((0.1, 0.6), _SOME, "speed that a node gains in a period")
-    bandwidth_mhz: Bounds = parameter((1.0, 5.0), _POSITIVE, "bandwidth that a task takes at a node")
-    cpu_ghz: Bounds = parameter((0.1, 1.5), _POSITIVE, "speed that a task takes at a node")
+    snr_threshold: Bounds = parameter((1.0, 10.0), POSITIVE_RANGE, "SNR that a node needs")
+    bandwidth_increment_mhz: Bounds = parameter(
+        (1.0, 3.0), NON_NEGATIVE_RANGE, "bandwidth that a node gains in a period"
+    )
+    cpu_increment_ghz: Bounds = parameter(
+        (0.1, 0.6), NON_NEGATIVE_RANGE, "speed that a node gains in a period"
+    )
+    bandwidth_mhz: Bounds = parameter((1.0, 5.0), POSITIVE_RANGE, "bandwidth that a task takes at a node")
+    cpu_ghz: Bounds = parameter((0.1, 1.5), POSITIVE_RANGE, "speed that a task takes at a node")
     input_bytes_mean: float = parameter(400.0, NON_NEGATIVE, "mean of a task's input")
     input_bytes_deviation: float = parameter(100.0, NON_NEGATIVE, "standard deviation of a task's input")
     kcycles_mean: float = parameter(100.0, NON_NEGATIVE, "mean of a task's work")
     kcycles_deviation: float = parameter(20.0, NON_NEGATIVE, "standard deviation of a task's work")
-    waited_ms: Bounds = parameter((0.0, 0.0), _SOME, "how long a task has waited already")
+    waited_ms: Bounds = parameter((0.0, 0.0), NON_NEGATIVE_RANGE, "how long a task has waited already")
 
     def __post_init__(self) -> None:
         super().__post_init__()

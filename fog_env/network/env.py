@@ -16,11 +16,11 @@ from fog_env.network.instance import NetworkInstance
 from fog_env.network.observation import layout_of
 from fog_env.network.physics import Network
 from fog_env.network.presets import ENERGY_PRESETS, FAIRNESS_PRESETS
-from fog_env.network.slots import draw_slots, load_slot, make_slots
-from fog_env.slots import Kernels, SlotEnv
+from fog_env.network.sub_envs import draw_sub_envs, load_sub_env, make_sub_envs
+from fog_env.sub_envs import KernelEnv, Kernels
 
 
-class NetworkEnv(SlotEnv[NetworkInstance]):
+class NetworkEnv(KernelEnv[NetworkInstance]):
     """`FogOffload-v0`: minimise the devices' energy, with the whole batch in view, costliest task first.
 
     Actions: 0 on the device, 1..J at that node, then a forward to the cloud through each node that
@@ -44,7 +44,7 @@ class NetworkEnv(SlotEnv[NetworkInstance]):
     plays = "FogOffload-v0"
     instance_class = NetworkInstance
     presets = ENERGY_PRESETS
-    kernels = Kernels(load_slot, draw_slots, kernel.begin_each, kernel.place_each)
+    kernels = Kernels(load_sub_env, draw_sub_envs, kernel.begin_each, kernel.place_each)
 
     def __init__(self, *args: Any, allocator: str = "closed-form", **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -52,9 +52,9 @@ class NetworkEnv(SlotEnv[NetworkInstance]):
         self._replaces_closed_form = allocator == "cvxpy"
         self._size = self.layout.size
 
-    def make_slots(self, count: int) -> tuple[Any, Any]:
+    def make_sub_envs(self, count: int) -> tuple[Any, Any]:
         scratch = self.stock and Network._make(stacked(self.stock.blank(), count))
-        return make_slots(self.instance, self.layout, self.online, count), scratch
+        return make_sub_envs(self.instance, self.layout, self.online, count), scratch
 
     def action_costs(self) -> Array:
         return self._preview()[0]
@@ -69,7 +69,7 @@ class NetworkEnv(SlotEnv[NetworkInstance]):
     def _preview(self) -> Array:
         self._require_pending_task()
         both = np.empty((2, self.layout.actions))
-        kernel.preview(self._slots, 0, both[0], both[1])
+        kernel.preview(self._envs, 0, both[0], both[1])
         return both
 
     def _layout_of(self, instance: NetworkInstance) -> Layout:
@@ -77,7 +77,7 @@ class NetworkEnv(SlotEnv[NetworkInstance]):
 
     def _place(self, task: int, action: int) -> tuple[Array, float]:
         observation = np.empty(self._size, np.float32)
-        reward = kernel.place(self._slots, 0, action, observation)
+        reward = kernel.place(self._envs, 0, action, observation)
         if self._replaces_closed_form and action:
             self._allocate_node(action, observation)
         return observation, reward
@@ -90,7 +90,7 @@ class NetworkEnv(SlotEnv[NetworkInstance]):
         load, _ = self._allocator(options.demands[tasks, actions[tasks]])
         feature = self.layout.action_features.index("load")
         self.layout.split(observation).actions[siblings, feature] = load
-        self._slots.action_block[0, siblings, feature] = load
+        self._envs.action_block[0, siblings, feature] = load
 
 
 class OnlineEnv(NetworkEnv):

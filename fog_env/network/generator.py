@@ -1,6 +1,5 @@
 """Random `network` instances. The draw is compiled, so that a reset costs little more than a step."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,16 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from fog_env.fields import FLAG, FRACTION, NON_NEGATIVE, POSITIVE, Choice, Integer, Interval, Nullable
+from fog_env.fields import (
+    FLAG,
+    FRACTION,
+    NON_NEGATIVE,
+    NON_NEGATIVE_RANGE,
+    POSITIVE,
+    POSITIVE_RANGE,
+    Choice,
+    Integer,
+    Nullable,
+)
 from fog_env.instance import FORMAT, MAX_NODES, MAX_TASKS, MISS_PENALTY, require_size
 from fog_env.jit import Array, compiled_in_place
 from fog_env.jit.random import mix, substream, uniform, unit
 from fog_env.network.instance import BACKHAULS, ENV_IDS, LINKS, NetworkInstance
 from fog_env.network.physics import ANY_SECURITY, BENEFIT_FLOOR_J, NO_APP, Network, blank_network
-from fog_env.scenario import Bounds, Scenario, parameter
+from fog_env.scenario import Bounds, Scenario, parameter, parameter_record
 
 MBIT_PER_MB = 8.0
-_SOME, _POSITIVE = Interval(NON_NEGATIVE), Interval(POSITIVE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,24 +39,26 @@ class NetworkScenario(Scenario):
         None, Nullable(Integer(1, MAX_TASKS)), "devices that the tasks are dealt to; none for one each"
     )
     fog_nodes: int = parameter(4, Integer(0, MAX_NODES - 1), "number of fog nodes")
-    input_mb: Bounds = parameter((1.0, 10.0), _SOME, "a task's input")
-    output_mb: Bounds = parameter((0.1, 1.0), _SOME, "a task's output")
-    gcycles_per_mb: Bounds = parameter((0.1, 3.0), _SOME, "a task's work per MB of input")
-    deadline_s: Bounds = parameter((4.0, 10.0), _POSITIVE, "a task's deadline")
+    input_mb: Bounds = parameter((1.0, 10.0), NON_NEGATIVE_RANGE, "a task's input")
+    output_mb: Bounds = parameter((0.1, 1.0), NON_NEGATIVE_RANGE, "a task's output")
+    gcycles_per_mb: Bounds = parameter((0.1, 3.0), NON_NEGATIVE_RANGE, "a task's work per MB of input")
+    deadline_s: Bounds = parameter((4.0, 10.0), POSITIVE_RANGE, "a task's deadline")
     device_cpu_ghz: float = parameter(0.5, POSITIVE, "a device's speed")
     joules_per_gcycle: float = parameter(1.3699, NON_NEGATIVE, "a device's energy for local work")
-    weight: Bounds = parameter((1.0, 1.0), _SOME, "a device's weight in the fairness objective")
+    weight: Bounds = parameter((1.0, 1.0), NON_NEGATIVE_RANGE, "a device's weight in the fairness objective")
     benefit_floor_j: float | None = parameter(
         None, Nullable(POSITIVE), f"added to each benefit in that objective; none for {BENEFIT_FLOOR_J:g}"
     )
-    fog_j_per_mbit: Bounds = parameter((0.071, 0.213), _SOME, "energy of a link to a fog node, both ways")
+    fog_j_per_mbit: Bounds = parameter(
+        (0.071, 0.213), NON_NEGATIVE_RANGE, "energy of a link to a fog node, both ways"
+    )
     fog_j_per_mbit_step: float = parameter(0.0, NON_NEGATIVE, "added to those links for each further device")
     link_probability: float = parameter(1.0, FRACTION, "chance that a fog node is in a device's range")
     fog_uplink_mbps: float = parameter(72.0, POSITIVE, "a fog node's nominal uplink")
     fog_downlink_mbps: float = parameter(72.0, POSITIVE, "a fog node's nominal downlink")
     fog_cpu_ghz: float = parameter(10.0, POSITIVE, "a fog node's nominal speed")
-    fog_share: Bounds = parameter((0.5, 1.0), _POSITIVE, "factor on each nominal capacity, drawn apart")
-    backhaul_mbps: Bounds = parameter((20.0, 20.0), _POSITIVE, "a fog node's rate to the cloud")
+    fog_share: Bounds = parameter((0.5, 1.0), POSITIVE_RANGE, "factor on each nominal capacity, drawn apart")
+    backhaul_mbps: Bounds = parameter((20.0, 20.0), POSITIVE_RANGE, "a fog node's rate to the cloud")
     shared_backhaul: bool = parameter(False, FLAG, "whether tasks share that rate, or each gets it")
     cloud_link: bool = parameter(True, FLAG, "whether devices reach the cloud directly")
     forwarding: bool = parameter(True, FLAG, "whether fog nodes have a backhaul")
@@ -68,13 +78,8 @@ class NetworkScenario(Scenario):
 
     @cached_property
     def numbers(self) -> Array:
-        """The numeric parameters as one record, for `draw_network`."""
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(NetworkScenario)}
-        values["miss_penalty"] = self.miss_penalty or 0.0
-        values["benefit_floor_j"] = self.benefit_floor_j or BENEFIT_FLOOR_J
-        del values["objective"], values["devices"]
-        fields = [(name, float, np.shape(value)) for name, value in values.items()]
-        return np.array([tuple(values.values())], fields)
+        floor_j = self.benefit_floor_j or BENEFIT_FLOOR_J
+        return parameter_record(self, NetworkScenario, benefit_floor_j=floor_j)
 
     def blank(self) -> Network:
         return blank_network(

@@ -29,7 +29,7 @@ from fog_env.network.load import (
     top_eigenvalue,
 )
 from fog_env.network.physics import BENEFIT_FLOOR_J
-from fog_env.network.slots import Slots, benefit_of, cost_of
+from fog_env.network.sub_envs import SubEnvs, benefit_of, cost_of
 
 _STATUS = (*STATUS_FEATURES, "pending_per_action")
 _ACTION = (*ACTION_FEATURES, "is_local", "is_forward", "load")
@@ -67,43 +67,41 @@ def _log_feature(joules: float, floor_j: float) -> float:
 
 
 @compiled_in_place
-def write_task(slots: Slots, slot: int, row: int) -> None:
+def write_task(envs: SubEnvs, env: int, row: int) -> None:
     """The features of a row that do not depend on the nodes' loads."""
-    state, task = slots.state[slot], slots.order[slot, row]
+    state, task = envs.state[env], envs.order[env, row]
     profile, features, pairs = (
-        slots.profiles[slot, task],
-        slots.task_block[slot, row],
-        slots.pair_block[slot, row],
+        envs.profiles[env, task],
+        envs.task_block[env, row],
+        envs.pair_block[env, row],
     )
     features[PENDING], features[_LATE] = 1.0, profile.late
     per_scale = 1.0 / state.scale
     for action in range(len(pairs)):
         if pairs[action, LEGAL]:
-            pairs[action, COST] = _clipped(cost_of(slots, slot, task, action) * per_scale)
+            pairs[action, COST] = _clipped(cost_of(envs, env, task, action) * per_scale)
     if state.fairness:
-        features[OWNER] = (profile.device + 1) / slots.order.shape[1]
+        features[OWNER] = (profile.device + 1) / envs.order.shape[1]
         features[_WEIGHT] = _clipped(profile.weight)
-        features[_DEVICE_BENEFIT] = _log_feature(
-            slots.benefits_j[slot, profile.device], state.benefit_floor_j
-        )
+        features[_DEVICE_BENEFIT] = _log_feature(envs.benefits_j[env, profile.device], state.benefit_floor_j)
         for action in range(1, len(pairs)):
             if pairs[action, LEGAL]:
                 pairs[action, _BENEFIT] = _log_feature(
-                    benefit_of(slots, slot, task, action), state.benefit_floor_j
+                    benefit_of(envs, env, task, action), state.benefit_floor_j
                 )
 
 
 @compiled_in_place
-def _write_fits(slots: Slots, slot: int, action: int, first: int, end: int) -> None:
+def _write_fits(envs: SubEnvs, env: int, action: int, first: int, end: int) -> None:
     """Whether each row's task fits an action's node, and its demand in units of the room left there."""
-    room = factor_room(as_triangle(slots.loads[slot, slots.action_nodes[slot, action]]), FULL)
+    room = factor_room(as_triangle(envs.loads[env, envs.action_nodes[env, action]]), FULL)
     units = math.sqrt(room[0]), math.sqrt(room[2]), math.sqrt(room[5]), math.sqrt(room[9])
     for row in range(first, end):
-        task, features = slots.order[slot, row], slots.pair_block[slot, row, action]
-        y = eliminate(room, as_vector(slots.demands[slot, task, action]))
+        task, features = envs.order[env, row], envs.pair_block[env, row, action]
+        y = eliminate(room, as_vector(envs.demands[env, task, action]))
         demand = y[0] * units[0], y[1] * units[1], y[2] * units[2], y[3] * units[3]
         used = demand[0] ** 2 + demand[1] ** 2 + demand[2] ** 2 + demand[3] ** 2
-        if slots.allowed[slot, task, action] and used <= 1.0:
+        if envs.allowed[env, task, action] and used <= 1.0:
             features[LEGAL], features[_USAGE] = 1.0, used
             for resource in range(4):
                 features[_DEMAND + resource] = demand[resource]
@@ -113,39 +111,39 @@ def _write_fits(slots: Slots, slot: int, action: int, first: int, end: int) -> N
 
 
 @compiled_in_place
-def write_rows(slots: Slots, slot: int, first: int, end: int) -> None:
-    for action in range(1, slots.masks.shape[1]):
-        _write_fits(slots, slot, action, first, end)
+def write_rows(envs: SubEnvs, env: int, first: int, end: int) -> None:
+    for action in range(1, envs.masks.shape[1]):
+        _write_fits(envs, env, action, first, end)
     for row in range(first, end):
-        slots.pair_block[slot, row, 0, LEGAL] = 1.0
-        write_task(slots, slot, row)
+        envs.pair_block[env, row, 0, LEGAL] = 1.0
+        write_task(envs, env, row)
 
 
 @compiled_in_place
-def write_actions(slots: Slots, slot: int) -> None:
+def write_actions(envs: SubEnvs, env: int) -> None:
     """The actions' features while every node is empty."""
-    nodes, node_count = slots.action_nodes[slot], 0
-    slots.action_block[slot].fill(0.0)
+    nodes, node_count = envs.action_nodes[env], 0
+    envs.action_block[env].fill(0.0)
     for action in range(len(nodes)):
         node_count = max(node_count, nodes[action] + 1)
     for action in range(len(nodes)):
-        features = slots.action_block[slot, action]
+        features = envs.action_block[env, action]
         features[NODE] = (nodes[action] + 1) / max(node_count, 1)
         features[_IS_LOCAL], features[_IS_FORWARD] = action == 0, action > node_count
 
 
 @compiled_in_place
-def write_node(slots: Slots, slot: int, node: int) -> None:
+def write_node(envs: SubEnvs, env: int, node: int) -> None:
     """Everything that a node's new load changes."""
-    state, load = slots.state[slot], slots.loads[slot, node]
+    state, load = envs.state[env], envs.loads[env, node]
     level = top_eigenvalue(as_triangle(load))
-    for action in range(1, slots.masks.shape[1]):
-        if slots.action_nodes[slot, action] == node:
-            slots.action_block[slot, action, _LOAD] = level
+    for action in range(1, envs.masks.shape[1]):
+        if envs.action_nodes[env, action] == node:
+            envs.action_block[env, action, _LOAD] = level
             for entry in range(TRIANGLE_SIZE):
-                slots.action_block[slot, action, _G + entry] = load[entry]
+                envs.action_block[env, action, _G + entry] = load[entry]
             if not state.online:
-                _write_fits(slots, slot, action, state.placed, slots.order.shape[1])
+                _write_fits(envs, env, action, state.placed, envs.order.shape[1])
 
 
 @compiled_in_place
@@ -162,16 +160,16 @@ def _copy_rows(block: Array, first: int, rows: int, target: Array, start: int) -
 
 
 @compiled_in_place
-def observe(slots: Slots, slot: int, observation: Array) -> None:
-    state, masks = slots.state[slot], slots.masks[slot]
-    tasks, placed = slots.order.shape[1], state.placed
+def observe(envs: SubEnvs, env: int, observation: Array) -> None:
+    state, masks = envs.state[env], envs.masks[env]
+    tasks, placed = envs.order.shape[1], state.placed
     observation[LOG10_SCALE] = math.log10(state.scale)
     observation[PENDING_SHARE] = (tasks - placed) / tasks
     observation[_PER_ACTION] = (tasks - placed) / len(masks)
     rows = 1 if state.online else tasks
-    pair_rows = slots.pair_block[slot]
-    end = _copy_rows(slots.action_block[slot], 0, len(masks), observation, _STATUS_SIZE)
-    end = _copy_rows(slots.task_block[slot], placed, rows, observation, end)
+    pair_rows = envs.pair_block[env]
+    end = _copy_rows(envs.action_block[env], 0, len(masks), observation, _STATUS_SIZE)
+    end = _copy_rows(envs.task_block[env], placed, rows, observation, end)
     _copy_rows(pair_rows, placed, rows, observation, end)
     for action in range(len(masks)):
         masks[action] = pair_rows[placed, action, LEGAL] > 0 if placed < tasks else action == 0

@@ -14,16 +14,16 @@ from fog_env.queueing.instance import QueueInstance
 from fog_env.queueing.observation.central import layout_of
 from fog_env.queueing.presets import PRESETS
 from fog_env.queueing.sampling import Scratch, blank_scratch
-from fog_env.queueing.slots import Past, draw_slots, load_slot, make_slots
+from fog_env.queueing.sub_envs import Past, draw_sub_envs, load_sub_env, make_sub_envs
 from fog_env.queueing.system import BACKHAUL, CPU, UPLINK, split_servers
-from fog_env.slots import Kernels, SlotEnv
+from fog_env.sub_envs import KernelEnv, Kernels
 
 
 def _equipment(instance: QueueInstance) -> str:
     return f"{len(instance.system.devices)} devices and {len(instance.node_names)} nodes"
 
 
-class QueueEnv(SlotEnv[QueueInstance]):
+class QueueEnv(KernelEnv[QueueInstance]):
     """`FogOffloadQueue-v0`: place each task as it arrives, among queues, with later tasks hidden.
 
     Actions: 0 drops the task, 1 runs it on its device, 2..J+1 at that node, and then one forward to the cloud
@@ -60,22 +60,22 @@ class QueueEnv(SlotEnv[QueueInstance]):
     instance_class = QueueInstance
     presets = PRESETS
     online = True
-    kernels = Kernels(load_slot, draw_slots, kernel.begin_each, kernel.place_each)
+    kernels = Kernels(load_sub_env, draw_sub_envs, kernel.begin_each, kernel.place_each)
 
     def __init__(self, *args: Any, allocator: str = "closed-form", **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._by_cvxpy = Choice(ALLOCATORS).check(allocator, "allocator") == "cvxpy"
         self._size = layout_of(self.instance).size
 
-    def make_slots(self, count: int) -> tuple[Any, Any]:
+    def make_sub_envs(self, count: int) -> tuple[Any, Any]:
         scratch = Scratch._make(stacked(blank_scratch(self.instance.system), count))
-        return make_slots(self.instance, count), scratch
+        return make_sub_envs(self.instance, count), scratch
 
     @property
     def past(self) -> Past:
         """The queues, the current task and each device's history, as arrays that the next step changes."""
         self._require_pending_task()
-        return Past._make(array[0] for array in self._slots[-len(Past._fields) :])
+        return Past._make(array[0] for array in self._envs[-len(Past._fields) :])
 
     def action_costs(self) -> Array:
         costs = np.empty(self.layout.actions)
@@ -112,10 +112,10 @@ class QueueEnv(SlotEnv[QueueInstance]):
     def _place(self, task: int, action: int) -> tuple[Array, float]:
         observation = np.empty(self._size, np.float32)
         active_s = self._allocate(action) if self._by_cvxpy else kernel.CLOSED_FORM
-        return observation, kernel.place_first(tuple(self._slots), action, active_s, observation)
+        return observation, kernel.place_first(tuple(self._envs), action, active_s, observation)
 
     def _allocate(self, action: int) -> float:
-        clock, free_s = self._slots.clock[0, 0], self._slots.free_s[0]
-        route = self._slots.routes[0, clock["device"], action]
+        clock, free_s = self._envs.clock[0, 0], self._envs.free_s[0]
+        route = self._envs.routes[0, clock["device"], action]
         waits_s = np.maximum(free_s[[route["first"], route["second"]]] - clock["now_s"], 0.0)
         return convex_program(route, *waits_s.tolist())

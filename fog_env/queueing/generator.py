@@ -1,6 +1,5 @@
 """Random `queueing` instances."""
 
-import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self, cast
@@ -12,7 +11,9 @@ from fog_env.fields import (
     FLAG,
     FRACTION,
     NON_NEGATIVE,
+    NON_NEGATIVE_RANGE,
     POSITIVE,
+    POSITIVE_RANGE,
     InstanceError,
     Integer,
     Interval,
@@ -25,9 +26,8 @@ from fog_env.jit import Array
 from fog_env.queueing import sampling
 from fog_env.queueing.instance import DECIBELS, QueueInstance
 from fog_env.queueing.system import FIRST_NODE, System, blank_system
-from fog_env.scenario import Bounds, Scenario, parameter
+from fog_env.scenario import Bounds, Scenario, parameter, parameter_record
 
-_SOME, _POSITIVE = Interval(NON_NEGATIVE), Interval(POSITIVE)
 _FACTOR, _SHAPE, _SIGMA = Interval(Number(1e-3, 1e3)), Interval(Number(0.1, 10.0)), Interval(Number(0.0, 3.0))
 
 
@@ -44,11 +44,11 @@ class QueueScenario(Scenario):
     )
     devices: int = parameter(12, Integer(1, MAX_TASKS), "number of devices")
     fog_nodes: int = parameter(4, Integer(0, MAX_NODES), "number of fog nodes")
-    input_mb: Bounds = parameter((1.0, 10.0), _SOME, "an app's input")
-    output_mb: Bounds = parameter((0.1, 1.0), _SOME, "an app's output")
-    gcycles_per_mb: Bounds = parameter((0.1, 3.0), _SOME, "an app's work per MB of input")
-    deadline_s: Bounds = parameter((2.0, 8.0), _POSITIVE, "an app's deadline, from a task's arrival")
-    period_s: Bounds = parameter((1.5, 4.0), _POSITIVE, "an app's time between tasks")
+    input_mb: Bounds = parameter((1.0, 10.0), NON_NEGATIVE_RANGE, "an app's input")
+    output_mb: Bounds = parameter((0.1, 1.0), NON_NEGATIVE_RANGE, "an app's output")
+    gcycles_per_mb: Bounds = parameter((0.1, 3.0), NON_NEGATIVE_RANGE, "an app's work per MB of input")
+    deadline_s: Bounds = parameter((2.0, 8.0), POSITIVE_RANGE, "an app's deadline, from a task's arrival")
+    period_s: Bounds = parameter((1.5, 4.0), POSITIVE_RANGE, "an app's time between tasks")
     high_priority: float = parameter(3.0, NON_NEGATIVE, "priority of an urgent app; the others have 1")
     high_priority_share: float = parameter(0.25, FRACTION, "chance that an app is urgent")
     patterned: bool = parameter(True, FLAG, "false draws every task afresh, with exponential gaps")
@@ -62,16 +62,16 @@ class QueueScenario(Scenario):
     pause_probability: float = parameter(0.05, FRACTION, "chance that a pause adds to a gap")
     pause_s: float = parameter(10.0, NON_NEGATIVE, "a pause's mean length")
     tick_s: float = parameter(0.1, NON_NEGATIVE, "arrivals are rounded to this; 0 for not at all")
-    device_cpu_ghz: Bounds = parameter((0.5, 1.5), _POSITIVE, "a device's top speed")
+    device_cpu_ghz: Bounds = parameter((0.5, 1.5), POSITIVE_RANGE, "a device's top speed")
     energy_coefficient: float = parameter(1e-28, NON_NEGATIVE, "a device's joules per cycle and square Hz")
     power_max_w: float = parameter(0.5, POSITIVE, "a device's top transmit power")
     circuit_power_w: float = parameter(0.1, NON_NEGATIVE, "what a device's radio draws besides")
-    speed_mps: Bounds = parameter((0.0, 15.0), _SOME, "a device's speed over the ground")
+    speed_mps: Bounds = parameter((0.0, 15.0), NON_NEGATIVE_RANGE, "a device's speed over the ground")
     area_m: float = parameter(500.0, POSITIVE, "side of the square that holds nodes and devices")
     bandwidth_mhz: float = parameter(20.0, POSITIVE, "a fog node's uplink bandwidth")
     downlink_mbps: float = parameter(72.0, POSITIVE, "a fog node's downlink")
-    fog_cpu_ghz: Bounds = parameter((5.0, 10.0), _POSITIVE, "a fog node's speed")
-    backhaul_mbps: Bounds = parameter((10.0, 20.0), _POSITIVE, "a fog node's rate to the cloud")
+    fog_cpu_ghz: Bounds = parameter((5.0, 10.0), POSITIVE_RANGE, "a fog node's speed")
+    backhaul_mbps: Bounds = parameter((10.0, 20.0), POSITIVE_RANGE, "a fog node's rate to the cloud")
     forwarding: bool = parameter(True, FLAG, "whether fog nodes have a backhaul")
     cloud_cpu_ghz: float = parameter(10.0, POSITIVE, "the cloud's speed for each task")
     cloud_delay_s: float = parameter(0.1, NON_NEGATIVE, "added to every forwarded task")
@@ -103,11 +103,7 @@ class QueueScenario(Scenario):
 
     @cached_property
     def numbers(self) -> Array:
-        """The parameters as one record, for `sampling`."""
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(QueueScenario)}
-        values = {name: 0.0 if value is None else value for name, value in values.items()}
-        fields = [(name, float, np.shape(value)) for name, value in values.items()]
-        return np.array([tuple(values.values())], fields)
+        return parameter_record(self, QueueScenario)
 
     def blank(self) -> System:
         return blank_system([self.forwarding] * self.fog_nodes, self.devices, self.tasks)

@@ -6,7 +6,7 @@ from fog_env.jit import Array, compiled_in_place
 from fog_env.queueing.observation.central import observe
 from fog_env.queueing.observation.history import record_arrival
 from fog_env.queueing.physics import fill_routes, occupy, serve, serve_at, slack_s, waits_s
-from fog_env.queueing.slots import Past, Slots, past_of, system_of
+from fog_env.queueing.sub_envs import Past, SubEnvs, past_of, system_of
 
 CLOSED_FORM = -1.0  # in place of a first stage's duration: let the closed form choose it
 # Observed costs are divided by the cost of this much energy and delay. A scale that was computed from the
@@ -15,37 +15,37 @@ _SCALE_J, _SCALE_S = 1.0, 5.0
 
 
 @compiled_in_place
-def next_task(slots: Slots, slot: int, observation: Array) -> None:
+def next_task(envs: SubEnvs, env: int, observation: Array) -> None:
     """Let the next task arrive, if there is one, and observe it."""
-    system, past = system_of(slots, slot), past_of(slots, slot)
+    system, past = system_of(envs, env), past_of(envs, env)
     clock = past.clock[0]
     clock.pending = len(system.tasks) - clock.placed
     if clock.pending > 0:
         record_arrival(past, system.tasks[clock.placed])
         fill_routes(system, clock.placed, past.routes[clock.device])
-    observe(past, system.topology, len(system.nodes), slots.workspaces[slot], observation, slots.masks[slot])
+    observe(past, system.topology, len(system.nodes), envs.workspaces[env], observation, envs.masks[env])
 
 
 @compiled_in_place
-def begin(slots: Slots, slot: int, observation: Array) -> None:
-    """Start an episode on the instance in the slot."""
-    settings, clock = slots.settings[slot, 0], slots.clock[slot, 0]
+def begin(envs: SubEnvs, env: int, observation: Array) -> None:
+    """Start an episode on the instance that the sub-environment holds."""
+    settings, clock = envs.settings[env, 0], envs.clock[env, 0]
     clock.placed, clock.gaps, clock.gap_s = 0, 0, 0.0
     scale = _SCALE_J * settings.energy_weight + _SCALE_S * settings.delay_weight
     clock.scale = scale if scale > 1e-30 else 1.0
-    for server in range(slots.free_s.shape[1]):
-        slots.free_s[slot, server] = 0.0
-    for device in range(slots.history.shape[1]):
-        own = slots.history[slot, device]
+    for server in range(envs.free_s.shape[1]):
+        envs.free_s[env, server] = 0.0
+    for device in range(envs.history.shape[1]):
+        own = envs.history[env, device]
         own.tasks, own.gap_s, own.spread_s = 0, 0.0, 0.0
-    next_task(slots, slot, observation)
+    next_task(envs, env, observation)
 
 
 @compiled_in_place
-def place(slots: Slots, slot: int, action: int, active_s: float, observation: Array) -> float:
+def place(envs: SubEnvs, env: int, action: int, active_s: float, observation: Array) -> float:
     """Give the current task a legal action, with a first stage of this duration, and return the reward."""
-    clock, free_s = slots.clock[slot, 0], slots.free_s[slot]
-    route = slots.routes[slot, clock.device, action]
+    clock, free_s = envs.clock[env, 0], envs.free_s[env]
+    route = envs.routes[env, clock.device, action]
     first_s, second_s = waits_s(route, free_s, clock.now_s)
     if active_s == CLOSED_FORM:
         service = serve(route, first_s, second_s)
@@ -53,14 +53,14 @@ def place(slots: Slots, slot: int, action: int, active_s: float, observation: Ar
         service = serve_at(route, first_s, second_s, active_s)
     occupy(route, service, free_s, clock.now_s)
     clock.placed += 1
-    next_task(slots, slot, observation)
+    next_task(envs, env, observation)
     return -service.cost
 
 
 @compiled_in_place
 def place_first(arrays: tuple, action: int, active_s: float, observation: Array) -> float:
-    """`place` in slot 0, given the slots as a plain tuple: numba would read a named one's names each call."""
-    return place(Slots(*arrays), 0, action, active_s, observation)
+    """`place` in sub-environment 0. It takes a plain tuple: numba reads a named one's names at each call."""
+    return place(SubEnvs(*arrays), 0, action, active_s, observation)
 
 
 @compiled_in_place
@@ -75,14 +75,14 @@ def preview(past: Past, costs: Array) -> None:
 
 
 @compiled_in_place
-def begin_each(first: int, end: int, slots: Slots, observations: Array) -> None:
-    for slot in range(first, end):
-        begin(slots, slot, observations[slot])
+def begin_each(first: int, end: int, envs: SubEnvs, observations: Array) -> None:
+    for env in range(first, end):
+        begin(envs, env, observations[env])
 
 
 @compiled_in_place
 def place_each(
-    first: int, end: int, slots: Slots, actions: Array, observations: Array, rewards: Array
+    first: int, end: int, envs: SubEnvs, actions: Array, observations: Array, rewards: Array
 ) -> None:
-    for slot in range(first, end):
-        rewards[slot] = place(slots, slot, actions[slot], CLOSED_FORM, observations[slot])
+    for env in range(first, end):
+        rewards[env] = place(envs, env, actions[env], CLOSED_FORM, observations[env])

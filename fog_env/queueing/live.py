@@ -19,7 +19,7 @@ from fog_env.queueing.instance import DEVICE_FIELDS, TASK_FIELDS, QueueInstance,
 from fog_env.queueing.observation.central import layout_of, observe
 from fog_env.queueing.observation.history import record_arrival
 from fog_env.queueing.physics import fill_routes
-from fog_env.queueing.slots import Past, load_slot, make_slots
+from fog_env.queueing.sub_envs import Past, load_sub_env, make_sub_envs
 from fog_env.queueing.system import DEVICE, NO_SERVER, UPLINK, System, node_server
 
 #: With this many tasks placed and as many to come, a policy sees the middle of a very long episode.
@@ -66,22 +66,22 @@ class LiveQueues:
         if starts_empty:  # An instance has at least one device.
             placeholders["devices"] = [_PLACEHOLDER_DEVICE]
         self.equipment = QueueInstance({**system, **placeholders}).with_miss_penalty(DEFAULT_MISS_PENALTY)
-        self.layout, self._slots = layout_of(self.equipment), make_slots(self.equipment, 1)
-        load_slot(self._slots, 0, self.equipment)
-        kernel.begin(self._slots, 0, np.empty(self.layout.size, np.float32))
-        self._slots.history.fill(0)  # Forget the placeholder's arrival.
+        self.layout, self._envs = layout_of(self.equipment), make_sub_envs(self.equipment, 1)
+        load_sub_env(self._envs, 0, self.equipment)
+        kernel.begin(self._envs, 0, np.empty(self.layout.size, np.float32))
+        self._envs.history.fill(0)  # Forget the placeholder's arrival.
         self._resize(-1 if starts_empty else 0)
         self._offloaded: deque[_Offloaded] = deque(maxlen=REMEMBERED_TASKS)
 
     def _resize(self, more_devices: int) -> None:
         """The devices come last in each array that has them, so only the arrays' ends change."""
         for name in ("devices", "workspaces", "free_s", "history", "routes"):
-            old = getattr(self._slots, name)
+            old = getattr(self._envs, name)
             new = np.zeros((1, old.shape[1] + more_devices, *old.shape[2:]), old.dtype)
             new[:, : old.shape[1]] = old[:, : new.shape[1]]
-            self._slots = self._slots._replace(**{name: new})
-        self._system = System._make(getattr(self._slots, name)[0] for name in System._fields)
-        self.past = Past._make(getattr(self._slots, name)[0] for name in Past._fields)
+            self._envs = self._envs._replace(**{name: new})
+        self._system = System._make(getattr(self._envs, name)[0] for name in System._fields)
+        self.past = Past._make(getattr(self._envs, name)[0] for name in Past._fields)
         self.layout = dataclasses.replace(self.layout, rows=self.layout.rows + more_devices)
 
     def add_device(self, device: Mapping[str, Any]) -> int:
@@ -102,11 +102,11 @@ class LiveQueues:
         system.tasks[0], (system.extra_cost[0], system.extra_delay_s[0]) = task_record(task), extras
         system.snr_db[0] = [-np.inf if snr_db is None else snr_db for snr_db in task["snr_db"]]
         observation = np.empty(self.layout.size, np.float32)
-        _arrive(system, self.past, self._slots.workspaces[0], observation, self._slots.masks[0])
+        _arrive(system, self.past, self._envs.workspaces[0], observation, self._envs.masks[0])
         return observation
 
     def action_masks(self) -> Array:
-        return self._slots.masks[0].copy()
+        return self._envs.masks[0].copy()
 
     def action_costs(self) -> Array:
         costs = np.empty(self.layout.actions)

@@ -63,9 +63,9 @@ class SplitEnv(QueueEnv):
     def _begin(self) -> Array:
         self._whole, observation = super()._begin(), self.layout.blank()
         self._mask = self.choices.mask
-        kernel.divide_task(self._slots, self.choices, self._whole, observation)
+        kernel.divide_task(self._envs, self.choices, self._whole, observation)
         return observation
 
     def _place(self, task: int, action: int) -> tuple[Array, float]:
         observation = self.layout.blank()
-        return observation, kernel.place(self._slots, self.choices, action, self._whole, observation)
+        return observation, kernel.place(self._envs, self.choices, action, self._whole, observation)

@@ -11,7 +11,7 @@ from fog_env.jit import Array, compiled_in_place
 from fog_env.queueing.observation.central import TIME_UNIT_S
 from fog_env.queueing.observation.history import usual_gap_s
 from fog_env.queueing.physics import waits_s
-from fog_env.queueing.slots import Past
+from fog_env.queueing.sub_envs import Past
 from fog_env.queueing.system import DROP, FIRST_NODE, LOCAL
 
 Window = tuple[float, float]

@@ -15,7 +15,7 @@ from fog_env.layout import BOUND, COST, LEGAL, PAIR_FEATURES, Layout
 from fog_env.queueing.observation.central import FEATURES as WHOLE
 from fog_env.queueing.observation.central import TIME_UNIT_S
 from fog_env.queueing.physics import waits_s
-from fog_env.queueing.slots import Past
+from fog_env.queueing.sub_envs import Past
 from fog_env.queueing.system import DROP, FIRST_NODE, LOCAL
 from fog_env.split.forecast import HARMS, add_forecast, arrival_window, mean_wait_s
 from fog_env.split.physics import MAIN, least_slack_s, serve_pieces

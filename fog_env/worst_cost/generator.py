@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from fog_env.fields import FRACTION, NON_NEGATIVE, POSITIVE, Integer, Interval
+from fog_env.fields import Integer
 from fog_env.instance import FORMAT, MISS_PENALTY
 from fog_env.jit import Array
 from fog_env.scenario import Bounds, Scenario, parameter
 from fog_env.worst_cost.instance import MAX_USERS
 
 USER_COUNT = Integer(1, MAX_USERS)
-SOME, ABOVE_ZERO, FRACTIONS = Interval(NON_NEGATIVE), Interval(POSITIVE), Interval(FRACTION)
 _DRAWS_PER_USER = 16
 
 

@@ -58,8 +58,8 @@ class DevicesEnv(QueueEnv):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         self.central = super().reset(seed=seed, options=options)
-        self._senders = self._slots.tasks[0]["device"].tolist()
-        self._times_s = self._slots.tasks[0]["arrival_s"].tolist()
+        self._senders = self._envs.tasks[0]["device"].tolist()
+        self._times_s = self._envs.tasks[0]["arrival_s"].tolist()
         self._report = -1.0
         self._gather_arrivals()
         return self.central
@@ -89,7 +89,7 @@ class DevicesEnv(QueueEnv):
                 break
             senders.add(device)
             observation = self.device_layout.blank()
-            observe_device(self._slots, step, self._reported_s, age_s, self._routes, observation)
+            observe_device(self._envs, step, self._reported_s, age_s, self._routes, observation)
             mask = observation[self._mask_at].astype(np.int8)
             self.arrivals.append(Arrival(device, self._order[step], observation, mask))
 
@@ -103,5 +103,5 @@ class DevicesEnv(QueueEnv):
         else:
             report, since_s = self._report + 1, 0.0
         if report != self._report:
-            self._report, self._reported_s = report, self._slots.free_s[0].copy()
+            self._report, self._reported_s = report, self._envs.free_s[0].copy()
         return since_s - _SAME_MOMENT_S if since_s > 2 * _SAME_MOMENT_S else 0.0

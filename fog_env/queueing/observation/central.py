@@ -23,7 +23,7 @@ from fog_env.queueing.instance import QueueInstance
 from fog_env.queueing.observation.expected import store_queues, store_task, write_expected
 from fog_env.queueing.observation.history import usual_gap_s
 from fog_env.queueing.physics import serve, slack_s, waits_s
-from fog_env.queueing.slots import Past
+from fog_env.queueing.sub_envs import Past
 from fog_env.queueing.system import DROP, FIRST_NODE, LOCAL, device_server
 
 TIME_UNIT_S = 2.0

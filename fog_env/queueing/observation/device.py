@@ -16,7 +16,7 @@ from fog_env.layout import (
 )
 from fog_env.queueing.observation.central import in_units
 from fog_env.queueing.physics import fill_routes, serve, slack_s, waits_s
-from fog_env.queueing.slots import Slots, system_of
+from fog_env.queueing.sub_envs import SubEnvs, system_of
 from fog_env.queueing.system import DROP, FIRST_NODE, LOCAL
 
 # The share of the tasks still to come is left out: it would count the other devices' tasks.
@@ -43,13 +43,13 @@ def device_layout(actions: int) -> Layout:
 
 @compiled_in_place
 def observe_device(
-    slots: Slots, step: int, reported_s: Array, age_s: float, routes: Array, observation: Array
+    envs: SubEnvs, step: int, reported_s: Array, age_s: float, routes: Array, observation: Array
 ) -> None:
-    """Fill in a blank observation for the device whose task is placed at this step, in slot 0.
+    """Fill in a blank observation for the device whose task sub-environment 0 places at this step.
 
     `reported_s` says when each of the nodes' servers would be free, as of `age_s` ago. `routes` is scratch.
     """
-    system, scale, count = system_of(slots, 0), slots.clock[0, 0].scale, len(routes)
+    system, scale, count = system_of(envs, 0), envs.clock[0, 0].scale, len(routes)
     task, nodes = system.tasks[step], len(system.nodes)
     task_start = _STATUS_SIZE + count * _ACTION_SIZE
     actions = observation[_STATUS_SIZE:task_start].reshape((count, _ACTION_SIZE))
@@ -61,7 +61,7 @@ def observe_device(
     fill_routes(system, step, routes)
     for action in range(count):
         route, features, pair, remote = routes[action], actions[action], pairs[action], action > LOCAL
-        free_s = reported_s if remote else slots.free_s[0]
+        free_s = reported_s if remote else envs.free_s[0]
         features[NODE] = (system.topology[action].node + 1) / max(nodes, 1)
         features[_IS_DROP], features[_IS_LOCAL] = action == DROP, action == LOCAL
         features[_IS_FORWARD] = action >= FIRST_NODE + nodes

@@ -7,7 +7,7 @@ pause is clipped.
 from typing import Any
 
 from fog_env.jit import compiled_in_place
-from fog_env.queueing.slots import Past
+from fog_env.queueing.sub_envs import Past
 
 #: A gap longer than this many mean gaps is a pause.
 PAUSE_GAPS = 1.6

@@ -6,7 +6,7 @@ import pytest
 
 import fog_env
 from baselines.queueing.blocks import blocks_of
-from baselines.queueing.priced_service import Request, cheapest_service, holding_nothing
+from baselines.queueing.priced_service import ServiceTerms, cheapest_service, empty_service
 from baselines.queueing.priced_tasks import least_priced_costs
 from baselines.queueing.time_prices import TimePrices, lagrangian_bound
 from fog_env.queueing.physics import ROUTE, fill_routes, serve, slack_s
@@ -50,8 +50,8 @@ def test_no_service_of_a_route_is_cheaper_than_its_bound(seed):
         for route in (route for route in routes[1:] if slack_s(route, 0.0, 0.0) >= 0):
             delays_s, costs, payments = np.array(list(sampled_services(rng, prices, route, arrival_s))).T
             for pieces, max_delay_s in ((1, math.inf), (3, np.median(delays_s) + 1e-9), (16, math.inf)):
-                request = Request(arrival_s, route["per_second"], max_delay_s)
-                bound = cheapest_service(prices, route, request, pieces, holding_nothing(math.inf)).cost
+                terms = ServiceTerms(arrival_s, route["per_second"], max_delay_s)
+                bound = cheapest_service(prices, route, terms, pieces, empty_service(math.inf)).cost
                 assert bound <= (costs + payments)[delays_s <= max_delay_s].min() + 1e-9
             assert bound >= 0.9 * serve(route, 0.0, 0.0).cost
 

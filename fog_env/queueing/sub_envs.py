@@ -1,4 +1,4 @@
-"""The state of episodes as arrays: see `fog_env.slots`."""
+"""The state of episodes as arrays: see `fog_env.sub_envs`."""
 
 from typing import NamedTuple
 
@@ -19,8 +19,8 @@ _CLOCK = record("placed pending device gaps", "now_s gap_s scale")
 _HISTORY = record("tasks", "last_s gap_s spread_s priority deadline_s")
 
 
-class Slots(NamedTuple):
-    """Each array's first axis is the slot. The first eight are the fields of `System`."""
+class SubEnvs(NamedTuple):
+    """Each array's first axis is the sub-environment. The first eight are the fields of `System`."""
 
     settings: Array
     nodes: Array
@@ -48,7 +48,7 @@ class Past(NamedTuple):
     routes: Array  # ROUTE[devices, actions]: of each device's latest task
 
 
-def make_slots(example: QueueInstance, count: int) -> Slots:
+def make_sub_envs(example: QueueInstance, count: int) -> SubEnvs:
     devices, actions = len(example.system.devices), len(example.system.topology)
     past = Past(
         np.zeros(1, _CLOCK),
@@ -57,42 +57,42 @@ def make_slots(example: QueueInstance, count: int) -> Slots:
         np.zeros((devices, actions), ROUTE),
     )
     own = np.arange(example.task_count), np.zeros(actions, bool), blank_workspace(devices, actions)
-    return Slots._make(stacked((*example.system, *own, *past), count))
+    return SubEnvs._make(stacked((*example.system, *own, *past), count))
 
 
-def load_slot(slots: Slots, slot: int, instance: QueueInstance) -> None:
-    for target, source in zip(slots, (*instance.system, instance.order), strict=False):
-        target[slot] = source
+def load_sub_env(envs: SubEnvs, env: int, instance: QueueInstance) -> None:
+    for target, source in zip(envs, (*instance.system, instance.order), strict=False):
+        target[env] = source
 
 
 @compiled_in_place
-def system_of(slots: Slots, slot: int) -> System:
+def system_of(envs: SubEnvs, env: int) -> System:
     return System(
-        slots.settings[slot],
-        slots.nodes[slot],
-        slots.devices[slot],
-        slots.tasks[slot],
-        slots.snr_db[slot],
-        slots.topology[slot],
-        slots.extra_cost[slot],
-        slots.extra_delay_s[slot],
+        envs.settings[env],
+        envs.nodes[env],
+        envs.devices[env],
+        envs.tasks[env],
+        envs.snr_db[env],
+        envs.topology[env],
+        envs.extra_cost[env],
+        envs.extra_delay_s[env],
     )
 
 
 @compiled_in_place
-def past_of(slots: Slots, slot: int) -> Past:
-    return Past(slots.clock[slot], slots.free_s[slot], slots.history[slot], slots.routes[slot])
+def past_of(envs: SubEnvs, env: int) -> Past:
+    return Past(envs.clock[env], envs.free_s[env], envs.history[env], envs.routes[env])
 
 
 @compiled_in_place
-def draw_slots(first: int, end: int, slots: Slots, numbers: Array, keys: Array, scratch: Scratch) -> None:
+def draw_sub_envs(first: int, end: int, envs: SubEnvs, numbers: Array, keys: Array, scratch: Scratch) -> None:
     own = Scratch(scratch.users[first], scratch.shadows_db[first], scratch.down[first])
-    for slot in range(first, end):
-        system = system_of(slots, slot)
-        draw_system(numbers, keys[slot], system, own)
-        system.extra_cost.fill(0.0)  # the slot may have held an instance with extras
+    for env in range(first, end):
+        system = system_of(envs, env)
+        draw_system(numbers, keys[env], system, own)
+        system.extra_cost.fill(0.0)  # it may have held an instance with extras
         system.extra_delay_s.fill(0.0)
         origin_s = system.tasks[0].arrival_s
         for step in range(len(system.tasks)):
             system.tasks[step].arrival_s -= origin_s
-            slots.order[slot, step] = step
+            envs.order[env, step] = step

@@ -1,4 +1,4 @@
-"""The state of episodes as arrays: see `fog_env.slots`."""
+"""The state of episodes as arrays: see `fog_env.sub_envs`."""
 
 import math
 from typing import NamedTuple
@@ -13,18 +13,18 @@ from fog_env.network.instance import NetworkInstance
 from fog_env.network.load import TRIANGLE_SIZE
 from fog_env.network.physics import Network, Options, fill_options
 
-_SLOT = record("fairness online placed", "miss_penalty benefit_floor_j offset scale")
+_STATE = record("fairness online placed", "miss_penalty benefit_floor_j offset scale")
 
 
-class Slots(NamedTuple):
-    """Each array's first axis is the slot. The first five are the fields of `Options`."""
+class SubEnvs(NamedTuple):
+    """Each array's first axis is the sub-environment. The first five are the fields of `Options`."""
 
     profiles: Array
     action_nodes: Array
     costs: Array  # in place of `energy_j`: that plus any extra cost, of which fairness has none
     allowed: Array
     demands: Array
-    state: Array  # _SLOT; `offset` is the objective before any task is placed
+    state: Array  # _STATE; `offset` is the objective before any task is placed
     order: Array  # [tasks]: file indices
     loads: Array  # [nodes, 10]: the load matrices
     benefits_j: Array  # [devices]
@@ -35,11 +35,11 @@ class Slots(NamedTuple):
     pair_block: Array
 
 
-def make_slots(example: NetworkInstance, layout: Layout, online: bool, count: int) -> Slots:
+def make_sub_envs(example: NetworkInstance, layout: Layout, online: bool, count: int) -> SubEnvs:
     tasks, actions = example.task_count, example.action_count
-    state = np.zeros(count, _SLOT)
+    state = np.zeros(count, _STATE)
     state["fairness"], state["online"] = example.maximise, online
-    return Slots._make(
+    return SubEnvs._make(
         [
             *stacked(example.options, count),
             state,
@@ -54,31 +54,31 @@ def make_slots(example: NetworkInstance, layout: Layout, online: bool, count: in
     )
 
 
-def load_slot(slots: Slots, slot: int, instance: NetworkInstance) -> None:
-    for target, source in zip(slots, instance.options._replace(energy_j=instance.costs), strict=False):
-        target[slot] = source
-    slots.state["miss_penalty"][slot] = instance.miss_penalty
-    slots.state["benefit_floor_j"][slot] = instance.benefit_floor_j
+def load_sub_env(envs: SubEnvs, env: int, instance: NetworkInstance) -> None:
+    for target, source in zip(envs, instance.options._replace(energy_j=instance.costs), strict=False):
+        target[env] = source
+    envs.state["miss_penalty"][env] = instance.miss_penalty
+    envs.state["benefit_floor_j"][env] = instance.benefit_floor_j
     if instance.maximise:
         # Devices without a task get no number, so that there are never more devices than tasks.
-        slots.profiles["device"][slot] = np.unique(slots.profiles["device"][slot], return_inverse=True)[1]
+        envs.profiles["device"][env] = np.unique(envs.profiles["device"][env], return_inverse=True)[1]
         weight = instance.network.devices["weight"].sum()
-        slots.state["offset"][slot] = math.log(instance.benefit_floor_j) * weight
+        envs.state["offset"][env] = math.log(instance.benefit_floor_j) * weight
 
 
 @compiled_in_place
-def draw_slots(first: int, end: int, slots: Slots, numbers: Array, keys: Array, scratch: Network) -> None:
+def draw_sub_envs(first: int, end: int, envs: SubEnvs, numbers: Array, keys: Array, scratch: Network) -> None:
     cloud, nodes, devices, tasks, links, hosts = scratch
     network = Network(cloud[first], nodes[first], devices[first], tasks[first], links[first], hosts[first])
-    for slot in range(first, end):
-        state = slots.state[slot]
-        draw_network(numbers, keys[slot], network)
+    for env in range(first, end):
+        state = envs.state[env]
+        draw_network(numbers, keys[env], network)
         options = Options(
-            slots.profiles[slot],
-            slots.action_nodes[slot],
-            slots.costs[slot],
-            slots.allowed[slot],
-            slots.demands[slot],
+            envs.profiles[env],
+            envs.action_nodes[env],
+            envs.costs[env],
+            envs.allowed[env],
+            envs.demands[env],
         )
         fill_options(network, state.fairness != 0, options)
         state.miss_penalty, state.offset = numbers[0].miss_penalty, 0.0
@@ -89,15 +89,15 @@ def draw_slots(first: int, end: int, slots: Slots, numbers: Array, keys: Array, 
 
 
 @compiled_in_place
-def benefit_of(slots: Slots, slot: int, task: int, action: int) -> float:
-    return max(slots.profiles[slot, task].base_j - slots.costs[slot, task, action], 0.0) if action else 0.0
+def benefit_of(envs: SubEnvs, env: int, task: int, action: int) -> float:
+    return max(envs.profiles[env, task].base_j - envs.costs[env, task, action], 0.0) if action else 0.0
 
 
 @compiled_in_place
-def cost_of(slots: Slots, slot: int, task: int, action: int) -> float:
-    state, profile = slots.state[slot], slots.profiles[slot, task]
+def cost_of(envs: SubEnvs, env: int, task: int, action: int) -> float:
+    state, profile = envs.state[env], envs.profiles[env, task]
     penalty = state.miss_penalty if action == 0 and profile.late else 0.0
     if not state.fairness:
-        return slots.costs[slot, task, action] + penalty
-    so_far = slots.benefits_j[slot, profile.device] + state.benefit_floor_j
-    return penalty - profile.weight * math.log1p(benefit_of(slots, slot, task, action) / so_far)
+        return envs.costs[env, task, action] + penalty
+    so_far = envs.benefits_j[env, profile.device] + state.benefit_floor_j
+    return penalty - profile.weight * math.log1p(benefit_of(envs, env, task, action) / so_far)

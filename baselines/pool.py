@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
+from typing import Self
 
 from platformdirs import user_cache_path
 
@@ -16,21 +17,44 @@ from baselines.workers import map_unordered
 from fog_env.files import read_json, write_json
 from fog_env.instance import Instance
 
-_FORMAT = 1
+_FORMAT = 2
+OPTIMUM, BOUND, BEST_KNOWN = "optimum", "bound", "best known"
 
 
 @dataclass(frozen=True)
 class Reference:
-    """What gaps are measured from: the optimum if it is `proved`.
+    """What is known of an instance's optimum, which lies between `bound` and `best`."""
 
-    Otherwise `optimum` is a bound on it or, where the instance is `measured_from_best_known`, the cost of
-    `placement`. Only in that last case is there a separate `bound`.
-    """
-
-    optimum: float
+    #: The best objective that was found, if any.
+    best: float | None
+    #: Whether `best` is the optimum.
     proved: bool
+    #: The placement whose objective is `best`.
     placement: list[int] | None
     bound: float | None = None
+    #: Whether, without a proof, gaps are measured from `best` and not from `bound`.
+    from_best_known: bool = False
+
+    @classmethod
+    def optimal(cls, objective: float, placement: list[int] | None) -> Self:
+        return cls(objective, True, placement, objective)
+
+    @property
+    def value(self) -> float | None:
+        """What gaps are measured from. `kind` says what it is."""
+        return self.best if self.proved or self.from_best_known else self.bound
+
+    @property
+    def kind(self) -> str | None:
+        if self.value is None:
+            return None
+        return OPTIMUM if self.proved else BEST_KNOWN if self.from_best_known else BOUND
+
+    @property
+    def optimum(self) -> float:
+        """The `value` of a solved instance, which always has one. It is the optimum only if `proved`."""
+        assert self.value is not None
+        return self.value
 
 
 def reference(instance: Instance, solver: str = "oracle", time_limit: float | None = 60.0) -> Reference:
@@ -38,12 +62,12 @@ def reference(instance: Instance, solver: str = "oracle", time_limit: float | No
     if solution.status == "infeasible":
         raise SolverError("the instance is infeasible, so it has no optimum: give it a miss penalty")
     if solution.status == "optimal" and solution.objective is not None:
-        return Reference(solution.objective, True, solution.placement)
-    if instance.measured_from_best_known and solution.status == "feasible" and solution.objective is not None:
-        return Reference(solution.objective, False, solution.placement, solution.bound)
-    if solution.bound is None:
+        return Reference.optimal(solution.objective, solution.placement)
+    best = solution.objective if solution.status == "feasible" else None
+    from_best_known = instance.measured_from_best_known and best is not None
+    if not from_best_known and solution.bound is None:
         raise SolverError(f"{solver} gave neither an optimum nor a bound: use an exact solver, or more time")
-    return Reference(solution.bound, False, solution.placement)
+    return Reference(best, False, solution.placement, solution.bound, from_best_known)
 
 
 def _cache_path(instance: Instance, solver: str) -> Path:
@@ -53,11 +77,14 @@ def _cache_path(instance: Instance, solver: str) -> Path:
 
 
 def _recall(path: Path, time_limit: float | None) -> Reference | None:
-    """A damaged entry is as good as none, and so is a mere bound from a shorter search."""
+    """A damaged entry is as good as none, and so is an unproved one from a search of another length."""
     with contextlib.suppress(ValueError, TypeError, KeyError):
         entry = read_json(path)
-        known = Reference(float(entry["optimum"]), entry["proved"], entry["placement"], entry["bound"])
-        if entry["format"] == _FORMAT and (known.proved or entry["time_limit"] == time_limit):
+        if entry["format"] == 1 and entry["proved"]:
+            return Reference.optimal(float(entry["optimum"]), entry["placement"])
+        known = Reference(**entry["reference"])
+        usable = isinstance(known.value, float) and (known.proved or entry["time_limit"] == time_limit)
+        if entry["format"] == _FORMAT and usable:
             return known
     return None
 
@@ -82,6 +109,6 @@ def solved_pool(
     for index, solved in map_unordered(work, unsolved, workers, scheduler, "solving" if progress else None):
         recalled[unsolved[index]] = solved
         with contextlib.suppress(OSError):  # without a writable cache the pool is only slower next time
-            entry = {"format": _FORMAT, "time_limit": time_limit, **asdict(solved)}
+            entry = {"format": _FORMAT, "time_limit": time_limit, "reference": asdict(solved)}
             write_json(_cache_path(unsolved[index], solver), entry)
     return {instance: known for instance, known in recalled.items() if known is not None}

@@ -123,4 +123,5 @@ class TrainingData:
         solution = solve(instance, name, self.settings.oracle_time_limit, env_id=self.settings.env)
         if solution.objective is None or solution.status == "invalid":
             raise AgentError(f"reference: {name} found no valid placement for a validation instance")
-        return Reference(solution.objective, solution.status == "optimal", solution.placement)
+        proved = solution.status == "optimal"
+        return Reference(solution.objective, proved, solution.placement, from_best_known=True)

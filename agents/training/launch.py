@@ -39,5 +39,5 @@ def _describe_split(data: TrainingData) -> str:
     names = [Path(path).name for path in data.held_out]
     if not names:
         return "Fewer than five different files: the gap is measured on the training instances."
-    which = names[0] + f" to {names[-1]}" * (len(names) > 1)
+    which = f"{names[0]} to {names[-1]}" if len(names) > 1 else names[0]
     return f"Held out for validation: the last {len(names)} of {data.file_count} files ({which})."

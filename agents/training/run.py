@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from filelock import FileLock, Timeout
 
 from agents.agent import load, locate
 from agents.algorithms.base import Learner
@@ -18,7 +17,7 @@ from agents.training import run_folder
 from agents.training.data import TrainingData
 from agents.training.loop import learn
 from agents.training.user_files import require_same_files, seen_by
-from fog_env.files import PathLike
+from fog_env.files import PathLike, locked
 from fog_env.jit.threads import cores
 from fog_env.scenario import Scenario
 
@@ -33,7 +32,7 @@ def continue_run(
     """Train from the last checkpoint, if there is one. Without `scenario`, the run has a stock generator."""
     folder = Path(folder)
     settings, commands = run_folder.read_settings(folder)
-    with _exclusive(folder), _one_torch_thread():
+    with locked(folder, AgentError(f"{folder} is being trained by another process")), _one_torch_thread():
         run_folder.recover_unsaved(folder)
         checkpoint = run_folder.Checkpoint(folder)
         state = checkpoint.progress
@@ -97,12 +96,3 @@ def _one_torch_thread() -> Iterator[None]:
         yield
     finally:
         torch.set_num_threads(threads)
-
-
-@contextmanager
-def _exclusive(folder: Path) -> Iterator[None]:
-    try:
-        with FileLock(folder / ".lock", blocking=False):
-            yield
-    except Timeout:
-        raise AgentError(f"{folder} is being trained by another process") from None

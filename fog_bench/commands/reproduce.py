@@ -52,7 +52,7 @@ def reproduce(
     else:
         found, name = mrlco.reproduce(graphs, quick, progress), paper
     _print_claims(found, quick)
-    stem = output / f"{name}{'-quick' * quick}"
+    stem = output / (f"{name}-quick" if quick else name)
     # A point that is left out is NaN, which JSON spells null.
     text = json.dumps(asdict(found), default=lambda array: array.tolist())
     data = json.loads(text, parse_constant=lambda _: None)

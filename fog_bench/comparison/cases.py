@@ -18,10 +18,8 @@ MAX_TOTAL_PAIRS = 50_000_000  # Tasks times actions, over all instances.
 class Case:
     name: str
     instance: Instance
-    #: What gaps are measured from, which a suite has and the oracle otherwise finds.
+    #: What a suite has stored of the optimum. Without it, the oracle is run.
     reference: Reference | None = None
-    #: Beside a suite's unproved reference, the objective of the best placement known.
-    best: float | None = None
 
 
 def drawn_cases(env_id: str, scenario: Scenario, count: int, seed: int, points: int = 1) -> list[Case]:

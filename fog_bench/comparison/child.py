@@ -19,7 +19,7 @@ from typing import IO, Any, NoReturn
 
 from numba.core import event
 
-from fog_bench.comparison.trial import SETUP_S, Outcome, Trial, crash, outcome_of, without_instance
+from fog_bench.comparison.trial import SETUP_S, HindsightQuery, Outcome, Trial, crash, outcome_of
 from fog_bench.methods.method import Method
 from fog_env.custom.registrations import import_registrations
 
@@ -59,17 +59,17 @@ class _Server(event.Listener):
         self._compiling -= 1
         self._restart_wait()
 
-    def run(self, trial: Trial) -> Outcome:
+    def run(self, trial: Trial | HindsightQuery) -> Outcome:
         self._allowed_s = SETUP_S
         solve = trial.method.load()
         self.send(loaded=True)
-        if trial.instance is None:
-            return without_instance(trial)
+        if isinstance(trial, HindsightQuery):
+            return trial.answer()
         self._allowed_s = trial.latest_s + _GRACE_S
         modules = len(sys.modules)
         self._restart_wait()
         solution = solve(trial.instance, trial.time_limit, trial.seed)
-        # A call that imported something, or a first one short enough for warming up to show, is timed again.
+        # Imports and warming up are not the method's time, so a call that they may have slowed is repeated.
         if len(sys.modules) > modules or (trial.method not in self._warm and solution.seconds < _QUICK_S):
             self._restart_wait()
             solution = solve(trial.instance, trial.time_limit, trial.seed)

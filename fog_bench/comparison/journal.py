@@ -9,12 +9,10 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from filelock import FileLock, Timeout
-
 from baselines import SolverError
 from fog_bench.comparison.trial import Key, Outcome
 from fog_bench.comparison.upgrades import is_corrected, is_shipped, release
-from fog_env.files import write_text
+from fog_env.files import locked, write_text
 
 FORMAT = 1
 JOURNAL = "journal.jsonl"
@@ -32,7 +30,7 @@ _ADVICE = "choose another folder, or replace them with --overwrite (overwrite=Tr
 
 def default_folder(*settings: dict[str, Any]) -> Path:
     """The folder of the same comparison or sweep if that was interrupted, and otherwise a new one."""
-    # The first release's name for it, so that an upgrade resumes too.
+    # The name does not depend on the release, so that a comparison resumes after an upgrade too.
     text = " ".join(json.dumps(each | {"version": "0.1.0"}, sort_keys=True) for each in settings)
     stem = "compare-" + hashlib.sha256(text.encode()).hexdigest()[:8]
     folders = (Path("results", f"{stem}-{n}" if n > 1 else stem) for n in itertools.count(1))
@@ -61,17 +59,11 @@ class Journal:
                 self.record(key, outcome)
 
 
-@contextlib.contextmanager
-def _locked(folder: Path) -> Iterator[None]:
+def _locked(folder: Path) -> contextlib.AbstractContextManager[None]:
     if folder.exists() and not folder.is_dir():
         raise SolverError(f"{folder}: expected a folder for the results, found a file")
     folder.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = FileLock(folder / ".lock").acquire(timeout=0)
-    except Timeout:
-        raise SolverError(f"{folder}: another comparison is writing to this folder") from None
-    with lock:
-        yield
+    return locked(folder, SolverError(f"{folder}: another comparison is writing to this folder"))
 
 
 def _discard_reports(folder: Path) -> None:

@@ -12,13 +12,15 @@ import numpy as np
 
 from baselines import SolverError
 from baselines.policies import CUT_OFF
+from baselines.pool import BEST_KNOWN, BOUND, Reference
 from fog_bench.comparison.cases import Case
 from fog_bench.comparison.estimates import Estimate, estimate, per_instance
 from fog_bench.comparison.plan import ORACLE, Plan
-from fog_bench.comparison.references import BEST_KNOWN, BOUND, OptimumBounds, bounds_on_optimum
+from fog_bench.comparison.references import best_reference, reported_gap
 from fog_bench.comparison.trial import Key, Outcome
 from fog_bench.methods.method import Method
 from fog_env.custom.code import line_name
+from fog_env.instance import Instance
 from fog_env.jit import Array
 
 #: The ways of giving no valid placement, and how each is said.
@@ -32,7 +34,7 @@ FAILURES = {
 PROOF_TOLERANCE = 1e-4  # This is the loosest to which any model's optimum is proved.
 #: The metric that holds the part of the objective which the tasks' `extra_cost` adds.
 EXTRA_COST = "extra_cost"
-#: A mean of these over fewer than all instances could undercut the optimum's.
+#: These get a mean only if every instance has them: a mean over fewer could lie below the optimum's.
 _COSTS = ("objective", "without_penalty", "penalty")
 
 
@@ -41,7 +43,7 @@ class Scored(NamedTuple):
 
     method: Method
     case: Case
-    known: OptimumBounds
+    known: Reference
     outcome: Outcome
     #: Every number that reports average, by name. An invalid placement has only "missed" and "seconds".
     measurements: dict[str, float | None]
@@ -51,21 +53,22 @@ class Scored(NamedTuple):
         return self.measurements.get("gap")
 
 
-def _measurements(outcome: Outcome, known: OptimumBounds) -> dict[str, float | None]:
+def _measurements(outcome: Outcome, instance: Instance, known: Reference) -> dict[str, float | None]:
     measurements = {"missed": outcome.missed, "seconds": outcome.seconds}
     if not outcome.valid or (objective := outcome.objective) is None:
         return measurements
     if outcome.penalty is not None:
-        measurements["without_penalty"] = objective + outcome.penalty * (1 if known.instance.maximise else -1)
-    # These stand in for the model's own metrics, which an instance without extra costs may lack.
+        measurements["without_penalty"] = objective + outcome.penalty * (1 if instance.maximise else -1)
+    # These are defaults, which the model's own metrics of the same names replace.
     measurements |= {
         EXTRA_COST: 0.0,
         "energy_j": outcome.energy_j,
         "mean_delay_s": _mean(outcome.delays_s or []),
     }
-    ends = {"gap": known.reference, "gap_to_best": known.best, "gap_to_bound": known.bound}
-    gaps = {end: known.gap(objective, end) for end in set(ends.values())}
-    measurements |= {name: gaps[end] for name, end in ends.items()}
+    references = {"gap": known.value, "gap_to_best": known.best, "gap_to_bound": known.bound}
+    # A gap may take an evaluation to compute, and these three are often the same.
+    gaps = {value: reported_gap(instance, objective, value) for value in set(references.values())}
+    measurements |= {name: gaps[value] for name, value in references.items()}
     return measurements | outcome.metrics | {"objective": objective, "penalty": outcome.penalty}
 
 
@@ -107,7 +110,7 @@ class Results:
         self._hindsight = hindsight
         self.outcomes = outcomes
         self.optima = [
-            bounds_on_optimum(
+            best_reference(
                 case, outcomes.get((ORACLE, index)), [outcomes[m.name, index] for m in plan.methods]
             )
             for index, case in enumerate(plan.cases)
@@ -116,18 +119,18 @@ class Results:
         self.scored = {title: list(map(self._score, runs)) for title, runs in plan.runs_by_title.items()}
         self._answers = [each for title in self.scored for each in self.answers(title)]
         self.metric_names = list({name: None for each in self._answers for name in each.outcome.metrics})
-        kinds = Counter(known.reference_is for known in self.optima)
+        kinds = Counter(known.kind for known in self.optima)
         #: How many instances have a gap, and how many of those have each kind of reference.
         self.measured = len(plan.cases) - kinds[None]
         self.from_bound, self.from_best_known = kinds[BOUND], kinds[BEST_KNOWN]
         self.proved = self.measured - self.from_bound - self.from_best_known
-        references = [known.reference for known in self.optima if known.reference is not None]
+        references = [known.value for known in self.optima if known.value is not None]
         self.mean_reference = sum(references) / self.measured if self.measured == len(plan.cases) else None
 
     def _score(self, method: Method) -> list[Scored]:
         outcomes = (self.outcomes[method.name, index] for index in range(len(self.optima)))
         return [
-            Scored(method, case, known, outcome, _measurements(outcome, known))
+            Scored(method, case, known, outcome, _measurements(outcome, case.instance, known))
             for case, known, outcome in zip(self.plan.cases, self.optima, outcomes, strict=True)
         ]
 
@@ -170,8 +173,8 @@ class Results:
     def _summarise(self, title: str, rank: int | None) -> Summary:
         answers, values = self.answers(title), partial(self.values, title)
         counts = Counter(each.outcome.status for each in answers)
-        all_bounded = all(known.bound is not None for known in self.optima if known.reference_is)
-        # Code that never loaded is of no known kind.
+        all_bounded = all(known.bound is not None for known in self.optima if known.kind)
+        # Whether a user's code has hindsight is unknown if it crashed every time.
         loaded = counts["crashed"] < len(answers) or answers[0].method.kind != "code"
         return Summary(
             method=title,
@@ -209,8 +212,8 @@ def _false_proof(winner: Scored) -> str:
     pairs = enumerate(zip(outcome.placement or (), known.placement or (), strict=False))
     changes = (f" At task {task} it takes action {a} and not {b}." for task, (a, b) in pairs if a != b)
     cause = "The oracle is wrong"
-    if claims := known.instance.claims:
-        methods = getattr(known.instance, "methods", {})
+    if claims := winner.case.instance.claims:
+        methods = getattr(winner.case.instance, "methods", {})
         named = " or ".join(f"`{name}`{_where(methods.get(name) or methods.get('step'))}" for name in claims)
         cause = f"The proof rests on the model's {named}, which must be false: correct or remove it"
     return (

@@ -13,7 +13,7 @@ from baselines.workers import map_unordered
 from fog_bench.comparison.journal import Journal
 from fog_bench.comparison.plan import Plan
 from fog_bench.comparison.sandbox import run_trial, stop_sandboxes
-from fog_bench.comparison.trial import Outcome, Trial, crash, outcome_of, without_instance
+from fog_bench.comparison.trial import HindsightQuery, Outcome, Trial, crash, outcome_of
 from fog_bench.comparison.upgrades import with_penalties
 from fog_env.custom.registrations import export_registrations
 from fog_env.files.text import printable
@@ -40,17 +40,17 @@ def run_plans(
     if kept := _finished(jobs):
         say(f"Resuming: {kept} of {kept + len(pending)} results are kept from the earlier run.")
     trials = [plan.trial(method, plan.cases[index]) for plan, _, method, index in pending]
-    # Only loading a user's code tells a solver from a policy, so the method's process is asked.
     unknown = [m for m in methods.values() if m.kind == "code" and env_class(m.env_id).online]
-    trials += [Trial(method, None, first.time_limit, 0) for method in unknown]
     hindsight = {name for name, method in methods.items() if method in unknown or method.hindsight}
     announced = set()
     try:
-        with closing(_run_all(trials, workers, scheduler, progress)) as finished:
+        with closing(
+            _run_all([*trials, *map(HindsightQuery, unknown)], workers, scheduler, progress)
+        ) as finished:
             for position, outcome in finished:
                 if position >= len(pending):
                     if outcome.status == "online":
-                        hindsight.remove(trials[position].method.name)
+                        hindsight.remove(unknown[position - len(pending)].name)
                     continue
                 plan, journal, method, index = pending[position]
                 journal.record((method.name, index), outcome)
@@ -67,7 +67,7 @@ def run_plans(
 
 
 def _run_all(
-    trials: Sequence[Trial], workers: int, scheduler: str | None, progress: bool
+    trials: Sequence[Trial | HindsightQuery], workers: int, scheduler: str | None, progress: bool
 ) -> Generator[tuple[int, Outcome], None, None]:
     """Each trial's position and outcome. Only a method that cannot be pickled runs in this process."""
     methods = dict.fromkeys(trial.method for trial in trials)
@@ -88,10 +88,10 @@ def _run_all(
         yield from ((sent[index], outcome) for index, outcome in done)
 
 
-def _run_here(trial: Trial) -> Outcome:
+def _run_here(trial: Trial | HindsightQuery) -> Outcome:
     try:
-        if trial.instance is None:
-            return without_instance(trial)
+        if isinstance(trial, HindsightQuery):
+            return trial.answer()
         return outcome_of(trial, trial.method.solve(trial.instance, trial.time_limit, trial.seed))
     except Exception as error:
         return crash(error, trial.method.name)

@@ -19,7 +19,7 @@ import cloudpickle
 
 from baselines.workers import ONE_THREAD
 from fog_bench.comparison.child import IDLE_S
-from fog_bench.comparison.trial import SETUP_S, Outcome, Trial
+from fog_bench.comparison.trial import SETUP_S, HindsightQuery, Outcome, Trial
 from fog_bench.methods.method import Method
 
 _START = "import sys; sys.path[:] = sys.argv[1:]; from fog_bench.comparison.child import serve; serve()"
@@ -35,7 +35,7 @@ class _Sandbox:
         #: A method that died or hung while it was imported is not tried for each instance again.
         self._unloadable: dict[str, Outcome] = {}
 
-    def run(self, registrations: bytes, trial: Trial) -> Outcome:
+    def run(self, registrations: bytes, trial: Trial | HindsightQuery) -> Outcome:
         if trial.method.name in self._unloadable:
             return self._unloadable[trial.method.name]
         process = self._process
@@ -66,7 +66,7 @@ class _Sandbox:
         threading.Thread(target=_relay, args=(process.stdout, self._replies), daemon=True).start()
         return process
 
-    def _await(self, process: subprocess.Popen[bytes], trial: Trial) -> Outcome:
+    def _await(self, process: subprocess.Popen[bytes], trial: Trial | HindsightQuery) -> Outcome:
         start = time.monotonic()
         deadline = start + SETUP_S
         while True:
@@ -84,8 +84,9 @@ class _Sandbox:
                 return Outcome("crashed", message=_cause_of_death(process.returncode))
             if time.monotonic() > min(deadline, start + trial.patience_s):
                 self.stop()
-                late = f"stopped past its limit of {trial.time_limit:g} s"
-                return Outcome("overran", message=late if self._loaded else "it never finished loading")
+                if self._loaded and isinstance(trial, Trial):
+                    return Outcome("overran", message=f"stopped past its limit of {trial.time_limit:g} s")
+                return Outcome("overran", message="it never finished loading")
 
     def stop(self) -> None:
         process, self._process = self._process, None
@@ -118,7 +119,7 @@ def _cause_of_death(status: int) -> str:
 _SANDBOXES: dict[tuple[int, str, Method | None], _Sandbox] = {}
 
 
-def run_trial(comparison: str, registrations: bytes, trial: Trial) -> Outcome:
+def run_trial(comparison: str, registrations: bytes, trial: Trial | HindsightQuery) -> Outcome:
     """Run a trial in a child of this thread. The project's methods share one; a user's method has its own.
 
     `comparison` is a token: a cluster's worker outlives a run, and the next must load its code afresh.

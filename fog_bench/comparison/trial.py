@@ -18,8 +18,7 @@ Key = tuple[str, int]  # A method's name and a case's index.
 @dataclass(frozen=True)
 class Trial:
     method: Method
-    #: Without one, the method is only loaded, and asked whether it has hindsight.
-    instance: Instance | None
+    instance: Instance
     time_limit: float
     seed: int
 
@@ -35,8 +34,19 @@ class Trial:
 
 
 @dataclass(frozen=True)
+class HindsightQuery:
+    """Whether a user's code is a solver or a policy. Only the process that loads it can tell."""
+
+    method: Method
+    patience_s = SETUP_S
+
+    def answer(self) -> "Outcome":
+        return Outcome("hindsight" if self.method.hindsight else "online")
+
+
+@dataclass(frozen=True)
 class Outcome:
-    #: A solution's status, or "crashed" or "overran". Without an instance, "hindsight" or "online".
+    #: A solution's status, or "crashed" or "overran". For a `HindsightQuery`, "hindsight" or "online".
     status: str
     objective: float | None = None
     bound: float | None = None
@@ -59,12 +69,7 @@ class Outcome:
         return self.status in ("optimal", "feasible") and self.objective is not None
 
 
-def without_instance(trial: Trial) -> Outcome:
-    return Outcome("hindsight" if trial.method.hindsight else "online")
-
-
 def outcome_of(trial: Trial, solution: Solution) -> Outcome:
-    assert trial.instance is not None
     if solution.seconds > trial.latest_s:
         late = f"answered after {solution.seconds:.3g} s, with a limit of {trial.time_limit:g} s"
         return Outcome("overran", seconds=solution.seconds, message=late)

@@ -110,7 +110,7 @@ def new_figure(
     room = width - 2 * _MARGIN_INCHES
     title, caption = wrapped(title, room, LARGE), wrapped(caption, room)
     title_height = line_count(title) * LINE_INCHES * LARGE / SMALL + _MARGIN_INCHES
-    below = line_count(caption) * LINE_INCHES + _MARGIN_INCHES * bool(caption)
+    below = line_count(caption) * LINE_INCHES + (_MARGIN_INCHES if caption else 0.0)
     total = title_height + legend_inches(legend, room) + height + below
     figure = PrintFigure((width, total))
     figure.set_layout_engine("constrained", rect=(0, below / total, 1, height / total))
@@ -126,7 +126,7 @@ def add_legend(owner: Figure | Axes, legend: Legend, room: float, **place: Any) 
     labels, columns, _ = _fit_legend(legend, room)
     drawn = owner.legend(
         [handle for handle, _ in legend],
-        ["-"] * len(labels),  # It would drop a label that begins with an underscore.
+        ["-"] * len(labels),  # Matplotlib would drop a label that begins with an underscore.
         ncols=columns,
         borderaxespad=0,
         handlelength=3,

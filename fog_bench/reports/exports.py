@@ -38,9 +38,9 @@ def as_json(results: Results) -> dict[str, Any]:
             {
                 "name": printable(case.name),
                 "fingerprint": case.instance.fingerprint,
-                "reference": known.reference,
+                "reference": known.value,
                 "proved": known.proved,
-                "reference_is": known.reference_is,
+                "reference_is": known.kind,
                 "best": known.best,
                 "bound": known.bound,
             }
@@ -104,8 +104,8 @@ def result_records(results: Results) -> Records:
             "status": outcome.status,
             "objective": outcome.objective,
             "gap": measurements.get("gap"),
-            "reference": known.reference,
-            "reference_is": known.reference_is,
+            "reference": known.value,
+            "reference_is": known.kind,
             "missed": outcome.missed,
             "seconds": outcome.seconds,
             **{metric: outcome.metrics.get(metric) for metric in sorted(results.metric_names)},

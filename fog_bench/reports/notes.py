@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 
 from baselines.policies import CUT_OFF
+from baselines.pool import BEST_KNOWN, Reference
 from fog_bench.comparison.plan import Plan
-from fog_bench.comparison.references import BEST_KNOWN
+from fog_bench.comparison.references import reported_gap
 from fog_bench.comparison.results import FAILURES, PROOF_TOLERANCE, Results, Summary
 from fog_bench.reports import wording
 from fog_env.files.text import printable
+from fog_env.instance import Instance
 from fog_env.registry import env_class
 
 _TIE = 1e-6
@@ -38,37 +40,45 @@ def trained_on(plan: Plan) -> list[str]:
 def _references(parts: tuple[Results, ...]) -> Iterator[str]:
     total = sum(len(results.plan.cases) for results in parts)
     measured = sum(results.measured for results in parts)
-    optima = [known for results in parts for known in results.optima]
-    unproved = [known for known in optima if known.reference_is and not known.proved]
-    if measured == total and not unproved:
+    optima = [
+        (case.instance, known)
+        for results in parts
+        for case, known in zip(results.plan.cases, results.optima, strict=True)
+    ]
+    if unproved := [(instance, known) for instance, known in optima if known.kind and not known.proved]:
+        yield _without_proof(unproved, total)
+    elif measured == total:
         yield "Every gap is measured from a proved optimum."
-    if unproved:
-        reference = "the oracle's bound, and may overstate"
-        if unproved[0].reference_is == BEST_KNOWN:
-            reference = "the best placement that any method found, and may understate"
-        gaps = [gap for known in unproved if (gap := known.gap(known.best, known.bound)) is not None]
-        unbounded = sum(known.bound is None for known in unproved)
-        near = f" There is no bound on {unbounded} of them." * bool(unbounded)
-        if len(gaps) == len(unproved):
-            near = f" The best known placement is within {max(gaps):z.2%} of the bound."
-        yield (
-            f"The optimum is not proved on {len(unproved)} of {total} instances. There the gap is measured "
-            f"from {reference} the true gap.{near}"
-        )
-    trusting = (known for known in optima if known.bound is not None)
-    if claims := dict.fromkeys(claim for known in trusting for claim in known.instance.claims):
+    bounded = (instance for instance, known in optima if known.bound is not None)
+    if claims := dict.fromkeys(claim for instance in bounded for claim in instance.claims):
         named = " and ".join(f"'{claim}'" for claim in claims)
         yield f"The proofs and bounds rest on the model's own {named}, which spot checks cannot confirm."
     if measured < total:
-        lacking = "valid placement" if optima[0].instance.measured_from_best_known else "useful bound"
+        lacking = "valid placement" if optima[0][0].measured_from_best_known else "useful bound"
         yield f"On {total - measured} of {total} instances there is no {lacking}, and so no gap."
+
+
+def _without_proof(unproved: list[tuple[Instance, Reference]], total: int) -> str:
+    reference = "the oracle's bound, and may overstate"
+    if unproved[0][1].kind == BEST_KNOWN:
+        reference = "the best placement that any method found, and may understate"
+    note = (
+        f"The optimum is not proved on {len(unproved)} of {total} instances. "
+        f"There the gap is measured from {reference} the true gap."
+    )
+    gaps = [reported_gap(instance, known.best, known.bound) for instance, known in unproved]
+    if None not in gaps:
+        note += f" The best known placement is within {max(gap or 0.0 for gap in gaps):z.2%} of the bound."
+    elif unbounded := sum(known.bound is None for _, known in unproved):
+        note += f" There is no bound on {unbounded} of them."
+    return note
 
 
 def metric_caveats(results: Results) -> list[str]:
     """A dropped task has no delay, so dropping the slow ones makes a method look quick."""
     names = results.metric_names
     both = any("dropped" in name for name in names) and any("delay" in name for name in names)
-    return ["Delay statistics leave out dropped tasks."] * both
+    return ["Delay statistics leave out dropped tasks."] if both else []
 
 
 def about_methods(results: Results) -> list[str]:

@@ -106,7 +106,7 @@ def _times(axes: Axes, results: Results) -> None:
 
 def _label(results: Results, summary: Summary, inches: float) -> str:
     total = len(results.plan.cases) * summary.runs
-    failed = f"\n({summary.valid} of {total} valid)" * (summary.valid < total)
+    failed = f"\n({summary.valid} of {total} valid)" if summary.valid < total else ""
     return canvas.wrapped(wording.method_name(summary), inches) + failed
 
 

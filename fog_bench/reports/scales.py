@@ -25,7 +25,7 @@ def gap_scale(axes: Axes, direction: Direction, name: str, largest: float) -> No
     getattr(axes, f"set_{direction}lim")(-0.03 * min(top, 0.4), top)
     axis.set_major_formatter(lambda value, _: f"{round(100 * value, 6):zg}%")
     space = " " if direction == "x" else "\n"
-    axis.set_label_text(name + f"{space}(logarithmic past 10%)" * (largest > 1.0))
+    axis.set_label_text(f"{name}{space}(logarithmic past 10%)" if largest > 1.0 else name)
 
 
 def time_scale(axes: Axes, direction: Direction, name: str, times: Iterable[float], ticks: int = 7) -> None:

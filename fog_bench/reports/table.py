@@ -23,7 +23,7 @@ class Table(NamedTuple):
     key: str
     #: How to read the measurements, which every report says.
     caveats: list[str]
-    #: What befell single methods, for which a paper's caption has no room.
+    #: Notes on single methods. The LaTeX caption leaves them out.
     remarks: list[str]
 
     @property
@@ -97,8 +97,10 @@ def sweep_table(sweep: Sweep) -> Table:
     rows = [[wording.method_name(*own), *map(_marked_gap, own)] for own in sweep.summaries().values()]
     marks = "".join(cell for row in rows for cell in row[1:])
     key = f"Each entry is the mean {wording.gap_name(*sweep.results)}."
-    key += " One with * covers only the valid answers." * ("*" in marks)
-    key += " One with ! was cut off." * ("!" in marks)
+    if "*" in marks:
+        key += " One with * covers only the valid answers."
+    if "!" in marks:
+        key += " One with ! was cut off."
     named = zip(names, sweep.results, strict=True)
     remarks = [f"At {name}, {note}" for name, results in named for note in notes.about_methods(results)]
     title = wording.title(sweep.results[0], f"at each value of {sweep.parameter} ({sweep.source})")
@@ -108,4 +110,5 @@ def sweep_table(sweep: Sweep) -> Table:
 def _marked_gap(summary: Summary) -> str:
     if summary.gap is None:
         return wording.ABSENT
-    return wording.percent(summary.gap.mean) + "*" * (not summary.rank) + "!" * bool(summary.cut_off)
+    unranked, cut_off = "" if summary.rank else "*", "!" if summary.cut_off else ""
+    return wording.percent(summary.gap.mean) + unranked + cut_off

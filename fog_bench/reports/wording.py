@@ -16,18 +16,22 @@ _PHRASES = {"jain index": "Jain's index", "min max": "min-max"}
 def title(results: Results, source: str = "") -> str:
     """`source` says where the instances come from, if the plan's own words will not do."""
     plan = results.plan
-    count = f"{len(plan.cases)} instance{'s' * (len(plan.cases) > 1)} {source or f'({plan.source})'}"
-    longer = f" ({plan.oracle_time_limit:g} s for the oracle)" * (plan.oracle_time_limit != plan.time_limit)
-    return printable(f"{plan.env_id}, {count}, time limit {plan.time_limit:g} s{longer}")
+    instances = "1 instance" if len(plan.cases) == 1 else f"{len(plan.cases)} instances"
+    limit = f"time limit {plan.time_limit:g} s"
+    if plan.oracle_time_limit != plan.time_limit:
+        limit += f" ({plan.oracle_time_limit:g} s for the oracle)"
+    return printable(f"{plan.env_id}, {instances} {source or f'({plan.source})'}, {limit}")
 
 
 def method_name(*summaries: Summary) -> str:
     """A method's title, with the marks that it has in one comparison, or at any point of a sweep."""
-    first = summaries[0]
-    marks = [f"{first.runs} seeds"] * (first.runs > 1)
-    marks += ["hindsight"] * any(summary.hindsight for summary in summaries)
-    marks += ["cut off"] * any(summary.cut_off for summary in summaries)
-    return printable(first.method) + f" ({', '.join(marks)})" * bool(marks)
+    name, runs = printable(summaries[0].method), summaries[0].runs
+    marks = [f"{runs} seeds"] if runs > 1 else []
+    if any(summary.hindsight for summary in summaries):
+        marks.append("hindsight")
+    if any(summary.cut_off for summary in summaries):
+        marks.append("cut off")
+    return f"{name} ({', '.join(marks)})" if marks else name
 
 
 def measurement_names(*parts: Results) -> dict[str, str]:

@@ -43,7 +43,9 @@ def draw_pages(reproduction: Reproduction, quick: bool = False) -> Iterator[Figu
     styles = _styles(reproduction)
     for panel in reproduction.panels:
         legend = _legend(panel, styles)
-        figure = canvas.new_figure(canvas.COLUMN_INCHES, _PLOT_INCHES, panel.title, legend, QUICK * quick)
+        figure = canvas.new_figure(
+            canvas.COLUMN_INCHES, _PLOT_INCHES, panel.title, legend, QUICK if quick else ""
+        )
         _draw_panel(figure.add_subplot(), panel, styles)
         yield figure
 

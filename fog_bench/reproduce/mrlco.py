@@ -35,7 +35,7 @@ def reproduce(folder: Path, quick: bool, progress: Progress) -> Reproduction:
             pool = solved_pool(graphs, time_limit=_QUICK_SECONDS if quick else _SECONDS, progress=True)
             best = [pool[graph] for graph in graphs]
             costs = {name: [solve(each, rule).objective for each in graphs] for name, rule in _RULES.items()}
-            costs["oracle"] = [known.optimum for known in best]
+            costs["oracle"] = [known.best for known in best]
             for name, values in costs.items():
                 series[name].append(np.mean(np.array(values)))
             means = ", ".join(f"{name} {values[-1]:.2f}" for name, values in series.items())

@@ -92,10 +92,10 @@ def _energy(solution: Solution) -> float:
 
 def _panels(scenario: str, sweep: Sweep, *energy_only: str) -> list[Panel]:
     draws, searched = (len(sweep.points[0][name]) for name in ("oracle", "ibba-lfc"))
-    some = f" ({searched} of {draws} draws)" * (searched < draws)
+    some = f" ({searched} of {draws} draws)" if searched < draws else ""
     offloaded = sweep.series(_offloaded, *FAST)
     offloaded |= {f"{name} forwards": sweep.means(name, _forwarded) for name in ("ibba-lfc", "ibba-lcf")}
-    share = "% of tasks" + f" (forwards: {searched} of {draws} draws)" * (searched < draws)
+    share = f"% of tasks (forwards: {searched} of {draws} draws)" if searched < draws else "% of tasks"
     return [
         Panel(f"Offloaded tasks, {scenario}", sweep.label, share, sweep.x, offloaded),
         sweep.panel(f"Missed deadlines, {scenario}", "% of tasks", _missed, *FAST),

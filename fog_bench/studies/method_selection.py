@@ -5,7 +5,7 @@ import itertools
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from agents.storage import seed_folders
 from baselines import SolverError, solver_names
@@ -25,51 +25,90 @@ from fog_bench.methods.method import Method
 
 _ALL = "all"
 _HEURISTICS = ("heft", "lookahead", "priced-greedy", "cheapest", "greedy", "nearest", "local")
-_TRY_OUT_S = 1e-3
+_OPTION_CHECK_S = 1e-3
+
+
+class _Choice(NamedTuple):
+    """One method as the user gave it."""
+
+    #: Empty if the user gave none.
+    label: str
+    #: A name, or an object such as a function or an agent.
+    method: Any
 
 
 def choose_methods(given: Any, env_id: str, cases: Sequence[Case], trust: bool) -> list[Method]:
     """The given methods or the usual ones, after the oracle if the optima are still to be found."""
-    solvers = solver_names(env_id)
-    shipped = [SHIPPED_AGENT] * has_shipped_agent(env_id)
-    usual = [ORACLE, *(rule for rule in _HEURISTICS if rule in solvers), "random", "fallback", *shipped]
-    entries = list(_entries(given, solvers)) or [("", name) for name in usual]
-    labelled = {name for label, name in entries if label and isinstance(name, str)}
-    if ORACLE not in labelled and any(case.reference is None for case in cases):
-        entries.insert(0, ("", ORACLE))
-    titles = {label or name for label, name in entries if label or isinstance(name, str)}
-    found: dict[tuple[str, str], Method] = {}
-    for label, entry in entries:
-        if not isinstance(entry, str):
-            title = label or _numbered(getattr(entry, "__name__", type(entry).__name__).strip("<>"), titles)
-            name = f"<{_numbered(title, {run[1:-1] for _, run in found if run[0] == '<'})}>"
-            found[title, name] = wrap_method(entry, name, env_id)
-            titles.add(title)
-            continue
-        if entry == _ALL and label:
-            raise SolverError(f"{label}={entry}: a label names one method, not all of them")
-        every = [each for each in (*solvers, *shipped) if each not in labelled]
-        for name in every if entry == _ALL else [entry]:
-            found |= {(label or name, run): find_method(run, env_id, trust) for run in _runs(name)}
-
-    methods = [dataclasses.replace(method, label=title) for (title, _), method in found.items()]
+    choices = _parse(given, solver_names(env_id)) or _usual_choices(env_id)
+    if ORACLE not in _labelled_names(choices) and any(case.reference is None for case in cases):
+        choices.insert(0, _Choice("", ORACLE))
+    methods = _resolve(_with_labels(_expand_all(choices, env_id)), env_id, trust)
     for method in methods:
-        if method.kind == "solver" and sum(other.title == method.title for other in methods) > 1:
-            raise SolverError(
-                f"{method.title}: this label names {method.name} and another method; "
-                "only the seeds of a training may share one"
-            )
+        _require_own_label(method, methods)
         if method.options and cases:
-            _try_out(method, cases[0])
+            _require_valid_options(method, cases[0])
     return methods
 
 
-def _entries(given: Any, solvers: Sequence[str]) -> Iterator[tuple[str, Any]]:
-    """Each method, with its label or else "". In a dict, a list is the seeds of one training."""
+def _parse(given: Any, solvers: Sequence[str]) -> list[_Choice]:
+    """In a dict, a list is the seeds of one training."""
     if isinstance(given, Mapping):
-        return ((str(label), run) for label, runs in given.items() for run in listed(runs))
-    entries = listed([] if given is None else given)
-    return (_split_label(each, solvers) if isinstance(each, str) else ("", each) for each in entries)
+        return [_Choice(str(label), run) for label, runs in given.items() for run in listed(runs)]
+    return [
+        _Choice(*_split_label(each, solvers)) if isinstance(each, str) else _Choice("", each)
+        for each in listed([] if given is None else given)
+    ]
+
+
+def _every_name(env_id: str) -> list[str]:
+    solvers = solver_names(env_id)
+    return [*solvers, SHIPPED_AGENT] if has_shipped_agent(env_id) else solvers
+
+
+def _usual_choices(env_id: str) -> list[_Choice]:
+    usual = (ORACLE, *_HEURISTICS, "random", "fallback", SHIPPED_AGENT)
+    return [_Choice("", name) for name in usual if name in _every_name(env_id)]
+
+
+def _labelled_names(choices: Sequence[_Choice]) -> set[str]:
+    return {method for label, method in choices if label and isinstance(method, str)}
+
+
+def _expand_all(choices: Sequence[_Choice], env_id: str) -> list[_Choice]:
+    """Replace "all" by every solver and the shipped agent, apart from those that were given a label."""
+    expanded, labelled = [], _labelled_names(choices)
+    for label, method in choices:
+        if not (isinstance(method, str) and method == _ALL):
+            expanded.append(_Choice(label, method))
+        elif label:
+            raise SolverError(f"{label}={method}: a label names one method, not all of them")
+        else:
+            expanded += [_Choice("", name) for name in _every_name(env_id) if name not in labelled]
+    return expanded
+
+
+def _with_labels(choices: Sequence[_Choice]) -> Iterator[_Choice]:
+    """A method without a label goes by its name. An object's name gets a number if it is taken."""
+    taken = {label or method for label, method in choices if label or isinstance(method, str)}
+    for label, method in choices:
+        if not label and not isinstance(method, str):
+            label = _numbered(getattr(method, "__name__", type(method).__name__).strip("<>"), taken)
+            taken.add(label)
+        yield _Choice(label or method, method)
+
+
+def _resolve(choices: Iterable[_Choice], env_id: str, trust: bool) -> list[Method]:
+    """A method for each object, and for each run that a name stands for. A repeated name counts once."""
+    found: dict[tuple[str, str], Method] = {}
+    object_names: set[str] = set()
+    for label, method in choices:
+        if isinstance(method, str):
+            found |= {(label, run): find_method(run, env_id, trust) for run in _runs(method)}
+        else:
+            name = _numbered(label, object_names)
+            object_names.add(name)
+            found[label, f"<{name}>"] = wrap_method(method, f"<{name}>", env_id)
+    return [dataclasses.replace(method, label=label) for (label, _), method in found.items()]
 
 
 def listed(given: Any) -> list[Any]:
@@ -85,7 +124,10 @@ def _numbered(name: str, taken: set[str]) -> str:
 
 
 def _split_label(word: str, solvers: Sequence[str]) -> tuple[str, str]:
-    """`Label=METHOD`. A path, an option and a label may each hold a `=` too, so the longest METHOD wins."""
+    """The two parts of `Label=METHOD`, or else an empty label and the word.
+
+    A path, an option and a label may each hold a `=` too, so the split is at the first that a method follows.
+    """
     if "=" not in word or _is_method(word, solvers):
         return "", word
     splits = [(word[: sign.start()].strip(), word[sign.end() :].strip()) for sign in re.finditer("=", word)]
@@ -117,9 +159,17 @@ def _runs(name: str) -> Iterator[str]:
         yield name
 
 
-def _try_out(method: Method, case: Case) -> None:
+def _require_own_label(method: Method, methods: Sequence[Method]) -> None:
+    if method.kind == "solver" and sum(other.title == method.title for other in methods) > 1:
+        raise SolverError(
+            f"{method.title}: this label names {method.name} and another method; "
+            "only the seeds of a training may share one"
+        )
+
+
+def _require_valid_options(method: Method, case: Case) -> None:
     """A solver checks its options as it starts, so a moment's run refuses a bad one before any work."""
     try:
-        method.solve(case.instance, _TRY_OUT_S)
+        method.solve(case.instance, _OPTION_CHECK_S)
     except (ValueError, TypeError) as error:
         raise SolverError(f"{method.name}: {error}") from None

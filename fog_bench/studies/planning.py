@@ -85,13 +85,17 @@ class Planner:
             raise InstanceError("choose instances in one way: a suite, your own files, or a generator")
         if given:
             env_id, cases = given_cases(self.env, given, self.parameters.get("miss_penalty"))
-            source = given[0] + " and other files" * bool(given[1:]) if type(given[0]) is str else "your own"
+            source = "your own"
+            if isinstance(given[0], str):
+                source = f"{given[0]} and other files" if len(given) > 1 else given[0]
         elif self.suite is not None:
             env_id, cases = load_suite(self.suite, count)
             if self.env is not None and env_class(self.env).plays != env_class(env_id).plays:
                 raise InstanceError(f"the suite {self.suite} is for {env_id}, not {self.env}")
             env_id = self.env or env_id
-            source = "the start of " * (len(cases) < SUITES[self.suite][-1]) + f"suite {self.suite}"
+            source = f"suite {self.suite}"
+            if len(cases) < SUITES[self.suite][-1]:
+                source = f"the start of {source}"
         else:
             env_id, scenario = self._scenario({})
             cases = drawn_cases(env_id, scenario, count or DEFAULT_INSTANCES, self.seed)

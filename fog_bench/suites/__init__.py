@@ -50,9 +50,9 @@ def load_suite(name: str, count: int | None = None) -> tuple[str, list[Case]]:
 def _case(entry: dict[str, Any]) -> Case:
     instance, placement = load_instance(entry["instance"]), entry["placement"]
     if "optimum" in entry:
-        known = Reference(entry["optimum"], True, placement)
-    elif instance.measured_from_best_known:
-        known = Reference(entry["best"], False, placement, entry["bound"])
+        known = Reference.optimal(entry["optimum"], placement)
     else:
-        known = Reference(entry["bound"], False, placement)
-    return Case(entry["name"], instance, known, entry.get("best"))
+        known = Reference(
+            entry.get("best"), False, placement, entry["bound"], instance.measured_from_best_known
+        )
+    return Case(entry["name"], instance, known)

@@ -28,11 +28,7 @@ def build(name: str, time_limit: float, workers: int = 1, scheduler: str | None 
 
 def _entry(case: Case, solved: Reference) -> dict[str, Any]:
     """An instance without a proof keeps its bound: leaving it out would bias the suite toward easy ones."""
-    answer: dict[str, float | None] = {"optimum": solved.optimum}
-    if not solved.proved:
-        answer = {"bound": solved.bound if case.instance.measured_from_best_known else solved.optimum}
-        if solved.placement is not None:
-            answer["best"] = case.instance.evaluate(solved.placement).objective
+    answer = {"optimum": solved.best} if solved.proved else {"bound": solved.bound, "best": solved.best}
     return {"name": case.name, **answer, "placement": solved.placement, "instance": case.instance.to_dict()}
 
 

@@ -115,6 +115,19 @@ def _move_into_place(scratch: Path, target: Path) -> None:
         unsaved.unlink()
 
 
+@contextmanager
+def locked(folder: Path, busy: Exception) -> Iterator[None]:
+    """Keep other processes that ask for it out of a folder, and raise `busy` if one is there already."""
+    from filelock import FileLock, Timeout
+
+    try:
+        lock = FileLock(folder / ".lock").acquire(timeout=0)
+    except Timeout:
+        raise busy from None
+    with lock:
+        yield
+
+
 def write_text(path: PathLike, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")

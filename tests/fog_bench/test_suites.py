@@ -63,7 +63,7 @@ def test_an_unproved_instance_keeps_its_bound_and_reports_say_so(tmp_path, monke
         assert time_limit == 7
         easy, hard = instances
         cost = hard.evaluate([0] * 3).objective
-        return {easy: reference(easy), hard: Reference(cost / 1.25, False, [0] * 3)}
+        return {easy: reference(easy), hard: Reference(cost, False, [0] * 3, bound=cost / 1.25)}
 
     monkeypatch.setitem(SUITES, "small-v1", ("FogOffload-v0", "default", {"tasks": 3}, 2))
     monkeypatch.setattr(suites, "FOLDER", tmp_path)

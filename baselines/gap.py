@@ -15,7 +15,20 @@ def denominator(size: float, optimum: float) -> float:
 
 
 def gap(instance: Instance, objective: float, optimum: float) -> float:
-    """`(cost - optimum) / optimum`; for a maximised objective, `(optimum - value) / (optimum - fallback)`."""
-    if instance.maximise:
-        return (optimum - objective) / denominator(optimum - fallback_objective(instance), optimum)
-    return (objective - optimum) / denominator(abs(optimum), optimum)
+    """How far an objective falls short of the optimum, as a share of the optimum's magnitude.
+
+    A fairness objective may be near zero, so its gap is a share of `optimum - fallback` instead. Where the
+    denominator is zero, `max(1, abs(optimum))` takes its place.
+
+    Args:
+        instance: the instance, which says whether its objective is maximised.
+        objective: a placement's objective.
+        optimum: the optimum, or whatever stands in for it.
+
+    Returns:
+        The gap, which is 0 at the optimum and 0.02 at "2% from optimal".
+    """
+    if not instance.maximise:
+        return (objective - optimum) / denominator(abs(optimum), optimum)
+    size = optimum - fallback_objective(instance) if instance.gap_is_share_of_gain else abs(optimum)
+    return (optimum - objective) / denominator(size, optimum)

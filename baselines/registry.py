@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from baselines.solution import Answer, Solution, SolverError, run
 from fog_env.custom import registrations
 from fog_env.custom.code import source_digest
+from fog_env.custom.env import ModelEnv
 from fog_env.fields import suggestion
 from fog_env.registry import InstanceSource, env_class, load_instance
 
@@ -48,8 +49,21 @@ def register_solver(
 
 
 def _solvers(env_id: str) -> dict[str, _Entry]:
-    own = _SOLVERS.get(env_class(env_id).plays, {})
+    env = env_class(env_id)
+    own = _inherited_solvers(env) | _SOLVERS.get(env.plays, {})
     return own | {name: entry for name, entry in _SOLVERS[None].items() if name not in own}
+
+
+def _inherited_solvers(env: type) -> dict[str, _Entry]:
+    """A subclass of a built-in `Model` keeps its rules, but its oracle only if the problem is the same."""
+    if not (issubclass(env, ModelEnv) and env.extends):
+        return {}
+    solvers = _SOLVERS.get(env.extends, {}).items()
+    return {
+        name: entry
+        for name, entry in solvers
+        if name != "oracle" or env.instance_class.definition.same_problem
+    }
 
 
 def solver_names(env_id: str) -> list[str]:

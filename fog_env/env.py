@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Generic, TypeVar, cast
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, cast
 
 import gymnasium as gym
 import numpy as np
@@ -25,6 +25,12 @@ Problem = TypeVar("Problem", bound=Instance)
 
 class _UnexpectedKeyword(InstanceError, TypeError):
     """TorchRL offers every environment a `frameskip`, and withdraws it only on Python's own complaint."""
+
+
+class SeveralActions(NamedTuple):
+    """The actions of the next few tasks. `JointActions` passes this to `step`, through any other wrappers."""
+
+    actions: Array
 
 
 def whole_action(action: Any) -> int:
@@ -180,7 +186,10 @@ class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         self._require_pending_task()
-        action = action if type(action) is int else whole_action(action)
+        if type(action) is not int:
+            if type(action) is SeveralActions:
+                return self._step_several(action.actions)
+            action = whole_action(action)
         illegal = not (0 <= action < len(self._mask) and self._mask[action])
         if illegal:
             action = 0
@@ -188,6 +197,14 @@ class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
         self._placement[task] = action
         self._placed += 1
         observation, reward = self._place(task, action)
+        return self._transition(observation, reward, illegal)
+
+    def _step_several(self, actions: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        raise InstanceError(f"{self.plays} places one task at a time")
+
+    def _transition(
+        self, observation: Array, reward: float, illegal: bool
+    ) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         self._return += reward
         info = {"task": UNPLACED, "action_mask": self._mask.copy(), "illegal_action": illegal}
         ended = self._placed == self.task_count

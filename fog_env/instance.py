@@ -81,6 +81,12 @@ class Instance(ABC):
     measured_from_best_known: bool = False
     #: What a proof of optimality takes on the user's word, such as "monotone".
     claims: tuple[str, ...] = ()
+    #: Warnings about a user's model, such as a misspelt method, which reports repeat.
+    cautions: tuple[str, ...] = ()
+    #: Whether a user's code scores its placements, so that its data alone does not determine its optimum.
+    runs_user_code: bool = False
+    #: Whether the gap of a maximised objective is a share of what the optimum gains over the fallback.
+    gap_is_share_of_gain: bool = True
 
     def __init__(self, data: Mapping[str, Any]) -> None:
         self._data = self.FIELDS.check(data, "")

@@ -1,8 +1,10 @@
 """Environments, generators and instances by name."""
 
-from collections.abc import Callable
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, Self
 
 import gymnasium as gym
 
@@ -33,39 +35,57 @@ __all__ = [
 #: Each id's class, or its name as "module:class".
 ENVIRONMENTS: dict[str, Any] = {}
 VECTOR_ENVIRONMENTS: dict[str, Any] = {}
+_BUILT_IN_MODELS: dict[type[Model], type[ModelEnv]] = {}
 
 
 def register(
     env_id: str,
     env: type | str,
     *,
+    presets: Mapping[str, Mapping[str, Any]] | None = None,
+    picture: str | None = None,
     model: str | None = None,
     vector_env: Callable[..., Any] | str | None = None,
 ) -> None:
     """Add an id, which then works wherever a built-in one does: in `gym.make`, solvers, training and reports.
 
-    Arguments:
+    Args:
         env_id: a Gymnasium id, such as "Battery-v0". Registering one of your own again replaces it.
         env: a subclass of `Model`, or of `OffloadEnv`. The latter may be named as "module:class", and is
             then imported on its first use.
+        presets: for a `Model`, named changes to its parameters, such as `{"heavy": {"probability": 0.5}}`.
+        picture: for a `Model`, the "module:function" of `draw(instance, placement, figure)`, which draws a
+            placement on a matplotlib figure in place of the general picture.
         model: for an `OffloadEnv` with a file format of its own, the "model" that its files name.
             `load_instance` reads those with the environment's `instance_class`.
-        vector_env: an `OffloadVectorEnv` of a `KernelEnv`. Without one, `gym.make_vec` steps scalar ones.
+        vector_env: for an `OffloadEnv`, its `OffloadVectorEnv`. Without one, `gym.make_vec` steps scalar
+            environments.
+
+    Raises:
+        InstanceError: if the id is malformed or built in, or the class breaks one of the rules of `Model`.
     """
     for name, table in ((env_id, ENVIRONMENTS), (model, MODELS)):
-        if name is not None and registrations.is_built_in(table.get(name)):
+        if name is not None and _is_built_in(table.get(name)):
             raise InstanceError(f"{name} is built in, and cannot be replaced: choose another name")
     try:
         gym.envs.registration.parse_env_id(env_id)
     except (gym.error.Error, TypeError):
         raise mismatch("env_id", 'a Gymnasium id, such as "Battery-v0"', env_id) from None
     if isinstance(env, type) and issubclass(env, Model):
-        _register_model(env_id, env)
-    elif isinstance(env, str) or (isinstance(env, type) and issubclass(env, OffloadEnv)):
-        _add(env_id, env, model, vector_env, entry_point=env)
-    else:
+        _register_model(env_id, env, presets or {}, picture)
+    elif not (isinstance(env, str) or (isinstance(env, type) and issubclass(env, OffloadEnv))):
         raise InstanceError(f"{env_id}: expected a subclass of fog_env.Model or OffloadEnv, got {env!r}")
-    registrations.record((env_id,), register, env_id, env, model=model, vector_env=vector_env)
+    elif presets or picture:
+        raise InstanceError(f"{env_id}: only a Model takes presets or a picture here")
+    else:
+        _add(env_id, env, model, vector_env, entry_point=env)
+    if not _is_built_in(ENVIRONMENTS[env_id]):
+        options = {"presets": presets, "picture": picture, "model": model, "vector_env": vector_env}
+        registrations.record((env_id,), register, env_id, env, **options)
+
+
+def _is_built_in(env: Any) -> bool:
+    return registrations.is_built_in(env) or env in _BUILT_IN_MODELS.values()
 
 
 def _add(env_id: str, env: Any, model: str | None, vector_env: Any, **spec: Any) -> None:
@@ -79,23 +99,51 @@ def _add(env_id: str, env: Any, model: str | None, vector_env: Any, **spec: Any)
         VECTOR_ENVIRONMENTS[env_id] = vector_env
 
 
-def _register_model(env_id: str, model: type[Model]) -> None:
-    env, known = environment_class(env_id, model), ENVIRONMENTS.get(env_id)
-    if (
-        isinstance(known, type)
-        and issubclass(known, ModelEnv)
-        and known.presets["default"].source_digest == env.presets["default"].source_digest
-    ):
-        env, known.model_class = known, model  # The code has not changed, so what is compiled stays.
-    arguments = {"env_id": env_id, "model_class": model}
+def _register_model(
+    env_id: str, model: type[Model], presets: Mapping[str, Mapping[str, Any]], picture: str | None
+) -> None:
+    env = environment_class(env_id, model, presets, picture, _BUILT_IN_MODELS)
+    for caution in env.instance_class.cautions:
+        warnings.warn(caution, stacklevel=3)
+    arguments: dict[str, Any] = {"env_id": env_id}
+    if env.instance_class.runs_user_code:
+        arguments["model_class"] = _RegisteredModel(env_id, model, {"presets": presets, "picture": picture})
+    else:
+        _BUILT_IN_MODELS[model] = env
     _add(env_id, env, env_id, None, entry_point=f"{__name__}:make_model_env", kwargs=arguments)
 
 
-def make_model_env(env_id: str, model_class: Any, **arguments: Any) -> OffloadEnv[Any]:
-    """The entry point of every `Model`. Its spec may reach a process in which the id is not registered."""
+class _RegisteredModel:
+    """A user's model in a Gymnasium spec. Unpickling it registers the id in a process that lacks it.
+
+    The spec's other arguments are unpickled after it, so they may hold instances of the model.
+    """
+
+    def __init__(self, env_id: str, model: type[Model], options: dict[str, Any]) -> None:
+        self._arguments, self.__wrapped__ = (env_id, model, options), model
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _registered, self._arguments
+
+
+def _registered(env_id: str, model: type[Model], options: dict[str, Any]) -> _RegisteredModel:
     if env_id not in ENVIRONMENTS:
-        register(env_id, resolve_name(model_class["class"]) if isinstance(model_class, dict) else model_class)
+        register(env_id, model, **options)
+    return _RegisteredModel(env_id, model, options)
+
+
+def make_model_env(env_id: str, model_class: Any = None, **arguments: Any) -> OffloadEnv[Any]:
+    """The entry point of every `Model`. A spec that was read from JSON names the class, in a dict."""
+    if env_id not in ENVIRONMENTS and model_class is not None:
+        named = isinstance(model_class, dict)
+        register(env_id, resolve_name(model_class["class"]) if named else inspect.unwrap(model_class))
     return env_class(env_id)(**arguments)
+
+
+make_model_env.metadata = ModelEnv.metadata  # type: ignore[attr-defined]  # `gym.make` reads the render modes here.
 
 
 def load_env(name: str) -> str:

@@ -5,7 +5,7 @@ from baselines.registry import _SOLVERS
 from fog_env.custom import registrations
 from fog_env.registry import ENVIRONMENTS, MODELS, VECTOR_ENVIRONMENTS
 
-_EARLIER = {}
+_COMPILED = {}
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -18,16 +18,13 @@ def private_cache(tmp_path_factory):
 @pytest.fixture
 def register(forgetting_registrations):
     """`fog_env.register` for one test. A model that was registered before keeps its compiled code."""
-    added = set()
 
     def register(env_id, env, **options):
-        if env_id in _EARLIER:
-            ENVIRONMENTS.setdefault(env_id, _EARLIER[env_id])
         fog_env.register(env_id, env, **options)
-        added.add(env_id)
+        if isinstance(env, type) and issubclass(env, fog_env.Model):
+            ENVIRONMENTS[env_id].instance_class._functions = _COMPILED.setdefault(env, {})
 
-    yield register
-    _EARLIER.update({env_id: ENVIRONMENTS[env_id] for env_id in added})
+    return register
 
 
 @pytest.fixture(autouse=True)

@@ -14,7 +14,7 @@ from baselines.graph.bound import Problem, look_ahead, lower_bound, problem_of
 from baselines.graph.rules import heft, rollout
 from baselines.search.oracle import search
 from baselines.solution import Answer, Job
-from fog_env.custom.dynamics import Dynamics, Functions
+from fog_env.dynamics import Dynamics, Functions
 from fog_env.fields import Number
 from fog_env.graph.instance import GraphInstance
 from fog_env.graph.physics import FREE, MAKESPAN, PARENTS_SENT, RADIO, READY, first_state, place_task, row_of
@@ -34,7 +34,7 @@ def _step(problem: Problem, state: Array, task: int, action: int) -> float:
 
 
 @compiled_inline
-def _arrive(problem: Problem, state: Array, task: int) -> None:
+def _arrive(problem: Problem, state: Array, task: int) -> float:
     graph = problem.graph
     end = min(task + _LOOK_AHEAD_TASKS, len(graph.tasks))
     state[MAKESPAN] = look_ahead(graph, state, task, end, problem.scratch)
@@ -42,6 +42,7 @@ def _arrive(problem: Problem, state: Array, task: int) -> None:
         state[RADIO] = _least_of_rows(problem, state, task, PARENTS_SENT)
         for place in range(len(problem.scratch)):
             state[FREE + place] = _least_of_rows(problem, state, task, READY + place)
+    return 0.0
 
 
 @compiled_inline
@@ -57,7 +58,9 @@ def _final(problem: Problem, state: Array) -> float:
     return problem.graph.settings[0].delay_weight * state[MAKESPAN]
 
 
-_FUNCTIONS = Functions("graph", {"step": _step, "arrive": _arrive, "final": _final, "bound": lower_bound})
+_FUNCTIONS = Functions(
+    "graph", {"step": _step, "arrive": _arrive, "final": _final, "bound": lower_bound}, [__name__]
+)
 
 
 def dynamics_of(instance: GraphInstance) -> Dynamics:

@@ -14,7 +14,7 @@ import numpy as np
 from baselines.search.beam import steps_per_call
 from baselines.search.incumbent import RELATIVE_GAP, Incumbent
 from baselines.search.kernels import CHEAPEST, take
-from fog_env.custom.dynamics import copy_state
+from fog_env.dynamics import Functions, copy_state, kernel
 from fog_env.jit import Array
 
 _HOTTEST, _COLDEST = 1.0, 0.03  # These are temperatures, in units of a task's mean cost.
@@ -53,6 +53,7 @@ def anneal(
     return cheapest
 
 
+@kernel
 def _same(one: Array, other: Array) -> bool:
     for entry in range(len(one)):  # noqa: SIM110, as numba cannot compile a generator.
         if one[entry] != other[entry]:
@@ -60,7 +61,9 @@ def _same(one: Array, other: Array) -> bool:
     return True
 
 
+@kernel
 def _make_moves(
+    model: Functions,
     data: Any,
     tasks: int,
     actions: int,
@@ -98,7 +101,9 @@ def _make_moves(
         while end < tasks and change < allowance + _HOPELESS * mean_cost:
             wanted = CHEAPEST if current.costs[end] > expensive else current.actions[end]
             wanted = first_action if end == first else second_action if end == second else wanted
-            action, cost = take(data, tasks, end, actions, wanted, trial.states[end], trial.states[end + 1])
+            action, cost = take(
+                model, data, tasks, end, actions, wanted, trial.states[end], trial.states[end + 1]
+            )
             trial.actions[end], trial.costs[end] = action, cost
             change, end = change + cost - current.costs[end], end + 1
             steps += 2 if action == wanted else actions + 2

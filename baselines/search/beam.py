@@ -17,7 +17,7 @@ import numpy as np
 from baselines.search import kernels
 from baselines.search.dominance import UNSEEN, Selection, select, varying_entries
 from baselines.search.incumbent import Incumbent
-from fog_env.custom.dynamics import Dynamics
+from fog_env.dynamics import Dynamics
 from fog_env.jit import Array
 
 #: `check(task, smaller, larger)` is shown pairs of states of which the first dominated the second.

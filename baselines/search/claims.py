@@ -9,9 +9,9 @@ import numpy as np
 
 from baselines.search import kernels
 from baselines.search.beam import follow
-from fog_env.custom.dynamics import Dynamics
+from fog_env.custom.errors import wrong_result
 from fog_env.custom.instance import ModelInstance
-from fog_env.custom.mistakes import mistake
+from fog_env.dynamics import Dynamics
 from fog_env.jit import Array
 
 _ROUNDING = 1e-9
@@ -29,7 +29,7 @@ def check_bound(instance: ModelInstance, actions: Array) -> None:
             f"returned {bounds[task]:.9g} in the state {_brief(states[task])}, which is no lower bound: from "
             f"there, the actions {_brief(actions[task:])} cost only {remaining[task]:.9g}"
         )
-        raise mistake(instance.methods["bound"], fault, instance.data, states[task], task)
+        raise wrong_result(instance.methods["bound"], fault, instance.data, states[task], task)
 
 
 def check_bound_at_random(instance: ModelInstance, rng: np.random.Generator) -> None:
@@ -58,7 +58,7 @@ def check_monotone(instance: ModelInstance, task: int, smaller: Array, larger: A
             f"is not monotone: the state {_brief(smaller[pair])} is no greater than {_brief(larger[pair])}, "
             f"but {outcome}"
         )
-        raise mistake(instance.methods["step"], fault, instance.data, smaller[pair], task, action)
+        raise wrong_result(instance.methods["step"], fault, instance.data, smaller[pair], task, action)
 
 
 def _outcomes(dynamics: Dynamics, states: Array, task: int) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from baselines.solution import Job
-from fog_env.custom.dynamics import Dynamics
+from fog_env.dynamics import Dynamics
 from fog_env.jit import Array
 
 #: A placement is optimal once the bound is this near to its cost, relatively.

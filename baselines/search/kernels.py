@@ -1,16 +1,18 @@
-"""The loops that call a model's functions. `Dynamics.run` compiles a copy of each for every model."""
+"""The loops that call a model's functions. `Dynamics.run` compiles each for every model."""
 
 import math
 from typing import Any
 
-from fog_env.custom.dynamics import advance, copy_state, model
+from fog_env.dynamics import Functions, advance, copy_state, kernel
 from fog_env.jit import Array
 
 #: In place of an action: take whichever is cheapest.
 CHEAPEST = -1
 
 
+@kernel
 def expand(
+    model: Functions,
     data: Any,
     tasks: int,
     task: int,
@@ -36,27 +38,30 @@ def expand(
                 continue
             child = children[count]
             copy_state(states[parent], child)
-            cost = bound = costs[parent] + advance(data, tasks, child, task, action)
+            cost = bound = costs[parent] + advance(model, data, tasks, child, task, action)
             if cost < cutoff and task + 1 < tasks:
-                bound += max(model.bound(data, child, task + 1), 0.0)
+                bound += model.bound(data, child, task + 1)
             if bound < cutoff:
                 child_costs[count], bounds[count], origins[count] = cost, bound, parent * actions + action
                 count += 1
     return count
 
 
-def estimate(data: Any, tasks: int, task: int, states: Array, values: Array) -> None:
+@kernel
+def estimate(model: Functions, data: Any, tasks: int, task: int, states: Array, values: Array) -> None:
     for index in range(len(states)):
         values[index] = model.estimate(data, states[index], task)
 
 
-def bounds_along(data: Any, tasks: int, states: Array, bounds: Array) -> None:
+@kernel
+def bounds_along(model: Functions, data: Any, tasks: int, states: Array, bounds: Array) -> None:
     for task in range(tasks):
         bounds[task] = model.bound(data, states[task], task)
 
 
+@kernel
 def take(
-    data: Any, tasks: int, task: int, actions: int, wanted: int, state: Array, after: Array
+    model: Functions, data: Any, tasks: int, task: int, actions: int, wanted: int, state: Array, after: Array
 ) -> tuple[int, float]:
     """Take the wanted action, or the cheapest if that is illegal. Return the action and its cost."""
     action, cost = wanted, math.inf
@@ -71,13 +76,15 @@ def take(
                 if cost < least:
                     action, least = other, cost
         copy_state(state, after)
-        cost = advance(data, tasks, after, task, action)
+        cost = advance(model, data, tasks, after, task, action)
         if cost == math.inf:
             action = CHEAPEST
     return action, cost
 
 
+@kernel
 def roll_out(
+    model: Functions,
     data: Any,
     tasks: int,
     first: int,
@@ -97,6 +104,6 @@ def roll_out(
         state, after, value = scratch[0], scratch[1], 0.0
         copy_state(states[index], state)
         for task in range(first, end):
-            taken[task], cost = take(data, tasks, task, actions, plan[task], state, after)
+            taken[task], cost = take(model, data, tasks, task, actions, plan[task], state, after)
             state, after, value = after, state, value + cost
         values[index] = value + (model.bound(data, state, end) if end < tasks else 0.0)

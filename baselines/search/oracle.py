@@ -18,9 +18,8 @@ from baselines.search.beam import DominanceCheck, exact_beam, follow, guided_bea
 from baselines.search.incumbent import Incumbent
 from baselines.search.kernels import CHEAPEST
 from baselines.solution import Answer, Job, SolverError
-from fog_env.custom.dynamics import Dynamics
 from fog_env.custom.instance import ModelInstance
-from fog_env.custom.mistakes import require_deterministic
+from fog_env.dynamics import Dynamics
 from fog_env.fields import Number
 from fog_env.instance import Instance
 
@@ -41,7 +40,7 @@ def oracle(instance: Instance, job: Job, patience: float = 1.0) -> Answer:
     if not isinstance(instance, ModelInstance):
         raise SolverError(f"{instance.env_id} has no oracle: add one with baselines.register_solver")
     dynamics, patience = instance.dynamics, Number().check(patience, "patience")
-    require_deterministic(instance.methods, instance.data)
+    instance.spot_check()
     starts = []
     if "bound" in instance.claims:
         claims.check_bound_at_random(instance, job.rng)

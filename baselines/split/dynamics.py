@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.queueing.time_prices import TimePrices, price_until
-from fog_env.custom.dynamics import Dynamics, Functions
+from fog_env.dynamics import Dynamics, Functions
 from fog_env.jit import Array, compiled_in_place, compiled_inline
 from fog_env.queueing.physics import ROUTE, fill_routes
 from fog_env.queueing.system import LOCAL, System, server_count, split_servers
@@ -43,9 +43,10 @@ def pieces_of(instance: SplitInstance) -> Array:
 
 
 @compiled_inline
-def _arrive(episode: Episode, free_s: Array, task: int) -> None:
+def _arrive(episode: Episode, free_s: Array, task: int) -> float:
     for server in range(1, episode.first_device):
         free_s[server] = max(free_s[server], episode.arrivals_s[task])
+    return 0.0
 
 
 @compiled_inline
@@ -57,7 +58,7 @@ def _step(episode: Episode, free_s: Array, task: int, action: int) -> float:
 
 
 @compiled_inline
-def _bound(episode: Episode, free_s: Array, task: int) -> float:
+def _lagrangian_bound(episode: Episode, free_s: Array, task: int) -> float:
     """The Lagrangian bound for this task and the later ones, which can hold no server before it is free."""
     bound = episode.later_bounds[task]
     for server in range(1, len(free_s)):
@@ -65,7 +66,14 @@ def _bound(episode: Episode, free_s: Array, task: int) -> float:
     return bound
 
 
-_FUNCTIONS = Functions("split", {"arrive": _arrive, "step": _step, "bound": _bound, "estimate": _bound})
+@compiled_inline
+def _bound(episode: Episode, free_s: Array, task: int) -> float:
+    return max(_lagrangian_bound(episode, free_s, task), 0.0)
+
+
+_FUNCTIONS = Functions(
+    "split", {"arrive": _arrive, "step": _step, "bound": _bound, "estimate": _lagrangian_bound}, [__name__]
+)
 
 
 def dynamics_of(instance: SplitInstance, pieces: Array, prices: TimePrices, priced_costs: Array) -> Dynamics:

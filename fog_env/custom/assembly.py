@@ -1,20 +1,22 @@
-"""The instance, generator and environment classes that `register` makes of a user's `Model`."""
+"""The instance, generator and environment classes that `register` makes of a `Model`."""
 
 import dataclasses
 import inspect
+import warnings
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
-from fog_env.custom.code import describe_error, qualified_name, source_digest
-from fog_env.custom.compiling import methods_of
+from fog_env.custom.code import describe_error, source_digest
+from fog_env.custom.definition import read_definition
 from fog_env.custom.env import ModelEnv
+from fog_env.custom.errors import ModelError
 from fog_env.custom.instance import ModelInstance
-from fog_env.custom.mistakes import ModelError
 from fog_env.custom.model import Model, declared_parameters
 from fog_env.env import OffloadEnv
-from fog_env.fields import FLAG, Anything
-from fog_env.instance import FORMAT, file_format
+from fog_env.fields import Anything
+from fog_env.instance import file_format
 from fog_env.scenario import Scenario, inferred_parameter
 
 
@@ -25,6 +27,8 @@ class ModelScenario(Scenario):
     _model_class: ClassVar[type[Model]]
     _instance_class: ClassVar[type[ModelInstance]]
     _digest: ClassVar[str]
+    #: The parameters under which `draw` has been tried twice with one seed.
+    _tried_twice: ClassVar[set[str]]
 
     @property
     def source_name(self) -> str:
@@ -35,52 +39,68 @@ class ModelScenario(Scenario):
         return self._digest
 
     def draw(self, key: int) -> ModelInstance:
+        instance = self._draw(key)
+        if instance.runs_user_code and (parameters := repr(self)) not in self._tried_twice:
+            self._tried_twice.add(parameters)
+            if self._draw(key) != instance:
+                warnings.warn(
+                    f"{self._model_class.__name__}.draw gave two different instances for one seed, so "
+                    "no result can be reproduced. Draw from its argument rng alone, and not from np.random",
+                    stacklevel=2,
+                )
+        return instance
+
+    def _draw(self, key: int) -> ModelInstance:
         try:
             data = self._model_class(**self.parameters).draw(np.random.default_rng(key))
-            return self._instance_class(
-                {"format": FORMAT, "model": self._instance_class.env_id, "data": data}
-            )
+            return self._instance_class({"model": self._instance_class.env_id, "data": data})
         except Exception as error:
-            raise ModelError(f"{self._model_class.__name__}.draw: {describe_error(error)}") from error
+            subject = f"{self._model_class.__name__}.draw: " if self._instance_class.runs_user_code else ""
+            raise ModelError(subject + describe_error(error)) from error
 
 
-def environment_class(env_id: str, model: type[Model]) -> type[ModelEnv]:
-    _require_methods(model)
-    methods = methods_of(model)
-    monotone = FLAG.check(model.monotone, f"{model.__name__}.monotone")
+def environment_class(
+    env_id: str,
+    model: type[Model],
+    presets: Mapping[str, Mapping[str, Any]],
+    picture: str | None,
+    built_in: Mapping[type[Model], type[ModelEnv]],
+) -> type[ModelEnv]:
+    """The arguments are those of `register`, and the environments of the models that are `built_in`."""
+    definition = read_definition(model)
+    base = built_in.get(definition.built_in_base or Model)
+    users = base is not None or definition.built_in_base is not model
+    if base and definition.same_problem:
+        picture = picture or base.instance_class.PICTURE
     instance_members = {
         "FIELDS": file_format(env_id, {"data": Anything()}, {}),
+        "PICTURE": picture or ModelInstance.PICTURE,
         "env_id": env_id,
-        "methods": methods,
-        "monotone": monotone,
-        "claims": ("bound",) * ("bound" in methods) + ("monotone",) * monotone,
-        "source_digest": " ".join([*methods, *map(source_digest, methods.values()), str(monotone)]),
-        "_compiled": {},
+        "definition": definition,
+        "methods": definition.methods,
+        "maximise": definition.maximise,
+        "cautions": definition.cautions,
+        "claims": definition.claims if users else (),
+        "runs_user_code": users,
+        "_functions": {},
     }
     instance_class = type(f"{model.__name__}Instance", (ModelInstance,), instance_members)
+    default = _default_scenario(model, instance_class)
+    presets = {**(base.preset_parameters if base else {}), **presets}
     env_members = {
         "__doc__": model.__doc__ or ModelEnv.__doc__,
         "plays": env_id,
+        "extends": base and base.plays,
         "model_class": model,
         "instance_class": instance_class,
-        "presets": {"default": _default_scenario(model, instance_class)},
-        "online": FLAG.check(model.online, f"{model.__name__}.online"),
+        "preset_parameters": presets,
+        "presets": {"default": default} | {name: default.replace(**own) for name, own in presets.items()},
+        "online": definition.online,
     }
     return type(f"{model.__name__}Env", (ModelEnv,), env_members)
 
 
-def _require_methods(model: type[Model]) -> None:
-    for name in ("draw", "step"):
-        if getattr(model, name) is getattr(Model, name):
-            raise ModelError(f"{qualified_name(model)} has no {name} method")
-    for name in ("step", "arrive", "features", "bound", "final"):
-        method, expected = getattr(model, name), list(inspect.signature(getattr(Model, name)).parameters)
-        function = getattr(method, "py_func", method)
-        if not (inspect.isfunction(function) and function.__code__.co_argcount == len(expected)):
-            raise ModelError(f"{model.__name__}.{name} must be a @staticmethod of ({', '.join(expected)})")
-
-
-def _default_scenario(model: type[Model], instance_class: type) -> Scenario:
+def _default_scenario(model: type[Model], instance_class: type[ModelInstance]) -> Scenario:
     # The environment's miss penalty is passed on to a generator that has one.
     reserved = {
         *inspect.signature(OffloadEnv.__init__).parameters,
@@ -98,7 +118,12 @@ def _default_scenario(model: type[Model], instance_class: type) -> Scenario:
             raise ModelError(f"{model.__name__}.{name}: a parameter needs a default")
         defaults[name] = getattr(model, name)
         fields.append((name, Any, inferred_parameter(defaults[name], annotation)))
-    members = {"_model_class": model, "_instance_class": instance_class, "_digest": source_digest(model)}
+    members = {
+        "_model_class": model,
+        "_instance_class": instance_class,
+        "_digest": source_digest(model) if instance_class.runs_user_code else "",
+        "_tried_twice": set(),
+    }
     kind = dataclasses.make_dataclass(
         f"{model.__name__}Scenario",
         fields,

@@ -1,4 +1,4 @@
-"""Users' code: loading what they name, copying and hashing it, and finding their line in an error."""
+"""Users' code: loading what they name, hashing it, and finding their line in an error."""
 
 import functools
 import hashlib
@@ -6,11 +6,11 @@ import inspect
 import sys
 import sysconfig
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
-from types import CellType, CodeType, FunctionType, ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -98,37 +98,6 @@ def is_library(code: Any, user_package: str) -> bool:
     if name not in sys.modules:  # A file that was run by its path, or that reached a worker by value.
         return False
     return (getattr(sys.modules[name], "__file__", None) or _LIBRARY_FOLDERS[0]).startswith(_LIBRARY_FOLDERS)
-
-
-def rebound(
-    function: Callable[..., Any],
-    decorate: Callable[[FunctionType], Any],
-    follows: Callable[[FunctionType], bool],
-    replacements: Mapping[str, Any] | None = None,
-) -> Any:
-    """A decorated copy of a function, with its own copy of the global names that it reads.
-
-    The functions among those for which `follows` is true are copied in the same way, which lets numba compile
-    a function together with its undecorated helpers. `replacements` take the place of global names.
-    """
-    copies: dict[Any, Any] = {}
-
-    def copy(original: Any) -> Any:
-        if not (original is function or (isinstance(original, FunctionType) and follows(original))):
-            return original
-        if original not in copies:
-            names = {name: original.__globals__.get(name) for name in ("__name__", "__builtins__")}
-            cells = tuple(CellType() for _ in original.__closure__ or ())
-            new = FunctionType(original.__code__, names, original.__name__, original.__defaults__, cells)
-            new.__qualname__, new.__kwdefaults__ = original.__qualname__, original.__kwdefaults__
-            copies[original] = decorate(new)  # It is known before its helpers are, as they may call it.
-            for cell, own in zip(cells, original.__closure__ or (), strict=True):
-                cell.cell_contents = copy(own.cell_contents)
-            read = original.__globals__.keys() & names_in(original.__code__)
-            names |= {name: copy(original.__globals__[name]) for name in read} | dict(replacements or {})
-        return copies[original]
-
-    return copy(function)
 
 
 def source_digest(code: Any) -> str:

@@ -1,140 +1,176 @@
-"""A user's functions as kernels call them: compiled if numba accepts them, and otherwise as Python.
+"""A `Model`'s methods as kernels call them: compiled if numba accepts them, and otherwise as Python.
+
+Each method is copied with its helpers (see `copying`), and wrapped in a function that checks its result and
+turns a reward into a cost. Those wrappers are the model's `Functions`, for which kernels are compiled.
 
 Compiled code can tell that a result is wrong, but not why. So a kernel that fails is run again as Python,
-where `mistakes` names the task, the action and the user's line. Kernels must allow that second run.
+where `errors` names the task, the action and the user's line. Kernels must allow that second run.
 """
 
 import math
 import re
 import warnings
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Callable, Iterable, Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import numba
 import numpy as np
 
-from fog_env.custom.code import is_library, rebound
-from fog_env.custom.dynamics import Functions, bind, model
-from fog_env.custom.mistakes import ModelError, explaining
+from fog_env.custom.copying import compiled_copy, interpreted_copy
+from fog_env.custom.definition import COMPILED_METHODS, Definition
+from fog_env.custom.errors import ModelError, with_clear_errors
 from fog_env.custom.model import Model
+from fog_env.dynamics import Functions, kernel
 from fog_env.jit import Array
 
-_METHODS = ("step", "arrive", "features", "bound", "final")
+Method = Callable[..., Any]
+_OPTIONS = {"nogil": True, "error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True}
 
 
-def methods_of(model_class: type[Model]) -> dict[str, Callable[..., Any]]:
-    """Copies of the methods that the user wrote, which keep the values that global names have now."""
-    written = {name: getattr(model_class, name) for name in _METHODS}
-    return {
-        name: _with_helpers(getattr(method, "py_func", method), lambda function: function)
-        for name, method in written.items()
-        if method is not getattr(Model, name)
-    }
-
-
-def _with_helpers(method: Callable[..., Any], decorate: Callable[[Any], Any]) -> Callable[..., Any]:
-    package = str(method.__module__).partition(".")[0]
-    return rebound(method, decorate, lambda helper: not is_library(helper, package))
-
-
-def _step(data: Any, state: Array, task: int, action: int) -> float:
-    cost = 1.0 * model.step(data, state, task, action)
-    if not cost >= 0 or (action == 0 and cost == math.inf):
+@kernel
+def _finite_cost(result: float | None, maximise: bool) -> float:
+    if result is None:
+        return 0.0
+    cost = -1.0 * result if maximise else 1.0 * result
+    if not math.isfinite(cost) or (cost < 0 and not maximise):
         raise ValueError
     return cost
 
 
-def _arrive(data: Any, state: Array, task: int) -> None:
-    if model.arrive(data, state, task) is not None:
-        raise ValueError
+def _checked_step(step: Method, maximise: bool) -> Method:
+    def checked(data: Any, state: Array, task: int, action: int) -> float:
+        result = 1.0 * step(data, state, task, action)
+        if action != 0 and (result == math.inf or (maximise and result == -math.inf)):
+            return math.inf
+        return _finite_cost(result, maximise)
+
+    return checked
 
 
-def _features(data: Any, state: Array, task: int, features: Array) -> int:
-    """Write as many features as fit, and return how many there are."""
-    values = model.features(data, state, task)
-    for index in range(min(len(values), len(features))):
-        features[index] = values[index]
-        if math.isnan(features[index]):
+def _checked_arrive(arrive: Method, maximise: bool) -> Method:
+    return lambda data, state, task: _finite_cost(arrive(data, state, task), maximise)
+
+
+def _checked_final(final: Method, maximise: bool) -> Method:
+    return lambda data, state: _finite_cost(1.0 * final(data, state), maximise)
+
+
+def _checked_bound(bound: Method, maximise: bool) -> Method:
+    def checked(data: Any, state: Array, task: int) -> float:
+        result = 1.0 * bound(data, state, task)
+        least = -result if maximise else result
+        if not least < math.inf:
             raise ValueError
-    return len(values)
+        return least if maximise else max(least, 0.0)
+
+    return checked
 
 
-def _bound(data: Any, state: Array, task: int) -> float:
-    bound = 1.0 * model.bound(data, state, task)
-    if not bound < math.inf:
-        raise ValueError
-    return bound
+def _checked_vector(vector: Method, maximise: bool) -> Method:
+    """The wrapper takes the array to write into after the state. It returns the vector's whole length."""
+
+    def checked(data: Any, state: Array, target: Array, *position: int) -> int:
+        values = vector(data, state, *position)
+        for index in range(min(len(values), len(target))):
+            target[index] = values[index]
+            if math.isnan(target[index]):
+                raise ValueError
+        return len(values)
+
+    return checked
 
 
-def _final(data: Any, state: Array) -> float:
-    cost = 1.0 * model.final(data, state)
-    if not 0 <= cost < math.inf:
-        raise ValueError
-    return cost
+def _no_upper_bound(data: Any, state: Array, task: int) -> float:
+    return math.inf
 
 
-#: Each method's checked form, and that form's arguments after the data and the state.
-_CHECKED: dict[str, tuple[Callable[..., Any], tuple[Any, ...]]] = {
-    "step": (_step, (0, 0)),
-    "arrive": (_arrive, (0,)),
-    "features": (_features, (0, np.zeros(1, np.float32))),
-    "bound": (_bound, (0,)),
-    "final": (_final, ()),
+_TARGET = np.zeros(1, np.float32)
+#: Each method's wrapper, and examples of that wrapper's arguments after the data and the state.
+_WRAPPERS: dict[str, tuple[Callable[[Method, bool], Method], tuple[Any, ...]]] = {
+    "step": (_checked_step, (0, 0)),
+    "arrive": (_checked_arrive, (0,)),
+    "final": (_checked_final, ()),
+    "bound": (_checked_bound, (0,)),
+    "features": (_checked_vector, (_TARGET, 0)),
+    "observe": (_checked_vector, (_TARGET, 0)),
+    "action_features": (_checked_vector, (_TARGET, 0, 0)),
 }
-_njit = partial(numba.njit, nogil=True, error_model="numpy", forceinline=True, no_cfunc_wrapper=True)
 
 
-class UserFunctions(Functions):
-    """A user's methods, for data of the same types as `example`. They are never cached on disk."""
+def python_functions(methods: Mapping[str, Method], maximise: bool) -> Any:
+    """What a kernel takes in place of a `Functions` when it runs as Python."""
+    wrapped = {
+        name: _WRAPPERS[name][0](with_clear_errors(name, method, maximise), maximise)
+        for name, method in methods.items()
+    }
+    return SimpleNamespace(estimate=wrapped["bound"], **wrapped)
 
-    def __init__(self, name: str, methods: Mapping[str, Callable[..., Any]], example: Any) -> None:
-        super().__init__(name, methods)
-        methods = {name: methods.get(name, getattr(Model, name)) for name in _METHODS}
-        self._as_python = {
-            name: bind(_CHECKED[name][0], {name: explaining(name, method)}, lambda function: function)
-            for name, method in methods.items()
-        }
-        self._python_kernels: dict[Callable[..., Any], Callable[..., Any]] = {}
-        self.compiled = not numba.config.DISABLE_JIT and self._compile_methods(methods, example)  # type: ignore[attr-defined]
+
+def all_methods(definition: Definition) -> dict[str, Method]:
+    """Every method that kernels may call, with a default for each that the model lacks."""
+    defaults = {name: getattr(Model, name) for name in COMPILED_METHODS}
+    if definition.maximise:
+        defaults["bound"] = _no_upper_bound
+    return {name: definition.methods.get(name, default) for name, default in defaults.items()}
+
+
+class ModelFunctions(Functions):
+    """A model's methods, for data of the same types as `example`. Only a built-in model names `modules`."""
+
+    def __init__(self, name: str, definition: Definition, example: Any, modules: Iterable[str] = ()) -> None:
+        super().__init__(
+            name, {each: None for each in COMPILED_METHODS if each in definition.methods}, modules
+        )
+        self._methods, self._maximise, self._example = all_methods(definition), definition.maximise, example
+        self._compiled: dict[str, Any] = {}
+        self._python = python_functions(self._methods, self._maximise)
+        # A built-in model's methods are compiled only if a kernel turns out not to be cached.
+        self.compiled = not numba.config.DISABLE_JIT and bool(self._modules or self._numba_accepts())  # type: ignore[attr-defined]
+
+    def function(self, name: str) -> Any:
+        name = "bound" if name == "estimate" else name
+        if name not in self._compiled:
+            try:  # Code that allocates no array is several times faster without numba's reference counting.
+                self._compiled[name] = self._compile(name, allocates=False)
+            except Exception:  # numba raises many kinds of error for code that it rejects.
+                self._compiled[name] = self._compile(name, allocates=True)
+        return self._compiled[name]
 
     def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
         if not self.compiled:
-            return self._run_as_python(kernel, arguments)
-        if kernel not in self._kernels:
-            self._kernels[kernel] = bind(kernel, self._functions, _njit(_nrt=False))
+            return kernel(self._python, *arguments)
         try:
-            return self._kernels[kernel](*arguments)
+            return Functions.run(self, kernel, *arguments)
         except Exception as error:
             failure = error
-        self._run_as_python(kernel, arguments)
-        raise ModelError(f"{self.name} failed once with {failure!r}, but not again: is it deterministic?")
+        interpreted = {name: interpreted_copy(method) for name, method in self._methods.items()}
+        kernel(python_functions(interpreted, self._maximise), *arguments)
+        raise ModelError(
+            f"{self.name} failed with {failure!r} when compiled, but not as Python. Is it deterministic, and "
+            "do its whole numbers fit in 64 bits?"
+        ) from failure
 
-    def _run_as_python(self, kernel: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-        if kernel not in self._python_kernels:
-            functions = self._as_python | {"estimate": self._as_python["bound"]}
-            self._python_kernels[kernel] = bind(kernel, functions, lambda function: function)
-        return self._python_kernels[kernel](*arguments)
+    def _compile(self, name: str, allocates: bool) -> Any:
+        options = _OPTIONS | {"_nrt": allocates, "boundscheck": not self._modules}
+        wrap, further = _WRAPPERS[name]
+        compiled = numba.njit(**options)(wrap(compiled_copy(self._methods[name], **options), self._maximise))
+        compiled.compile(compiled.fold_argument_types(_types_of(self._example, np.zeros(1), *further), {})[1])
+        return compiled
 
-    def _compile_methods(self, methods: Mapping[str, Callable[..., Any]], example: Any) -> bool:
-        for name, method in methods.items():
-            checked, further = _CHECKED[name]
-            signature = tuple(map(numba.typeof, (example, np.zeros(1), *further)))
-            # Code that allocates no array is several times faster without numba's reference counting.
-            for allocates in (False, True):
-                decorate = _njit(_nrt=allocates, boundscheck=True)
-                try:
-                    self._functions[name] = bind(checked, {name: _with_helpers(method, decorate)}, decorate)
-                    self._functions[name].compile(signature)  # type: ignore[attr-defined]
-                    break
-                except Exception as error:  # numba raises many kinds of error for code that it rejects.
-                    reason = _summary(error)
-            else:
+    def _numba_accepts(self) -> bool:
+        for name in filter(self.given.__contains__, COMPILED_METHODS):
+            try:
+                self.function(name)
+            except Exception as error:
                 note = f"{self.name} runs as plain Python, which is far slower, as numba rejects its {name}"
-                warnings.warn(f"{note}: {reason}", stacklevel=2)
+                warnings.warn(f"{note}: {_summary(error)}", stacklevel=2)
                 return False
-        self._functions["estimate"] = self._functions["bound"]
         return True
+
+
+def _types_of(*values: Any) -> list[Any]:
+    return [numba.typeof(value) for value in values]
 
 
 def _summary(error: Exception) -> str:

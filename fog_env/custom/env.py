@@ -1,60 +1,60 @@
-"""The environment of a user's `Model`."""
+"""The environment of a `Model`."""
 
 import math
+from collections.abc import Mapping
 from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
 
-from fog_env.custom.dynamics import copy_state, model
+from fog_env.custom import kernels
+from fog_env.custom.errors import ModelError, wrong_result
 from fog_env.custom.instance import ModelInstance
-from fog_env.custom.mistakes import mistake
 from fog_env.custom.model import Model
+from fog_env.custom.observation import layout_of, sizes_of
 from fog_env.env import OffloadEnv
 from fog_env.fields import InstanceError
 from fog_env.files.loading import InstanceSource
+from fog_env.instance import UNPLACED
 from fog_env.jit import Array
-from fog_env.layout import (
-    ACTION_FEATURES,
-    BOUND,
-    COST,
-    LEGAL,
-    PAIR_FEATURES,
-    PENDING_SHARE,
-    STATUS_FEATURES,
-    TASK_FEATURES,
-    Layout,
-)
+from fog_env.layout import Layout
 
-_MOST_INDICATORS = 64
-_COMMON_STATUS, _COMMON_PAIR = len(STATUS_FEATURES), len(PAIR_FEATURES)
+_LARGEST_SCALE = 2.0**1000
 
 
 class ModelEnv(OffloadEnv[ModelInstance]):
-    """The environment that `register` makes of a `Model`. Tasks are placed in order.
+    """The environment that `register` makes of a `Model`. Any number of tasks are placed in order.
 
-    Reward: minus the cost that the model's `step` returns, with its `final` cost on the last step. The mask
-    comes from trying each action on a copy of the state.
+    Reward: minus the cost that the model's `step` returns, and minus what falls due as the next task arrives.
+    The first step also pays for the first task's arrival, and the last step pays the `final` cost. If the
+    model maximises, the signs are plus. The mask comes from trying each action on a copy of the state.
+
+    The last `info` adds `task_costs` and, if the model has any, `metrics`.
 
     Observation: see `Layout`. It has one row, the current task. The scale is the same for every instance: a
     power of two near the cost of four tasks, under the model's default parameters.
 
     - status: `state_i` and `feature_i` as they are, and then the `asinh_` of each, which keeps large values
-      within an agent's range.
+      within an agent's range. If the model has `observe`, there are only `observed_i` and `feature_i`.
+      If it is also `online`, `pending_share` stays 1, since the number of tasks would tell of later ones.
     - actions: the `position` of the action among all, and with up to 64 actions an indicator `is_i` of each.
-    - pairs: `change_i`, what the action would add to that entry of the state.
+    - pairs: `change_i`, what the action would add to that entry of the state, unless the model has `observe`.
+      Then come the model's `action_feature_i`.
     """
 
     model_class: ClassVar[type[Model]]
     instance_class: ClassVar[type[ModelInstance]]
+    #: The id of the built-in model of which this one is a subclass, if there is one.
+    extends: ClassVar[str | None]
+    #: The parameters that each preset changes.
+    preset_parameters: ClassVar[Mapping[str, Mapping[str, Any]]]
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        _, actions, entries, _ = self.instance.size
-        # For even and for odd tasks: the state after each action, and last the current state.
-        self._previews = np.zeros((2, actions + 1, entries))
-        self._costs = np.zeros(actions)
-        self._order = range(self.task_count)
+        actions = self.layout.actions
+        self._sizes = sizes_of(self._example)
+        self._previews = np.zeros((2, actions + 1, 0))
+        self._costs = np.zeros((2, actions))
         self._blank = self.layout.blank()
         blocks = self.layout.split(self._blank)
         self._scale = _cost_scale(type(self))
@@ -63,48 +63,116 @@ class ModelEnv(OffloadEnv[ModelInstance]):
         blocks.actions[:, 2:] = np.eye(actions, blocks.actions.shape[1] - 2)
 
     def action_costs(self) -> Array:
+        """Minus the reward that each action would earn now, apart from what `arrive` returns."""
         self._require_pending_task()
-        return self._costs.copy()
+        return self._costs[1].copy()
 
     def raw_observation(self) -> dict[str, Any]:
-        return {"state": self._previews[self._placed % 2, -1].copy(), "action_costs": self._costs.copy()}
+        """The `action_costs`, and the `state` or, where `observe` may hide part of that, what it returns."""
+        if "observe" not in self._example.methods:
+            return {"state": self._state.copy(), "action_costs": self._costs[1].copy()}
+        if self._placed == self.task_count:
+            return {}
+        start = self.layout.status_features.index("pending_share") + 1
+        observed = self._observation[start : start + self._example.size.observe]
+        return {"observed": observed.astype(float), "action_costs": self._costs[1].copy()}
+
+    @property
+    def _state(self) -> Array:
+        return self._previews[self._turn, -1]
 
     def _admit(self, source: InstanceSource) -> ModelInstance:
-        return super()._admit(source).require_code(self.instance_class.source_digest)
+        instance = super()._admit(source)
+        if type(instance) is self.instance_class:
+            return instance
+        # The id has been registered again since this instance or this environment was made.
+        return self.instance_class(instance.to_dict()).require_behaviour(instance.behaviour())
 
     def _layout_of(self, instance: ModelInstance) -> Layout:
-        return _layout(*instance.size[1:])
+        return layout_of(instance.size, "observe" not in instance.methods)
 
     def _require_same_size(self, instance: ModelInstance) -> None:
-        if instance.size != self._example.size:
-            sizes = "numbers of tasks, actions, entries of the state and features"
-            raise InstanceError(
-                f"instance: this environment's {sizes} are {self._example.size}, not {instance.size}"
-            )
+        for name, own, other in zip(instance.size._fields, self._example.size, instance.size, strict=True):
+            if own != other:
+                counted = {"actions": "actions", "entries": "entries of the state"}.get(
+                    name, f"numbers from {name}"
+                )
+                raise InstanceError(f"instance: this environment has {own} {counted}, not {other}")
 
     def _begin(self) -> Array:
-        self._previews[1, 0] = self.instance.data.state  # It is as if action 0 had led there.
-        self._dynamics = self.instance.dynamics
-        return self._observe(0, 0)
+        instance = self.instance
+        self.task_count, self._dynamics = instance.task_count, instance.dynamics
+        self._order, self._placement = range(self.task_count), [UNPLACED] * self.task_count
+        #: What `step` returned for each task so far, as a cost.
+        self.step_costs = np.zeros(self.task_count)
+        # For this task and for the one before: the state after each action, and last the state before them.
+        if self._previews.shape[2] != len(instance.data.state):
+            self._previews = np.zeros((*self._previews.shape[:2], len(instance.data.state)))
+        self._previews[1, 0], self._turn = instance.data.state, 1  # It is as if action 0 had led there.
+        observation, self._unpaid = self._go_on(0)
+        return observation
 
     def _place(self, task: int, action: int) -> tuple[Array, float]:
-        reward = -self._costs.item(action)
-        return self._observe(task + 1, action), reward
+        self.step_costs[task] = self._costs.item(0, action)
+        cost, self._unpaid = self._costs.item(1, action) + self._unpaid, 0.0
+        observation, due = self._go_on(action)
+        return observation, -(cost + due)
 
-    def _observe(self, task: int, action: int) -> Array:
-        observation, features = self._blank.copy(), self._example.size[3]
+    def _step_several(self, actions: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        first, taken = self._placed, np.empty_like(actions)
+        known = np.where((actions >= 0) & (actions < len(self._mask)), actions, 0)
+        end, scratch = first + len(actions), np.empty((2, len(self._state)))
+        arrays = known, taken, self.step_costs[first:end], scratch
+        cost, self._unpaid = (
+            self._dynamics.run(kernels.place_several, first, self._state, *arrays) + self._unpaid,
+            0.0,
+        )
+        self._placement[first:end], self._placed = taken.tolist(), end
+        self._previews[self._turn, 0] = scratch[0]
+        observation, due = self._go_on(0)
+        return self._transition(observation, -(cost + due), self._placement[first:end] != actions.tolist())
+
+    def observe_several(self, rows: Array, observations: Array, masks: Array) -> None:
+        """Observe each of the next few tasks in the present state, into these rows of the two arrays."""
+        scratch = np.empty_like(self._previews[0]), np.empty_like(self._costs)
+        arrays = self._state, self._blank, *scratch, rows, observations, masks
+        failed = self._dynamics.run(kernels.observe_several, self._sizes, self._placed, self._scale, *arrays)
+        if failed >= 0:
+            raise self._changed_length(scratch[0][-1], failed)
+
+    def _go_on(self, taken: int) -> tuple[Array, float]:
+        """Take up the state that an action led to. Return the next observation, and what fell due."""
+        self._turn = turn = 1 - self._turn
+        self._observation = observation = self._blank.copy()
         arrays = self._previews, self._costs, self._mask, observation
-        found = self._dynamics.run(_observe, task, action, features, self._scale, *arrays)
-        if found != features:
-            fault = f"returned {found} numbers, but {features} for the first task"
-            raise mistake(
-                self.instance.methods["features"],
-                fault,
-                self.instance.data,
-                self._previews[task % 2, -1],
-                task,
-            )
-        return observation
+        due = self._dynamics.run(kernels.go_on, self._sizes, self._placed, turn, taken, self._scale, *arrays)
+        if math.isnan(due):  # The kernel returns NaN for a vector of another length.
+            raise self._changed_length(self._state, self._placed)
+        return observation, due
+
+    def _changed_length(self, state: Array, task: int) -> ModelError:
+        """The error for a vector whose length at this task is not the one that it had at the first."""
+        data, size = self.instance.data, self._example.size._asdict()
+        calls = [("observe", task), ("features", task)]
+        calls += [("action_features", task, action) for action in range(data.actions)]
+        for name, *position in calls:
+            method = self.instance.methods.get(name)
+            if method and (length := len(method(data, state.copy(), *position))) != size[name]:
+                fault = f"returned {length} numbers, but {size[name]} for the first task"
+                return wrong_result(method, fault, data, state, *position)
+        return ModelError(f"{self.plays}: the length of a vector in the observation is not deterministic")
+
+    def _outcome(self) -> dict[str, Any]:
+        outcome, instance = super()._outcome(), self.instance
+        if self.uniform_info:  # Every `info` has the same five keys.
+            return outcome
+        if "task_costs" in instance.methods:
+            outcome["task_costs"] = instance.task_costs(self._placement)
+        else:
+            outcome["task_costs"] = (0.0 - self._sign * self.step_costs).tolist()
+        if "metrics" in instance.methods:
+            outcome["metrics"] = instance.metrics_of(self._state)
+        return outcome
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_dynamics": None}  # Compiled code is not copied.
@@ -115,76 +183,10 @@ class ModelEnv(OffloadEnv[ModelInstance]):
 
 
 @cache
-def _layout(actions: int, entries: int, features: int) -> Layout:
-    own = [f"state_{entry}" for entry in range(entries)] + [f"feature_{index}" for index in range(features)]
-    indicators = [f"is_{action}" for action in range(actions)] if actions <= _MOST_INDICATORS else []
-    return Layout(
-        1,
-        actions,
-        (*STATUS_FEATURES, *own, *(f"asinh_{name}" for name in own)),
-        (*ACTION_FEATURES, "position", *indicators),
-        TASK_FEATURES,
-        (*PAIR_FEATURES, *(f"change_{entry}" for entry in range(entries))),
-    )
-
-
-@cache
 def _cost_scale(env: type[ModelEnv]) -> float:
     """A scale taken from the episode's own tasks would tell of later ones."""
     example: Any = env.presets["default"].generate(0, "train")
     actions = np.random.default_rng(0).integers(example.action_count, size=example.task_count)
-    costs = example.dynamics.trajectory(actions)[1]
-    usual = costs[np.isfinite(costs) & (costs > 0)]
+    costs = np.abs(example.dynamics.trajectory(actions)[1])
+    usual = np.minimum(costs[np.isfinite(costs) & (costs > 0)], _LARGEST_SCALE)
     return 2.0 ** round(math.log2(4 * np.median(usual))) if len(usual) else 1.0
-
-
-def _clipped(value: float) -> float:
-    return 0.0 if math.isnan(value) else min(max(value, -BOUND), BOUND)
-
-
-def _observe(
-    data: Any,
-    tasks: int,
-    task: int,
-    taken: int,
-    features: int,
-    scale: float,
-    previews: Array,
-    costs: Array,
-    mask: Array,
-    observation: Array,
-) -> int:
-    """Go on from the state that the action `taken` led to: let a task arrive, and preview its actions.
-
-    It leaves the previous task's previews as they are, and so can run again. Return the number of features.
-    """
-    after = previews[task % 2]
-    actions, state = len(costs), after[len(costs)]
-    copy_state(previews[1 - task % 2, taken], state)
-    if task == tasks:
-        for action in range(actions):
-            mask[action] = action == 0
-        return features
-    model.arrive(data, state, task)
-
-    entries, width = len(state), _COMMON_PAIR + len(state)
-    pairs = observation[len(observation) - actions * width :]
-    for action in range(actions):
-        copy_state(state, after[action])
-        cost = model.step(data, after[action], task, action)
-        if cost < math.inf and task + 1 == tasks:
-            cost += model.final(data, after[action])
-        costs[action], mask[action] = cost, cost < math.inf
-        if cost < math.inf:
-            pair = pairs[action * width :]
-            pair[LEGAL], pair[COST] = 1.0, _clipped(cost / scale)
-            for entry in range(entries):
-                pair[_COMMON_PAIR + entry] = _clipped(after[action, entry] - state[entry])
-
-    observation[PENDING_SHARE] = 1 - task / tasks
-    own, count = observation[_COMMON_STATUS:], entries + features
-    found = model.features(data, state, task, own[entries:count])
-    for index in range(count):
-        value = state[index] if index < entries else own[index]
-        own[index], own[count + index] = _clipped(value), _clipped(math.asinh(value))
-    return found

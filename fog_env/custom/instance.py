@@ -1,110 +1,99 @@
-"""An instance of a user's `Model`: the numbers and arrays that its `draw` returned."""
+"""An instance of a `Model`: the numbers and arrays that its `draw` returned."""
 
 import hashlib
-import keyword
 import math
-from collections import namedtuple
-from collections.abc import Callable, Mapping
+import numbers
+import re
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property
-from typing import Any, ClassVar, Self, cast
+from typing import Any, ClassVar, NamedTuple, Self, cast
 
 import numpy as np
 
-from fog_env.custom.compiling import UserFunctions
-from fog_env.custom.dynamics import Dynamics
-from fog_env.custom.mistakes import ModelError, explaining, require_deterministic
-from fog_env.fields import InstanceError, Integer, mismatch
+from fog_env.custom.code import describe_error
+from fog_env.custom.compiling import ModelFunctions
+from fog_env.custom.data import as_json, as_record, numeric_entries, types_of
+from fog_env.custom.definition import Definition
+from fog_env.custom.errors import ModelError, with_clear_errors
+from fog_env.custom.spot_checks import sampled_costs, spot_check
+from fog_env.dynamics import Dynamics
+from fog_env.fields import Choice, ListOf
 from fog_env.files.loading import load_instance
-from fog_env.instance import (
-    FORMAT,
-    MAX_TASKS,
-    UNPLACED,
-    Allocation,
-    Evaluation,
-    Instance,
-    frozen,
-    require_size,
-)
+from fog_env.instance import FORMAT, UNPLACED, Allocation, Evaluation, Instance
+from fog_env.jit import Array
 
-MAX_ACTIONS = 10_000
-#: The limit on the state's length, times the greater of the numbers of tasks and actions.
-MAX_STATE_ENTRIES = 20_000_000
-_DTYPES = {"b": np.bool_, "i": np.int64, "u": np.int64, "f": np.float64}
+_KINDS = Choice(("local", "edge", "cloud", "drop"))
 
 
-@cache
-def _record_class(keys: tuple[str, ...]) -> Any:
-    for key in keys:
-        if not (isinstance(key, str) and key.isidentifier()) or key.startswith("_") or keyword.iskeyword(key):
-            raise mismatch("data", "keys that can be attributes, such as 'gcycles'", key)
-    for key in ("tasks", "actions", "state"):
-        if key not in keys:
-            raise InstanceError(f"data.{key}: this key is required, and missing")
-    return namedtuple("Data", keys)
+class Size(NamedTuple):
+    """What an observation's layout depends on. The number of tasks is no part of it."""
 
-
-def _numeric(key: str, value: Any) -> Any:
-    """A Python number, or a read-only array. A file spells the numbers that JSON lacks as text."""
-    if type(value) is float:
-        return value
-    try:
-        array = np.asarray(value)
-        if array.dtype.kind == "U" and np.isin(array, ("inf", "-inf", "nan")).any():
-            array = array.astype(float)
-        array = np.array(array, np.float64 if key == "state" else _DTYPES[array.dtype.kind], order="C")
-    except (KeyError, TypeError, ValueError):
-        raise mismatch(f"data.{key}", "a number, or a rectangular array of numbers", value) from None
-    return frozen(array) if array.ndim else array.item()
-
-
-def _as_json(value: Any) -> Any:
-    array = np.asarray(value)
-    return (
-        array.tolist()
-        if np.isfinite(array).all()
-        else np.where(np.isfinite(array), array.astype(object), array.astype(str)).tolist()
-    )
+    actions: int
+    #: The entries of the state that are shown, which is none if the model has `observe`.
+    entries: int
+    #: The lengths of the vectors that the model's methods of these names return.
+    observe: int
+    features: int
+    action_features: int
 
 
 class ModelInstance(Instance):
-    """`data` holds the entries of the user's dict as attributes. `register` makes a subclass for each model.
+    """`data` holds the entries of the model's dict as attributes. `register` makes a subclass for each model.
 
-    Its file is `{"format": 1, "model": the id, "data": the dict}`, and holds no code.
+    Its file is `{"format": 1, "model": the id, "data": the dict}`. That holds no code, and nothing that
+    `prepare` derives.
     """
 
+    definition: ClassVar[Definition]
     methods: ClassVar[Mapping[str, Callable[..., Any]]]
-    monotone: ClassVar[bool]
-    #: A hash of the methods and claims, which with the data determine the optimum.
-    source_digest: ClassVar[str]
     #: The methods, compiled for each set of types that the data has had.
-    _compiled: ClassVar[dict[Any, UserFunctions]]
+    _functions: ClassVar[dict[Any, ModelFunctions]]
     PICTURE = "fog_env.custom.picture:draw"
     measured_from_best_known = True
+    gap_is_share_of_gain = False
 
     def __init__(self, data: Mapping[str, Any]) -> None:
         """It keeps arrays, and makes its file's lists only when asked, since each reset draws an instance."""
-        self._read(self.FIELDS.check(data, ""))
+        self._read(self.FIELDS.check({"format": FORMAT, **data}, ""))
         self._sealed = True
 
     def _read(self, data: dict[str, Any]) -> None:
-        if not isinstance(entries := data["data"], Mapping):
-            raise mismatch("data", "a dict of numbers and arrays", entries)
-        kind = _record_class(tuple(entries))
-        values = {key: _numeric(key, value) for key, value in entries.items()}
-        values["tasks"] = self.task_count = Integer(1, MAX_TASKS).check(values["tasks"], "data.tasks")
-        values["actions"] = actions = Integer(1, MAX_ACTIONS).check(values["actions"], "data.actions")
-        require_size(self.task_count, actions)
-        state = values["state"]
-        if np.ndim(state) != 1 or np.isnan(state).any():
-            raise mismatch("data.state", "a vector of numbers", entries["state"])
-        if len(state) > (longest := MAX_STATE_ENTRIES // max(self.task_count, actions)):
-            raise InstanceError(f"data.state: at this size the limit is {longest} entries, got {len(state)}")
-        self.data = kind(**values)
-        self.action_names = self.action_kinds = _action_names(actions)
+        entries = numeric_entries(data["data"])
+        if "prepare" in self.methods:
+            self._stored = entries
+            self.data = as_record(self._prepared(entries))
+        else:
+            self.data = as_record(entries)
+            self._stored = self.data._asdict()
+        self.task_count = self.data.tasks
+        self.action_names = self.action_kinds = _numbered_actions(self.data.actions)
+        if "action_kinds" in self.methods:
+            rule = ListOf(_KINDS, self.data.actions, self.data.actions)
+            kinds = tuple(rule.check(self._call("action_kinds", self.data), self._name_of("action_kinds")))
+            self.action_kinds, self.action_names = kinds, _named_actions(kinds)
+
+    def _prepared(self, entries: dict[str, Any]) -> dict[str, Any]:
+        given = dict(entries)
+        derived = self._call("prepare", given)  # It may also have edited its argument, and returned nothing.
+        merged = entries | numeric_entries(given if derived is None else derived)
+        return dict(
+            sorted(merged.items(), key=lambda item: str(item[0]))
+        )  # Each order would be compiled anew.
+
+    def _call(self, name: str, *arguments: Any) -> Any:
+        """Call one of the model's plain Python methods."""
+        try:
+            return self.methods[name](*arguments)
+        except Exception as error:
+            subject = f"{self._name_of(name)}: " if self.runs_user_code else ""
+            raise ModelError(subject + describe_error(error)) from error
+
+    def _name_of(self, method: str) -> str:
+        return self.methods[method].__qualname__.rpartition("<locals>.")[2]
 
     @cached_property
     def _data(self) -> dict[str, Any]:  # type: ignore[override]
-        entries = {key: _as_json(value) for key, value in self.data._asdict().items()}
+        entries = {key: as_json(value) for key, value in self._stored.items()}
         return {"format": FORMAT, "model": self.env_id, "data": entries}
 
     @property
@@ -116,64 +105,117 @@ class ModelInstance(Instance):
         return None
 
     @cached_property
-    def fingerprint(self) -> str:
-        """A hash of the data and of the model's code, so that an edited model meets no cached optimum."""
-        content = f"{Instance.fingerprint.func(self)} {self.source_digest}"  # type: ignore[attr-defined]
-        return hashlib.sha256(content.encode()).hexdigest()[:32]
+    def size(self) -> Size:
+        def call(name: str, *position: int) -> Any:
+            if name not in self.methods:
+                return ()
+            return with_clear_errors(name, self.methods[name], self.maximise)(self.data, state, *position)
 
-    @cached_property
-    def size(self) -> tuple[int, ...]:
-        """The numbers of tasks, actions, entries of the state, and features."""
-        features = ()
-        if "features" in self.methods:
-            state = np.array(self.data.state)
-            if "arrive" in self.methods:
-                explaining("arrive", self.methods["arrive"])(self.data, state, 0)
-            features = explaining("features", self.methods["features"])(self.data, state, 0)
-        return self.task_count, self.action_count, len(self.data.state), len(features)
+        state = np.array(self.data.state)
+        if self.methods.keys() & {"observe", "features", "action_features"}:
+            call("arrive", 0)
+        lengths = len(call("observe", 0)), len(call("features", 0)), len(call("action_features", 0, 0))
+        return Size(self.action_count, 0 if "observe" in self.methods else len(state), *lengths)
 
     @property
     def dynamics(self) -> Dynamics:
-        data = self.data
-        types = (
-            type(data),
-            *((each.dtype, each.ndim) if type(each) is np.ndarray else type(each) for each in data),
+        """The instance as a dynamic program. The first one of a user's model is spot checked."""
+        data, types = self.data, types_of(self.data)
+        functions = self._functions.get(types) or self._new_functions(types)
+        dynamics = Dynamics(
+            functions, data, data.state, data.tasks, data.actions, self.definition.monotone, self.maximise
         )
-        if types not in self._compiled:
-            require_deterministic(self.methods, data)
-            self._compiled[types] = UserFunctions(self.env_id, self.methods, data)
-        return Dynamics(self._compiled[types], data, data.state, data.tasks, data.actions, self.monotone)
+        if types not in self._functions:
+            if self.runs_user_code:
+                spot_check(self.definition, dynamics)
+            self._functions[types] = functions
+        return dynamics
+
+    def _new_functions(self, types: tuple[Any, ...]) -> ModelFunctions:
+        if self.runs_user_code:
+            return ModelFunctions(self.env_id, self.definition, self.data)
+        # The name is part of the cached kernels' file names, and must differ for data of other types.
+        name = re.sub(r"\W", "_", self.env_id) + "_" + hashlib.sha256(repr(types).encode()).hexdigest()[:8]
+        return ModelFunctions(name, self.definition, self.data, (self.methods["step"].__module__, __name__))
+
+    def spot_check(self, placement: Array | None = None) -> None:
+        """Raise a ModelError if a sample of calls, or of a placement's calls, cannot be trusted."""
+        if self.runs_user_code:
+            spot_check(self.definition, self.dynamics, placement)
 
     def _evaluate(self, placement: list[int], allocation: Allocation | None) -> Evaluation:
         """A task whose action is illegal is a violation, and is left out of the objective."""
-        costs = self.dynamics.trajectory(placement)[1].tolist()
-        illegal = [task for task, cost in enumerate(costs) if cost == math.inf]
+        states, costs = self.dynamics.trajectory(placement)
+        illegal = np.flatnonzero(costs == math.inf).tolist()
+        values, key = (0.0 - costs, "reward") if self.maximise else (costs, "cost")
+        objective = sum(filter(math.isfinite, values.tolist()), 0.0)
+        if not math.isfinite(objective):
+            raise ModelError(
+                f"{self.env_id}: a placement's {key}s add up to more than a float can hold. To bar an "
+                "action, return math.inf"
+            )
         return Evaluation(
-            objective=sum((cost for cost in costs if cost < math.inf), 0.0),
+            objective=objective,
             allocation=[
-                {} if action == UNPLACED or cost == math.inf else {"cost": cost}
-                for action, cost in zip(placement, costs, strict=True)
+                {key: value} if action != UNPLACED and math.isfinite(value) else {}
+                for action, value in zip(placement, values.tolist(), strict=True)
             ],
             violations=tuple(f"action {placement[task]} is illegal for task {task}" for task in illegal),
+            metrics={} if illegal or UNPLACED in placement else self.metrics_of(states[-1]),
         )
 
-    def require_code(self, digest: str) -> Self:
-        if self.source_digest != digest:
+    def metrics_of(self, last_state: Array) -> dict[str, float]:
+        if "metrics" not in self.methods:
+            return {}
+        found = self._call("metrics", self.data, last_state.copy())
+        if not isinstance(found, Mapping) or not all(
+            isinstance(name, str) and isinstance(value, numbers.Real | np.bool_)
+            for name, value in found.items()
+        ):
+            raise ModelError(f"{self._name_of('metrics')}: returned {found!r:.80}, not a dict of numbers")
+        return {name: float(value) for name, value in found.items()}
+
+    def task_costs(self, placement: Sequence[int]) -> list[float]:
+        """What the model's own `task_costs` returns."""
+        found = np.asarray(self._call("task_costs", self.data, np.array(placement)))
+        if found.shape != (self.task_count,) or found.dtype.kind not in "biuf":
             raise ModelError(
-                f"this instance is from another version of {self.env_id}'s code. After an edit, register the "
-                "model again, and draw the instance again or load its to_dict()"
+                f"{self._name_of('task_costs')}: returned {found!r:.80}, not a number for each task"
+            )
+        return found.astype(float).tolist()
+
+    def behaviour(self) -> list[float]:
+        """Numbers that differ between two versions of a user's model, if they play differently here."""
+        if not self.runs_user_code:
+            return []
+        return [self.maximise, self.definition.monotone, *sampled_costs(self.definition, self.data)]
+
+    def require_behaviour(self, expected: Sequence[float]) -> Self:
+        found = self.behaviour()
+        if len(found) != len(expected) or not np.allclose(found, expected, rtol=1e-9, atol=0.0):
+            raise ModelError(
+                f"this instance is from another version of {self.env_id}, whose costs differ. After changing "
+                "the model or a value that it reads, register it again, and draw the instance again or load "
+                "its to_dict(). A worker imports your modules afresh, so make such a value a parameter"
             )
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self._data, self.source_digest)
+        return _unpickled, (self._data, self.behaviour())
 
 
-def _unpickled(data: dict[str, Any], digest: str) -> ModelInstance:
-    """A worker must play by the same code as the process that caches its results."""
-    return cast(ModelInstance, load_instance(data)).require_code(digest)
+def _unpickled(data: dict[str, Any], behaviour: Sequence[float] | str) -> ModelInstance:
+    """A worker must play by the same rules as the process that sent it the instance."""
+    instance = cast(ModelInstance, load_instance(data))
+    # Release 0.3.0 pickled a hash of compiled code here, which cannot be checked.
+    return instance if isinstance(behaviour, str) else instance.require_behaviour(behaviour)
 
 
 @cache
-def _action_names(actions: int) -> tuple[str, ...]:
+def _numbered_actions(actions: int) -> tuple[str, ...]:
     return tuple(f"action {action}" for action in range(actions))
+
+
+@cache
+def _named_actions(kinds: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(kind if kinds.count(kind) == 1 else f"{kind} {action}" for action, kind in enumerate(kinds))

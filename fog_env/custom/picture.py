@@ -1,4 +1,4 @@
-"""The picture of a placement in a user's `Model`: each task's action and cost, and the state that it met."""
+"""The picture of a placement in a `Model`: each task's action and cost, and the state that it met."""
 
 from collections.abc import Sequence
 
@@ -20,7 +20,9 @@ def draw(instance: ModelInstance, placement: Sequence[int], figure: Figure | Sub
         tasks, np.array(placement)[tasks], min(2000 / instance.task_count, 60), marker="s", lw=0
     )
     name_rows(action_axes, instance.action_names)
-    cost_axes.bar(tasks, np.where(np.isfinite(costs), costs, np.nan)[tasks])
+    cost_axes.bar(
+        tasks, np.where(np.isfinite(costs), costs, np.nan)[tasks] * (-1 if instance.maximise else 1)
+    )
     lines = state_axes.plot(tasks, states[tasks], lw=1.2)
     if 0 < len(lines) <= _MOST_NAMED_ENTRIES:
         for entry, line in enumerate(lines):
@@ -28,5 +30,6 @@ def draw(instance: ModelInstance, placement: Sequence[int], figure: Figure | Sub
         add_legend(state_axes, lines)
     state_axes.set(xlim=(-0.7, instance.task_count - 0.3), xlabel="task")
     state_axes.locator_params(axis="x", integer=True)
-    for axes, heading in ((action_axes, "Action"), (cost_axes, "Cost"), (state_axes, "State on arrival")):
+    headings = "Action", "Reward" if instance.maximise else "Cost", "State on arrival"
+    for axes, heading in zip((action_axes, cost_axes, state_axes), headings, strict=True):
         style_panel(axes, heading)

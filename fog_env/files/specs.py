@@ -2,6 +2,7 @@
 
 import dataclasses
 import enum
+import inspect
 import json
 import os
 from collections.abc import Mapping
@@ -36,13 +37,18 @@ def preset_in(stored: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
     return preset, parameters
 
 
+def _unwrapped_class(value: Any) -> Any:
+    """A user's `Model` is in its spec inside a wrapper, which is not callable."""
+    return value if callable(value) else inspect.unwrap(value)
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, Instance):
         return value.to_dict()
     if isinstance(value, Scenario):
         key = "function" if isinstance(value, FunctionScenario) else "class"
         return ({key: value.source_name} if value.source_name else {}) | value.parameters
-    if callable(value):
+    if callable(value := _unwrapped_class(value)):
         return {"class" if isinstance(value, type) else "function": qualified_name(value)}
     if isinstance(value, enum.Enum):
         return value.value
@@ -54,7 +60,7 @@ def _plain(value: Any) -> Any:
 def _holds_object(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return any(map(_holds_object, value))
-    return isinstance(value, _OBJECTS) or callable(value)
+    return isinstance(value, _OBJECTS) or callable(_unwrapped_class(value))
 
 
 class _ObjectSpec(EnvSpec):

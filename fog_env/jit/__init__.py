@@ -5,6 +5,7 @@ import multiprocessing
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -53,11 +54,13 @@ def _interpreted(function: Function) -> Function:
     return cast(Function, run)
 
 
-def _compile(function: Function, calls: Sequence[str] = (), **options: Any) -> Function:
+def _compile(function: Function, calls: Sequence[str] = (), cached: bool = True, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return _interpreted(function)
     options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     kernel: Any = numba.njit(**options)(function)
+    if not cached:
+        return cast(Function, kernel)
     # There is no cache if no folder is writable, or if numba has moved the classes that it extends.
     with suppress(RuntimeError, ImportError, AttributeError, TypeError):
         from fog_env.jit.cache import KernelCache
@@ -78,12 +81,20 @@ def compiled_in_place(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
-def compiled_inline(function: Function, calls: Sequence[str] = ()) -> Function:
-    """`compiled_in_place`, and inlined in its callers: passing a tuple of many arrays to a call is slow.
+def compiled_inline(function: Function) -> Function:
+    """`compiled_in_place`, and inlined in its callers: passing a tuple of many arrays to a call is slow."""
+    return _compile(function, _nrt=False, forceinline=True)
 
-    `calls` names any modules that it calls into, although its own module does not import them.
+
+def compiled_variant(function: Any, variant: str, calls: Sequence[str]) -> Callable[..., Any]:
+    """`compiled_in_place`, for a function whose arguments decide which code it calls.
+
+    Each variant has its own files in the cache, which hold until a module in `calls` changes. With no such
+    modules it is not cached.
     """
-    return _compile(function, calls, _nrt=False, forceinline=True)
+    copy = FunctionType(function.__code__, function.__globals__, function.__name__)
+    copy.__qualname__ += f"_{variant}"
+    return _compile(copy, calls, cached=bool(calls), _nrt=False)
 
 
 def compiled_unordered(function: Function) -> Function:

@@ -152,7 +152,7 @@ class ModelFunctions(Functions):
         ) from failure
 
     def _compile(self, name: str, allocates: bool) -> Any:
-        options = _OPTIONS | {"_nrt": allocates, "boundscheck": not self._modules}
+        options: dict[str, Any] = _OPTIONS | {"_nrt": allocates, "boundscheck": not self._modules}
         wrap, further = _WRAPPERS[name]
         compiled = numba.njit(**options)(wrap(compiled_copy(self._methods[name], **options), self._maximise))
         compiled.compile(compiled.fold_argument_types(_types_of(self._example, np.zeros(1), *further), {})[1])

@@ -153,7 +153,7 @@ class ModelEnv(OffloadEnv[ModelInstance]):
     def _changed_length(self, state: Array, task: int) -> ModelError:
         """The error for a vector whose length at this task is not the one that it had at the first."""
         data, size = self.instance.data, self._example.size._asdict()
-        calls = [("observe", task), ("features", task)]
+        calls: list[tuple[Any, ...]] = [("observe", task), ("features", task)]
         calls += [("action_features", task, action) for action in range(data.actions)]
         for name, *position in calls:
             method = self.instance.methods.get(name)

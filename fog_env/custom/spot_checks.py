@@ -40,7 +40,7 @@ class _Outcomes(NamedTuple):
 
 @kernel
 def _play(
-    model: Functions, data: Any, tasks: int, samples: _Samples, order: Array, costs: Array, states: Array
+    model: Functions, data: Any, tasks: int, samples: _Samples, order: Any, costs: Array, states: Array
 ) -> None:
     for index in order:
         task, stepped, after = samples.tasks[index], states[index, _STEP], states[index, _AFTERWARDS]

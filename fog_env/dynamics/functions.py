@@ -108,7 +108,7 @@ extending.register_model(_FunctionsType)(extending.models.OpaqueModel)
 class _AttributeTypes(AttributeTemplate):
     key = _FunctionsType
 
-    def generic_resolve(self, kind: _FunctionsType, name: str) -> types.Dispatcher:
+    def generic_resolve(self, kind: _FunctionsType, name: str) -> Any:  # type: ignore[override]
         return types.Dispatcher(_BY_TYPE_NAME[kind.name].function(name))
 
 

@@ -9,17 +9,21 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
+from fog_bench.importing import checks
 from fog_bench.importing.defaults import Builder, Imported
-from fog_bench.importing.network import network_builder
+from fog_bench.importing.network import open_batch
 from fog_bench.importing.options import ImportOptions
 from fog_bench.importing.progress import progress
-from fog_bench.importing.queueing import queue_builder
+from fog_bench.importing.queueing import open_trace
 from fog_env.fields import InstanceError, Integer
 from fog_env.files import PathLike, writing_to
+from fog_env.instance import Instance
 from fog_env.network.generator import NetworkScenario
 from fog_env.queueing.generator import QueueScenario
+from fog_env.scenario import Scenario
 
 _WINDOW_FILE = re.compile(r"window-\d+\.json")
+_WINDOWS_COMPARED = 20  # A setting that changes none of so many windows is taken to have no effect.
 
 
 class ImportedWindows(NamedTuple):
@@ -33,8 +37,8 @@ def import_tasks(tasks: PathLike | None, nodes: PathLike | None = None, **keywor
 
     With a scenario of a queueing model the tasks are a trace, and `sites` and `tracks` may place them.
     """
-    builder = _builder(ImportOptions(tasks=tasks, nodes=nodes, window=None, **keywords))
-    instance, notes = builder.build(builder.runs[0], 0)
+    builder, (rows,) = _prepare(ImportOptions(tasks=tasks, nodes=nodes, window=None, **keywords))
+    instance, notes = builder.build(rows, 0)
     return Imported(instance, [*builder.notes, *notes, *builder.closing_notes()])
 
 
@@ -54,8 +58,8 @@ def import_windows(tasks: PathLike | None, window: int, folder: PathLike, **keyw
     target = Path(folder)
     if target.is_file() or target.suffix.lower() == ".json":
         raise InstanceError(f"{target}: windows go to a folder, and this names a file")
-    builder = _builder(ImportOptions(tasks=tasks, window=Integer(1).check(window, "window"), **keywords))
-    windows = [run[start : start + window] for run in builder.runs for start in range(0, len(run), window)]
+    window = Integer(1).check(window, "window")
+    builder, windows = _prepare(ImportOptions(tasks=tasks, window=window, **keywords))
     digits = max(4, len(str(len(windows) - 1)))
     names = [f"window-{number:0{digits}d}.json" for number in range(len(windows))]
     with writing_to(target), _scratch_in(target) as scratch:
@@ -107,10 +111,26 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
         raise
 
 
-def _builder(options: ImportOptions) -> Builder:
+def _prepare(options: ImportOptions) -> tuple[Builder, list[range]]:
+    """The builder of an import's instances, and the rows of each instance."""
     scenario = options.scenario or NetworkScenario()
-    if isinstance(scenario, NetworkScenario):
-        return network_builder(options, scenario)
-    if isinstance(scenario, QueueScenario):
-        return queue_builder(options, scenario)
-    raise InstanceError("--env: tables give instances of the network and queueing models alone")
+    if not isinstance(scenario, NetworkScenario | QueueScenario):
+        raise InstanceError("--env: tables give instances of the network and queueing models alone")
+    builder_for = open_trace(options) if isinstance(scenario, QueueScenario) else open_batch(options)
+    builder = builder_for(scenario)
+    size = options.window or len(builder.tasks)
+    windows = [run[start : start + size] for run in builder.runs for start in range(0, len(run), size)]
+
+    def first_instances(other: Scenario) -> list[Instance]:
+        trial = builder_for(other)
+        return [trial.build(rows, number).instance for number, rows in enumerate(windows[:_WINDOWS_COMPARED])]
+
+    # These two ranges still set the scale of other draws, but not the values that they are named for.
+    ranges = {"input_mb": "input_mbit", "gcycles_per_mb": "gcycles"}
+    overridden = [
+        name for name, key in ranges.items() if name in options.fixed and key in builder.tasks.values
+    ]
+    notes, others = list(options.notes), [name for name in options.fixed if name not in overridden]
+    unused = checks.unused_settings(scenario, others, first_instances)
+    options.notes[:] = [*notes, *checks.no_effect_warnings([*overridden, *unused])]  # Drop the trials' notes.
+    return builder, windows

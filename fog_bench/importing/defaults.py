@@ -15,6 +15,7 @@ from fog_bench.importing.table import Table, group_rows, read_table
 from fog_bench.importing.units import header_name
 from fog_env.fields import InstanceError
 from fog_env.instance import MAX_NODES, Instance
+from fog_env.jit import Array
 from fog_env.network.generator import MBIT_PER_MB
 from fog_env.registry import env_class
 
@@ -27,8 +28,11 @@ Data = dict[str, Any]
 
 
 class Imported(NamedTuple):
+    """The result of an import that gives one instance."""
+
+    #: The instance, which `instance.save(path)` writes to a file.
     instance: Instance
-    #: One sentence for each thing that was converted, ignored or filled in.
+    #: One sentence for each thing that was converted, ignored or filled in. A warning starts with "Warning".
     notes: list[str]
 
 
@@ -63,15 +67,36 @@ class Builder(ABC):
         self.notes.append(f"what the tables do not give is filled by the generator, with seed {options.seed}")
         #: With sites: how many of them each task that has been built reaches.
         self.reached: list[int] = []
+        self._late = 0
         self._usual_input_mbit = 0.0
         self._rescale_generator()
 
     @abstractmethod
+    def _build(self, rows: range, window: int) -> Imported: ...
+
+    @staticmethod
+    @abstractmethod
+    def late_tasks(instance: Any) -> Array:
+        """For each task, whether no action meets its deadline."""
+
     def build(self, rows: range, window: int) -> Imported:
         """The instance of these rows, and notes on what was drawn for it."""
+        imported = self._build(rows, window)
+        if "deadline_s" not in self.tasks.values:
+            self._late += self.late_tasks(imported.instance).sum()
+        return imported
 
     def closing_notes(self) -> list[str]:
-        """How well the sites cover all the instances that have been built."""
+        """What holds for all the instances together, once they have been built."""
+        notes = self._coverage_notes()
+        if self._late:
+            notes.append(
+                f"{WARNING}{self._late} of {len(self.tasks)} tasks have a drawn deadline that no action can "
+                "meet; choose a range with --set deadline_s=LOW,HIGH, or give a column deadline_s"
+            )
+        return notes
+
+    def _coverage_notes(self) -> list[str]:
         if not self.reached:
             return []
         none, total, trace = self.reached.count(0), len(self.reached), bool(self.options.tasks)
@@ -123,10 +148,13 @@ class Builder(ABC):
             self.scenario = self.scenario.replace(input_mb=1.0)
 
     def _is_default(self, name: str) -> bool:
-        """Whether a parameter has the value of a built-in preset, and so is not the user's own choice."""
-        presets = (preset for env_id in self.ENV_IDS for preset in env_class(env_id).presets.values())
-        own = getattr(self.scenario, name)
-        return name not in self.options.fixed and any(getattr(preset, name) == own for preset in presets)
+        return name not in self.options.fixed and has_preset_value(self.scenario, name, self.ENV_IDS)
+
+
+def has_preset_value(scenario: Any, name: str, env_ids: Iterable[str]) -> bool:
+    """Whether a parameter has the value of a built-in preset, and so may not be the user's own choice."""
+    presets = (preset for env_id in env_ids for preset in env_class(env_id).presets.values())
+    return any(getattr(preset, name) == getattr(scenario, name) for preset in presets)
 
 
 def _scale(values: list[float], bounds: Sequence[float], usual: float) -> float:

@@ -2,6 +2,7 @@
 
 import re
 import statistics
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -47,9 +48,16 @@ def find_header(rows: list[list[str]], score: HeaderScore, spaced: bool = False)
     # A preamble that starts with words may have numbers too, so the data starts at its usual width.
     start = next((index for index in data if len(rows[index]) == width or data[0] == plain[0]), len(rows))
     found = [Header([f"#{place + 1}" for place in range(width)], 0, start, (0, numbers, 0, 0))]
+    counts = Counter(place for index in data for place, digit in enumerate(shapes[index]) if digit)
+    numeric = {place for place, count in counts.items() if 2 * count > len(data)}
     for index, row in enumerate(rows):
+        # A row of data may have a known word in it, as in `0.5,user,3`, but not where the numbers are.
+        among_numbers = [place for place in numeric if place < len(row)]
+        has_numbers = any(shapes[index][place] for place in among_numbers)
         if data and shapes[index] == shapes[data[-1]]:
-            continue  # A row of data may have a known word in it, as in `0.5,user,3`.
+            continue
+        if has_numbers and not any(score(row[place]) for place in among_numbers):
+            continue
         comment = is_comment(row)
         cells = row[1:] if spaced and comment and _COMMENT.fullmatch(row[0]) else row
         names = [cell for cell in cells if cell]

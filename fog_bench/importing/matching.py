@@ -5,15 +5,15 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from fog_bench.importing import times, unmatched
+from fog_bench.importing import advice, times, unmatched
 from fog_bench.importing.columns import RUN, TIME, Column
 from fog_bench.importing.formulas import Formula, differences, operands, places_of
 from fog_bench.importing.header import SURE
 from fog_bench.importing.numerals import Cell, Seconds
 from fog_bench.importing.options import ImportOptions
-from fog_bench.importing.sheet import Sheet, read_sheet
+from fog_bench.importing.sheet import EmptyTableError, Sheet, read_sheet
 from fog_bench.importing.typed_files import RECALCULATE, UNCALCULATED
 from fog_bench.importing.units import SECONDS, compact_name, confuses_bits_and_bytes, spellings
 from fog_env.fields import InstanceError, suggestion
@@ -44,6 +44,8 @@ class RawTable:
     columns: Sequence[Column]
     mapped: dict[Column, Source] = field(default_factory=dict)
     ignored: set[int] = field(default_factory=set)
+    #: The `Table` of its cells, once they have been read.
+    table: Any = None
 
     @property
     def where(self) -> str:
@@ -64,6 +66,23 @@ class RawTable:
             if header and place not in self.ignored and place not in taken
         }
 
+    def unexplained(self, taken: Collection[int]) -> dict[str, list[Cell]]:
+        """By header or position, the first cells of each column that is not read, ignored or known."""
+        found = {}
+        for place, header in enumerate(self.sheet.header):
+            known = any((match := column.match(header)) and match.rank == 0 for column in self.columns)
+            if not (known or place in self.ignored or place in taken):
+                cells = [cells[place] for _, cells in self.sheet.sample]
+                # A file of tracks is one device anyway, so a column with one value changes nothing.
+                if self.role != "tracks" or len(set(cells)) > 1:
+                    found[header or f"#{place + 1}"] = cells
+        return found
+
+    def absent(self, found: Collection[Column], skip: Collection[Column]) -> list[Column]:
+        """The columns that are drawn or defaulted, if these are `found`."""
+        keys = {key for column in found for key in (column.key, column.alternative)}
+        return [column for column in self.columns if column.key not in keys and column not in skip]
+
     def has(self, column: Column) -> bool:
         return column in self.mapped or bool(self._named(column))
 
@@ -82,20 +101,20 @@ class RawTable:
             needless = column.alternative in {known.key for known in found}
             if not needless and (source := self.mapped.get(column) or self._by_name(column)):
                 found[column] = self._with_date(source) if column.kind == "time" else source
-        keys = {key for column in found for key in (column.key, column.alternative)}
-        keys |= {TIME.key} if self.options.track_step_s else set()  # The user says that there are no times.
+        # With a step, the user says that there are no times.
+        absent = self.absent(found, [*skip, TIME] if self.options.track_step_s else skip)
         # One factor of a product may be another column too, as a size is in `cycles=Size*Density`.
         taken = {place for each in found.values() if len(each.factors) == 1 for place in each.factors[0]}
         doubts = []
         for place, cells in self.unread(taken).items() if self.sheet.header_row else ():
-            header, absent = self.sheet.header[place], (each for each in columns if each.key not in keys)
+            header = self.sheet.header[place]
             if meant := [column for column in absent if unmatched.may_be(column, self.role, header, cells)]:
                 doubts.append(unmatched.doubt_message(header, meant))
         if doubts:
             raise InstanceError(f"{self.where}, " + ". Also ".join(doubts))
         for column in required:
             if column not in found:
-                raise self.lacks(f"a column named {column.key}", unmatched.advice(column, "HEADER"))
+                raise self.lacks(f"a column named {column.key}", advice.read_flag(column, "HEADER"))
         return found
 
     def _named(self, column: Column) -> dict[int, str]:
@@ -117,11 +136,11 @@ class RawTable:
         header, *others = (self.sheet.header[place] for place in named)
         where = f"{self.where}, column"
         if others:
-            drop = " or ".join(map(unmatched.ignore_flag, (others[0], header)))
+            drop = " or ".join(map(advice.ignore_flag, (others[0], header)))
             remedy = "rename one" if header == others[0] else f"drop one with {drop}"
             raise InstanceError(f"{where} {others[0]}: {header} gives {column.key} already; {remedy}")
         if confuses_bits_and_bytes(header):
-            flag = unmatched.advice(column, header)
+            flag = advice.read_flag(column, header)
             raise InstanceError(f"{where} {header}: ambiguous between bits and bytes; read it with {flag}")
         ((place, unit),) = named.items()
         return Source([[place]], unit, header)
@@ -154,7 +173,14 @@ def open_tables(options: ImportOptions, columns: Mapping[str, Sequence[Column]])
         stems = {compact_name(stem) for column in own for stem in column.all_stems}
         score = partial(_header_score, own, asked, stems)
         for path in options.listed(role):
-            tables.append(RawTable(options, role, read_sheet(path, score, options), own))
+            try:
+                tables.append(RawTable(options, role, read_sheet(path, score, options), own))
+            except EmptyTableError:
+                # Sets of tracks have a file for each device, and some devices recorded nothing.
+                last_chance = path == options.listed(role)[-1] and not (tables and tables[-1].role == role)
+                if role != "tracks" or last_chance:
+                    raise
+                options.notes.append(f"{path}: left out, since it is empty")
     for formula in formulas:
         _apply(formula, [table for table in tables if formula.role in ("", table.role)])
     for names in options.listed("ignore"):
@@ -214,7 +240,7 @@ def _factor(formula: Formula, name: str, sheet: Sheet) -> list[int]:
         raise InstanceError(f"{formula.flag}: {sheet.path} has several columns that {name} may mean")
     if len(places) > 1 and "*" in formula.product and not name.startswith("("):
         raise InstanceError(f"{formula.flag}: a difference within a product needs brackets, as in ({name})*2")
-    stated = (unmatched.stated_unit(sheet.header[place])[0] for place in places)
+    stated = (advice.stated_unit(sheet.header[place])[0] for place in places)
     if len({SECONDS.get(unit, unit) for unit in stated if unit}) > 1:
         raise InstanceError(f"{formula.flag}: the two columns of {name} have different units")
     return places
@@ -225,7 +251,7 @@ def _unknown_name(name: str, tables: list[RawTable]) -> str:
     stem = spellings(name)[0].removesuffix("unit")
     for column in columns:
         if stem and stem in map(compact_name, column.all_stems) and len(column.units) > 1:
-            return f"the name needs a unit: write {unmatched.unit_flag(column, 'HEADER')}"
+            return f"the name needs a unit: write {advice.unit_flag(column, 'HEADER')}"
     keys = ", ".join(dict.fromkeys(column.key for column in columns))
     return f"{name} is no column of these tables; they have {keys}, in these units or others"
 

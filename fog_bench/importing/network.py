@@ -1,14 +1,16 @@
 """Instances of the `network` model, from tasks and nodes or from users and sites."""
 
 from collections import Counter
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from fog_bench.importing import columns, defaults, positions
+from fog_bench.importing import checks, columns, defaults, positions
 from fog_bench.importing.columns import ARRIVAL, DENSITY, DEVICE_COLUMNS, NODE_COLUMNS, TASK_COLUMNS
 from fog_bench.importing.defaults import MAX_FOG_NODES, Builder, Data, Imported
 from fog_bench.importing.matching import open_tables
@@ -23,21 +25,22 @@ _RANGE_M = 200.0
 _OF_A_TASK = (*TASK_COLUMNS, DENSITY, *DEVICE_COLUMNS)
 
 
-def network_builder(options: ImportOptions, scenario: NetworkScenario) -> Builder:
+def open_batch(options: ImportOptions) -> Callable[[Any], Builder]:
+    """Read the files, and return the function that gives their builder for a generator."""
     if options.tracks or options.track_step_s:
         raise InstanceError("--tracks: devices move only in --env FogOffloadQueue-v0")
     area = (options.sites, options.users, options.max_sites, options.max_users, options.range_m)
     if options.tasks and not any(area):
-        return _from_tasks(options, scenario)
+        return _from_tasks(options)
     if options.sites and options.users and not (options.tasks or options.nodes):
-        return _from_positions(options, scenario)
+        return _from_positions(options)
     raise InstanceError(
         "give either --tasks [--nodes], or --sites and --users [--max-sites] [--max-users] [--range]; "
         "--tasks with --sites is for --env FogOffloadQueue-v0"
     )
 
 
-def _from_tasks(options: ImportOptions, scenario: NetworkScenario) -> Builder:
+def _from_tasks(options: ImportOptions) -> Callable[[NetworkScenario], Builder]:
     of_tasks = (*_OF_A_TASK, columns.DEVICE, ARRIVAL, columns.RUN)
     opened = open_tables(options, {"tasks": of_tasks, "nodes": (*NODE_COLUMNS, *columns.LINK_COLUMNS)})
     (raw,) = opened["tasks"]
@@ -47,12 +50,13 @@ def _from_tasks(options: ImportOptions, scenario: NetworkScenario) -> Builder:
         wanted = "a column with the tasks' input, output, gcycles or deadline"
         raise raw.lacks(wanted, "--column, as in --column input_kb=HEADER")
     if not options.nodes:
-        return _Network(options, tasks, Table(), scenario)
+        return partial(_Network, options, tasks, Table())
     nodes = defaults.read_nodes(opened["nodes"][0])
-    return _ListedNodes(options, tasks, nodes, scenario.replace(fog_nodes=len(nodes), cloud_link=True))
+    sizes = {"fog_nodes": len(nodes), "cloud_link": True}
+    return lambda scenario: _ListedNodes(options, tasks, nodes, scenario.replace(**sizes))
 
 
-def _from_positions(options: ImportOptions, scenario: NetworkScenario) -> Builder:
+def _from_positions(options: ImportOptions) -> Callable[[NetworkScenario], Builder]:
     wanted = {"sites": (columns.SITE_ID, columns.RANGE, *NODE_COLUMNS), "users": _OF_A_TASK}
     opened = open_tables(options, {role: (*columns.POSITION_COLUMNS, *own) for role, own in wanted.items()})
     frame = positions.common_frame([*opened["sites"], *opened["users"]])
@@ -64,18 +68,18 @@ def _from_positions(options: ImportOptions, scenario: NetworkScenario) -> Builde
     user_count = positions.count_kept(all_users, options.max_users, options.max_tasks, "users")
     sites, users = positions.neighbourhood((all_sites, site_count), (all_users, user_count))
     positions.name_sites(sites)
-    options.notes.append(
-        f"kept {site_count} of {len(all_sites)} sites and {user_count} of {len(all_users)} users"
-        + (", and added the direct cloud link" if scenario.cloud_link else "")
-    )
-    tasks = min(user_count, options.window or MAX_TASKS)
-    return _Sites(options, users, sites, scenario.replace(tasks=tasks, devices=None, fog_nodes=site_count))
+    kept = f"kept {site_count} of {len(all_sites)} sites and {user_count} of {len(all_users)} users"
+    linked = getattr(options.scenario, "cloud_link", True)
+    options.notes.append(f"{kept}, and added the direct cloud link" if linked else kept)
+    sizes = {"tasks": min(user_count, options.window or MAX_TASKS), "devices": None, "fog_nodes": site_count}
+    return lambda scenario: _Sites(options, users, sites, scenario.replace(**sizes))
 
 
 class _Network(Builder):
     """The generator's own nodes."""
 
     ENV_IDS = ENV_IDS.values()
+    late_tasks = staticmethod(checks.late_in_a_batch)
 
     def __init__(self, options: ImportOptions, tasks: Table, nodes: Table, scenario: NetworkScenario) -> None:
         super().__init__(options, tasks, scenario)
@@ -88,7 +92,7 @@ class _Network(Builder):
                     where, other = nodes.where(index, BACKHAULS[1]), nodes.headers[BACKHAULS[0]]
                     raise InstanceError(f"{where}: expected this or {other}, not both")
 
-    def build(self, rows: range, window: int) -> Imported:
+    def _build(self, rows: range, window: int) -> Imported:
         tasks = self.tasks.select(rows)
         present, owners = defaults.renumbered(self.owners[rows.start : rows.stop])
         data = self._draw(len(rows), len(present) or self.scenario.devices, window)

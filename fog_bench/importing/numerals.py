@@ -2,13 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 
 from fog_env.fields import InstanceError
 
 #: Text or, from a file that has types, a finite number.
 Cell = str | int | float
+#: Each row's line in the file, and its cells.
+Rows = Iterator[tuple[int, Sequence[Cell]]]
 
 
 class Seconds(float):
@@ -19,6 +21,7 @@ class Seconds(float):
 
 
 MARKS = {".": ",", ",": "."}  # Each decimal mark, and what then separates thousands.
+NO_NUMBER = {"", "-", "na", "n/a", "none", "null"}
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 _EXPONENT = r"(?:[eE][+-]?\d{1,3})?"
 _FORMS = {
@@ -45,6 +48,11 @@ def _readings(cell: str) -> dict[str, Decimal]:
         for mark, form in _FORMS.items()
         if form.fullmatch(text)
     }
+
+
+def rough_number(cell: Cell) -> float | None:
+    """A cell's value under either decimal mark, which is enough to judge a column by, or None for text."""
+    return next(map(float, _readings(cell).values()), None) if isinstance(cell, str) else cell
 
 
 class Numerals:

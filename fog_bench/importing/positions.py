@@ -6,10 +6,10 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from fog_bench.importing.advice import column_flag
 from fog_bench.importing.columns import IN_DEGREES, IN_METRES, POSITION_COLUMNS, RANGE, SITE_ID, Column
 from fog_bench.importing.matching import RawTable
 from fog_bench.importing.table import Table, read_table
-from fog_bench.importing.unmatched import column_flag
 from fog_env.fields import InstanceError
 from fog_env.jit import Array
 

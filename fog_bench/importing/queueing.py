@@ -4,12 +4,14 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from fog_bench.importing import columns, defaults, positions, units
+from fog_bench.importing import checks, columns, defaults, movement, positions, units
+from fog_bench.importing.advice import unit_flag
 from fog_bench.importing.columns import ARRIVAL, POSITION_COLUMNS, TRACE_DEVICE, column_of
 from fog_bench.importing.defaults import MAX_FOG_NODES, Builder, Data, Imported
 from fog_bench.importing.matching import Opened, open_tables
@@ -17,7 +19,6 @@ from fog_bench.importing.options import WARNING, ImportOptions
 from fog_bench.importing.table import Table, read_table
 from fog_bench.importing.times import NANOSECONDS
 from fog_bench.importing.tracks import Tracks, pick_present
-from fog_bench.importing.unmatched import unit_flag
 from fog_env.custom.preset import FunctionScenario
 from fog_env.fields import InstanceError
 from fog_env.files.loading import load_instance
@@ -48,7 +49,8 @@ _MAX_TASKS_PER_INSTANT = 20
 _FAR_KM = 50.0
 
 
-def queue_builder(options: ImportOptions, scenario: QueueScenario) -> Builder:
+def open_trace(options: ImportOptions) -> Callable[[Any], Builder]:
+    """Read the files, and return the function that gives their builder for a generator."""
     _check_flags(options)
     placed = bool(options.sites) and not (options.tracks or options.users)  # A task may then say where it is.
     wanted = {
@@ -65,13 +67,18 @@ def queue_builder(options: ImportOptions, scenario: QueueScenario) -> Builder:
     frame = positions.common_frame([*located, raw] if placed else located)
     own = frame if placed else ()
     skip = [column for column in POSITION_COLUMNS if column not in own]
-    trace = _Trace(options, read_table(raw, options.max_tasks, (ARRIVAL, *own), skip), scenario)
-    if options.sites:
-        trace.use_sites(opened, frame)
-    elif options.nodes:
-        trace.use_nodes(defaults.read_nodes(opened["nodes"][0]))
-    trace.deal_tasks(lambda draws: trace.device_count * draws, "")
-    return trace
+    tasks = read_table(raw, options.max_tasks, (ARRIVAL, *own), skip)
+
+    def builder(scenario: QueueScenario) -> Builder:
+        trace = _Trace(options, tasks, scenario)
+        if options.sites:
+            trace.use_sites(opened, frame)
+        elif options.nodes:
+            trace.use_nodes(defaults.read_nodes(opened["nodes"][0]))
+        trace.deal_tasks(lambda draws: trace.device_count * draws, "")
+        return trace
+
+    return builder
 
 
 def _check_flags(options: ImportOptions) -> None:
@@ -90,6 +97,7 @@ def _check_flags(options: ImportOptions) -> None:
 class _Trace(Builder):
     ENV_IDS = (QueueInstance.env_id,)
     OUTPUT_FOLLOWS_INPUT = True
+    late_tasks = staticmethod(checks.late_in_a_trace)
 
     def __init__(self, options: ImportOptions, tasks: Table, scenario: QueueScenario) -> None:
         super().__init__(options, tasks, scenario)
@@ -169,21 +177,26 @@ class _Trace(Builder):
     def _task_coords(self, opened: Opened, frame: positions.Frame, sites: tuple[Table, int]) -> Array | None:
         """Where each task is, if that is known."""
         start_ns = min(self._arrivals_ns)
+        times_s = np.array([(time - start_ns) / NANOSECONDS for time in self._arrivals_ns])
         if self.options.tracks:
             tracks = Tracks.read(opened["tracks"], frame, self.options, start_ns)
         elif self.options.users:
             users = positions.read_positions(opened["users"][0], frame)
             count = positions.count_kept(users, self.options.max_users, positions.MAX_POSITIONS, "users")
             tracks = Tracks.standing(positions.neighbourhood(sites, (users, count))[1], self.options)
+        elif frame[0].key in self.tasks.values:
+            coords = positions.points(self.tasks)
+            if self.owners and len(self.runs) == 1:
+                self.notes += movement.jump_warnings([self.tasks], self.owners, times_s, coords)
+            return coords
         else:
-            return positions.points(self.tasks) if frame[0].key in self.tasks.values else None
+            return None
         own = tracks.of(self.labels, self.tasks)
         self.device_count = len(own)
-        times_s = np.array([(time - start_ns) / NANOSECONDS for time in self._arrivals_ns])
         self.deal_tasks(partial(pick_present, own, times_s), " among those then present")
         return tracks.follow(own, self.owners, times_s)
 
-    def build(self, rows: range, window: int) -> Imported:
+    def _build(self, rows: range, window: int) -> Imported:
         tasks, part = self.tasks.select(rows), slice(rows.start, rows.stop)
         times_s = [(time - self._arrivals_ns[rows.start]) / NANOSECONDS for time in self._arrivals_ns[part]]
         # Idle devices stay, so that windows have one shape, unless most of a window's would be idle.

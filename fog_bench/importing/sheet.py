@@ -5,31 +5,28 @@ import io
 import json
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import Any
 
-from fog_bench.importing import typed_files
+from fog_bench.importing import other_formats, sumo, typed_files
 from fog_bench.importing.header import SURE, Header, HeaderScore, find_header, is_comment
-from fog_bench.importing.numerals import Cell
+from fog_bench.importing.numerals import Rows
 from fog_bench.importing.options import ImportOptions, first_few
 from fog_env.fields import InstanceError
 from fog_env.files import PathLike, read_bytes
-
-#: Each row's line in the file, and its cells.
-Rows = Iterator[tuple[int, Sequence[Cell]]]
 
 # A file with one column goes to the first, so that its decimal commas stay in their cells.
 _SEPARATORS = ";\t,|"
 _LINES_SEARCHED, _COMMENTS_SEARCHED = 100, 2_000
 _SAMPLE_CELLS = 100_000
 _LONGEST_HEADER, _LONGEST_LINE = 100_000, 10_000_000
-_UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password; save the sheet as CSV or .xlsx",
-    b"\x1f\x8b": "compressed; unpack it first",
-}
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _INVISIBLE = re.compile("[\0\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}]")
+
+
+class EmptyTableError(InstanceError):
+    """A file has no rows."""
 
 
 class Sheet:
@@ -45,7 +42,7 @@ class Sheet:
         #: The first rows, by whose values a column is judged before it is read.
         self.sample = list(islice(filled, max(_LINES_SEARCHED, _SAMPLE_CELLS // width)))
         if not self.sample:
-            raise InstanceError(f"{path}: no rows under the header in row {header.row}")
+            raise EmptyTableError(f"{path}: no rows under the header in row {header.row}")
         #: All the rows that are not empty, each at least as long as the header. They can be read once.
         self.rows = chain(self.sample, filled)
         self.first = self.sample[0][1]
@@ -61,16 +58,14 @@ class Sheet:
 def read_sheet(path: PathLike, score: HeaderScore, options: ImportOptions) -> Sheet:
     """Open a table of any format, which is told by its content and not by its suffix."""
     content = read_bytes(path)
-    for start, fault in _UNREADABLE.items():
-        if content.startswith(start):
-            raise InstanceError(f"{path}: this is {fault}")
+    other_formats.refuse_other_format(path, content, other_formats.TABLES)
     if content.startswith(b"PK\x03\x04"):
         return _from_workbook(path, content, score, options)
     if content.startswith(b"PAR1"):
         rows = map(_trim, typed_files.parquet_rows(path, content))
         return Sheet(path, Header(next(rows)), enumerate(rows, 2))
     if re.match(r"\s*<([?!]|fcd-export)", content[:200].decode(json.detect_encoding(content), "replace")):
-        return Sheet(path, Header(typed_files.FCD_HEADER), typed_files.fcd_rows(path, content))
+        return Sheet(path, Header(sumo.HEADER), sumo.xml_rows(path, content))
     return _from_text(path, _lines(path, content, options), score, options)
 
 
@@ -102,8 +97,13 @@ def _from_text(path: PathLike, lines: Iterator[str], score: HeaderScore, options
     if all(header.score[0] < SURE for header in headers.values()):
         headers[" "] = find_header([_cells(line, " ") for line in top], score, spaced=True)
     separator, header = max(headers.items(), key=lambda entry: entry[1].score)
+    if not header.names and len(start) < _LINES_SEARCHED:
+        raise EmptyTableError(f"{path}: expected a header or numbers, but it is empty of both")
     rows = _rows(path, chain(start[header.skipped :], lines), separator, header, options.notes)
-    return Sheet(path, header, _aligned(path, header.names, rows, separator), separator)
+    rows = _aligned(path, header.names, rows, separator)
+    if sumo.has_several_kinds(header.names, options):
+        header, rows = header._replace(names=sumo.HEADER), sumo.csv_rows(header.names, rows)
+    return Sheet(path, header, rows, separator)
 
 
 def _lines(path: PathLike, content: bytes, options: ImportOptions) -> Iterator[str]:

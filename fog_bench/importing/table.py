@@ -14,17 +14,17 @@ from typing import Any, Self
 import numpy as np
 
 from fog_bench.importing import times, units
+from fog_bench.importing.advice import stated_unit, unit_flag
 from fog_bench.importing.columns import Column
 from fog_bench.importing.matching import RawTable, Source
-from fog_bench.importing.numerals import SPREADSHEET_ERROR, Cell, Numerals, Seconds
+from fog_bench.importing.numerals import NO_NUMBER, SPREADSHEET_ERROR, Cell, Numerals, Seconds
 from fog_bench.importing.options import WARNING
 from fog_bench.importing.progress import progress
 from fog_bench.importing.typed_files import RECALCULATE, UNCALCULATED
-from fog_bench.importing.unmatched import stated_unit, unit_flag
+from fog_bench.importing.unread import unread_warning
 from fog_env.fields import InstanceError, Label, Text
 from fog_env.files import PathLike
 
-_NO_NUMBER = {"", "-", "na", "n/a", "none", "null"}
 _TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}
 _MAX_UNREAD, _FEW_VALUES = 20, 1000
 
@@ -62,6 +62,8 @@ def read_table(
     raw: RawTable, max_rows: int, required: Sequence[Column] = (), skip: Collection[Column] = ()
 ) -> Table:
     """Read every column but `skip`, and stop if one of the `required` is absent."""
+    if raw.table is not None:
+        return raw.table
     sheet, sources = raw.sheet, raw.sources(required, skip)
     used = [(place, column) for column in sources for factor in sources[column].factors for place in factor]
     places = {place for place, _ in used}
@@ -82,6 +84,9 @@ def read_table(
         raw.note(f"has no header, and its data starts in row {table.rows[0]}")
     elif unread := [header for place, header in enumerate(sheet.header) if header and place not in places]:
         raw.note(f"ignored the columns {', '.join(unread)}")
+    if warning := unread_warning((raw.unexplained(places), raw.absent(sources, skip))):
+        raw.note(warning, WARNING)
+    raw.table = table
     return table
 
 
@@ -132,7 +137,7 @@ def _drop_incomplete(raw: RawTable, table: Table, used: list[tuple[int, Column]]
 
 
 def _is_missing(cell: Cell, column: Column) -> bool:
-    blanks = {*_NO_NUMBER, "nan"} if column.kind in ("number", "time") else {""}
+    blanks = {*NO_NUMBER, "nan"} if column.kind in ("number", "time") else {""}
     blank = not column.may_be_empty and str(cell).casefold() in blanks
     return blank or bool(SPREADSHEET_ERROR.fullmatch(str(cell)))
 
@@ -208,7 +213,7 @@ class _ColumnReader:
 
     def _value(self, cells: tuple[Cell, ...], scale: Decimal, where: str) -> Any:
         column, text = self.column, " ".join(map(str, cells))
-        blanks = _NO_NUMBER if column.kind == "number" else {""}
+        blanks = NO_NUMBER if column.kind == "number" else {""}
         if column.may_be_empty and any(str(cell).casefold() in blanks for cell in cells):
             return None
         if column.kind == "number":

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from fog_bench.importing import mixed_runs, positions
+from fog_bench.importing import mixed_runs, movement, positions
+from fog_bench.importing.advice import column_flag, ignore_flag
 from fog_bench.importing.columns import DEVICE, TIME
 from fog_bench.importing.matching import RawTable
 from fog_bench.importing.options import MAX_ROWS, WARNING, WARNING_SHARE, ImportOptions, first_few
 from fog_bench.importing.table import Table, group_rows, read_label
 from fog_bench.importing.times import EPOCH_S, NANOSECONDS
-from fog_bench.importing.unmatched import column_flag, has_word, ignore_flag
+from fog_bench.importing.unmatched import has_word
 from fog_env.fields import InstanceError
 from fog_env.jit import Array
 
@@ -52,22 +53,27 @@ class Tracks:
             options.notes.append("only one of the tracks and the tasks has dates, so they start together")
             start_ns = first_ns
         parts: dict[Any, list[Track]] = {}
+        devices, all_times_s = [], []
         for file, table in zip(files, tables, strict=True):
             coords, times_ns = positions.points(table), table.values.get(TIME.key)
             own = _key(read_label(Path(table.path).stem))
             own = f"{table.path} {len(parts)}" if own in parts else own
             mixed_runs.require_one_clock(table, TIME.key)
             times_s = np.array([(time - start_ns) / NANOSECONDS for time in times_ns or [0] * len(table)])
-            for label, rows in group_rows(
-                map(_key, table.values.get(DEVICE.key, [own] * len(table)))
-            ).items():
+            labels = list(map(_key, table.values.get(DEVICE.key, [own] * len(table))))
+            for label, rows in group_rows(labels).items():
                 before = sum(len(part.coords) for part in parts.setdefault(label, []))
                 if not times_ns:
                     times_s[rows] = step_s * (before + np.arange(len(rows)))
                 parts[label].append(Track(times_s[rows], coords[rows], bool(times_ns)))
-            options.notes += mixed_runs.check_speeds(table, times_s, coords)
+            devices += labels
+            all_times_s.append(times_s)
+            if DEVICE.key not in table.values:
+                movement.require_one_device(table, times_s, coords)
             if not times_ns:
                 file.note(f"has no times, so its rows are {step_s:g} s apart; --track-step sets that")
+        coords = np.concatenate(list(map(positions.points, tables)))
+        options.notes += movement.jump_warnings(tables, devices, np.concatenate(all_times_s), coords)
         return cls({label: _joined(own_parts) for label, own_parts in parts.items()}, tables, options)
 
     @classmethod

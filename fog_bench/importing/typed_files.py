@@ -1,4 +1,4 @@
-"""The rows of workbooks, Parquet files and SUMO's XML. Numbers stay numbers, and all else becomes text."""
+"""The rows of workbooks and Parquet files, and XML's elements. Numbers stay numbers."""
 
 import io
 import math
@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 from decimal import Decimal
+from itertools import pairwise
 from typing import IO, Any
 from xml.parsers import expat
 
@@ -19,7 +20,6 @@ from fog_env.files import MAX_FILE_BYTES, PathLike
 #: Stands for a formula that no spreadsheet has calculated. It is refused only in a column that is read.
 UNCALCULATED = "#UNCALCULATED!"
 RECALCULATE = "a formula has no calculated value; open the workbook, recalculate, and save it"
-FCD_HEADER = ["time_s", "device", "x", "y"]
 _WORKBOOK = "an .xlsx workbook; save the sheet as CSV"
 _MAX_UNPACKED = 4 * MAX_FILE_BYTES
 _MAX_DEPTH = 100
@@ -27,18 +27,18 @@ _MAX_DEPTH = 100
 
 def workbook_sheets(path: PathLike, content: bytes) -> dict[str, Iterator[list[Cell]]]:
     """The rows of each visible sheet, by its title. A formula gives the value that was saved with it."""
-    with _reading(path, _WORKBOOK), warnings.catch_warnings(action="ignore"):
+    with reading_as(path, _WORKBOOK), warnings.catch_warnings(action="ignore"):
         from openpyxl.reader.excel import ExcelReader
 
         archive = zipfile.ZipFile(io.BytesIO(content))
         _require_small(path, sum(part.file_size for part in archive.infolist()))
         for name in archive.namelist():
             if name.endswith((".xml", ".rels")):  # This refuses entities before openpyxl expands them.
-                next(_elements(archive.open(name)))
+                next(xml_elements(archive.open(name)))
         reader = ExcelReader(io.BytesIO(content), read_only=True, data_only=True)
         reader.read()
         # A writer that cannot calculate saves each formula as 0, and asks for a calculation on loading.
-        settings = _elements(archive.open(reader.parser.workbook_part_name))
+        settings = xml_elements(archive.open(reader.parser.workbook_part_name))
         stale = any(attributes.get("fullCalcOnLoad") in ("1", "true") for *_, attributes in settings)
         parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
     visible = (sheet for sheet in reader.wb if sheet.sheet_state == "visible")
@@ -49,12 +49,11 @@ def _sheet_rows(path: PathLike, sheet: Any, xml: IO[bytes], stale: bool) -> Iter
     """As it streams, openpyxl shows neither formulas nor merged cells, so the `xml` is searched for those."""
     from openpyxl.utils import coordinate_to_tuple, range_boundaries
 
-    with _reading(path, _WORKBOOK):
-        formulas, merges, cell = defaultdict(list), defaultdict(list), {}  # The first two are by row.
-        for _, tag, attributes in _elements(xml):
-            if tag == "c":
-                cell = attributes
-            elif tag == "f" and (stale or cell.get("t") != "str"):  # A calculated text may be empty.
+    with reading_as(path, _WORKBOOK):
+        formulas, merges = defaultdict(list), defaultdict(list)  # Both are by row.
+        for (_, before, cell), (_, tag, attributes) in pairwise(xml_elements(xml)):
+            # A formula is its cell's first element. Drop-down lists and sparklines have an `f` too.
+            if (before, tag) == ("c", "f") and (stale or cell.get("t") != "str"):  # Text may be empty.
                 row, column = coordinate_to_tuple(cell["r"])
                 formulas[row].append(column - 1)
             elif tag == "mergeCell":
@@ -80,7 +79,7 @@ def _sheet_rows(path: PathLike, sheet: Any, xml: IO[bytes], stale: bool) -> Iter
 
 def parquet_rows(path: PathLike, content: bytes) -> Iterator[list[Cell]]:
     """The names of the columns, and then each row."""
-    with _reading(path, "a Parquet file"):
+    with reading_as(path, "a Parquet file"):
         import pyarrow.parquet
 
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content))
@@ -113,22 +112,7 @@ def _cell(value: Any) -> Cell:
     return Seconds(value.total_seconds()) if isinstance(value, timedelta) else str(value)
 
 
-def fcd_rows(path: PathLike, content: bytes) -> Iterator[tuple[int, list[str]]]:
-    """From SUMO's floating car data, the line and the cells of each vehicle and person at each time step."""
-    with _reading(path, "XML"):
-        found, time = _elements(io.BytesIO(content)), ""
-        if (root := next(found)[1]) != "fcd-export":
-            raise ValueError(f"only SUMO's --fcd-output is read, and this is <{root}>")
-        kinds: dict[str, str] = {}  # SUMO lets a person have the id of a vehicle.
-        for line, tag, attributes in found:
-            if tag == "timestep":
-                time = attributes.get("time", "")
-            elif tag in ("vehicle", "person", "container"):
-                name, x, y = (attributes.get(key, "").strip() for key in ("id", "x", "y"))
-                yield line, [time, name if kinds.setdefault(name, tag) == tag else f"{tag} {name}", x, y]
-
-
-def _elements(xml: IO[bytes]) -> Iterator[tuple[int, str, dict[str, str]]]:
+def xml_elements(xml: IO[bytes]) -> Iterator[tuple[int, str, dict[str, str]]]:
     """Each element's line, tag and attributes, read as a stream. No tree is built, and no entity expanded."""
     parser, open_tags, found = expat.ParserCreate(), [], []
 
@@ -156,7 +140,7 @@ def _require_small(path: PathLike, unpacked: int) -> None:
 
 
 @contextmanager
-def _reading(path: PathLike, kind: str) -> Iterator[None]:
+def reading_as(path: PathLike, kind: str) -> Iterator[None]:
     try:
         yield
     except InstanceError:

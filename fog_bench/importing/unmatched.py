@@ -1,17 +1,20 @@
-"""Stops an import that would draw a value while an unread column may well hold it."""
+"""Stops an import that would draw a value while the header of an unread column names it.
+
+The words here only decide between a stop and a warning, so a new header needs no new word: `unread.py` warns
+of any column by its values.
+"""
 
 import difflib
-import itertools
 import re
 from collections.abc import Sequence
-from decimal import Decimal
 from typing import NamedTuple
 
-from fog_bench.arguments.shell import quote_command
 from fog_bench.importing import units
+from fog_bench.importing.advice import ignore_flag, read_flag, stated_unit
 from fog_bench.importing.columns import DEVICE, TRACE_DEVICE, Column
 from fog_bench.importing.numerals import Cell
-from fog_bench.importing.units import compact_name, confuses_bits_and_bytes, header_name, header_words
+from fog_bench.importing.units import header_name, header_words
+from fog_bench.importing.unread import direction, is_row_counter
 
 
 class _Clues(NamedTuple):
@@ -70,24 +73,6 @@ _CLUES = {
     "bandwidth_mhz": _Clues("bandwidth bw", _NOT_RATE),
     **{f"backhaul{kind}_mbps": _Clues("backhaul", "latency delay") for kind in ("", "_per_task", "_shared")},
 }
-_UNITS = {compact_name(unit): unit for unit in units.AMOUNTS}
-# With one of these a header's unit is not the whole of its scale, as in `cycles (10^6)`.
-_SCALES = re.compile(r".*\d.*|[kmg]|per|kilo|mega|giga|(thousand|million|billion)s?|log|sec|second|s")
-
-
-def stated_unit(header: str) -> tuple[str, bool]:
-    """The unit among a header's words, or "", and whether nothing else in the header alters it."""
-    words = header_words(header)
-    for length in (4, 3, 2, 1):
-        for start in range(len(words) - length, -1, -1):
-            unit = _UNITS.get(compact_name("_".join(words[start : start + length])), "")
-            # `min` starts a header in another sense.
-            if unit and (unit not in units.SECONDS or start + length == len(words)):
-                others = words[:start] + words[start + length :]
-                altered = any(_SCALES.fullmatch(word) or word in _UNITS for word in others if word != "min")
-                is_ratio = length == 1 and "/" in header
-                return unit, not (altered or is_ratio or confuses_bits_and_bytes(header))
-    return "", False
 
 
 def has_word(header: str, words: str) -> bool:
@@ -112,7 +97,9 @@ def may_be(column: Column, role: str, header: str, cells: Sequence[Cell]) -> boo
     if not (clues and numeric) or words.intersection(clues.never.split()):
         return False
     unit, _ = stated_unit(header)
-    if column.kind == "time" and not unit and _looks_like_times(cells):
+    filled = [cell for cell in cells if cell != ""]
+    rises = direction(filled) > 0 and 3 * len(set(filled)) > 2 * len(filled)
+    if column.kind == "time" and not unit and rises and not is_row_counter(filled):
         return True
     if unit and unit in column.all_units:
         return clues.by_unit or has_word(header, clues.words)
@@ -131,53 +118,9 @@ def _names_devices(trace: bool, role: str, words: set[str], cells: Sequence[Cell
     return named and (distinct < len(cells) or (trace and role == "tasks" and "uid" not in words))
 
 
-def _looks_like_times(cells: Sequence[Cell]) -> bool:
-    """Whether the cells are timestamps, or numbers that mostly ascend."""
-    try:
-        numbers = [float(str(cell).replace(",", ".")) for cell in cells if cell != ""]
-    except ValueError:
-        return bool(re.search(r"\d:\d\d|\d[-./]\d+[-./]\d", str(cells[0])))
-    return 3 * sum(a < b for a, b in itertools.pairwise(numbers)) >= 2 * max(1, len(numbers) - 1)
-
-
-def column_flag(name: str, *headers: str, factor: str = "") -> str:
-    """The `--column` that reads the product of some headers, quoted for the user's shell."""
-    quoted = (f'"{header}"' if re.search(r"\*|^[\d.+-]", header) else header for header in headers)
-    return quote_command(["--column", f"{name}={'*'.join(quoted)}{factor}"])
-
-
-def ignore_flag(*headers: str) -> str:
-    return quote_command(word for header in headers for word in ("--ignore", header))
-
-
-def unit_flag(column: Column, header: str) -> str:
-    """The `--column` that leaves the unit to the user, with the usual ones to choose from."""
-    by_factor: dict[Decimal, str] = {}
-    for unit, factor in column.units.items():
-        by_factor[factor] = by_factor.get(factor) or unit
-    *first, last = [*list(by_factor.values())[:7], *list(column.other_units)[:1]]
-    other = "s for timestamps" if column.kind == "time" else "for another, add a factor such as *0.01"
-    flag = column_flag(f"{next(filter(None, column.stems))}_UNIT", header)
-    return f"{flag} (UNIT is {', '.join(first)} or {last}; {other})"
-
-
-def advice(column: Column, header: str) -> str:
-    """The flag that reads a header as the column. It names a unit only where the header leaves no doubt."""
-    if "" in column.units and column.key[-2:] not in ("_m", "_s"):
-        return column_flag(column.key, header)
-    found = column.match(header)
-    unit, certain = (found.unit, not confuses_bits_and_bytes(header)) if found else stated_unit(header)
-    if certain and unit in column.all_units:
-        return column_flag(f"{next(filter(None, column.stems))}_{unit}".strip("_"), header)
-    if certain and unit in units.SECONDS and column.key == "gcycles":
-        flag = column_flag("gcycles", header, factor=f"*{units.SECONDS[unit]:f}*GHZ")
-        return f"{flag} (GHZ is the speed that it was timed at)"
-    return unit_flag(column, header)
-
-
 def doubt_message(header: str, columns: Sequence[Column]) -> str:
     keys = " or ".join(column.key for column in columns)
-    flags = ", or ".join(advice(column, header) for column in columns)
+    flags = ", or ".join(read_flag(column, header) for column in columns)
     if "deadline_s" in keys:
         flags += " (a deadline counts from the arrival, so for a time on the clock add -ARRIVAL_HEADER)"
     return (

@@ -15,13 +15,15 @@ _NODES = """One node per row. Any of: name, uplink_mbps, downlink_mbps, cpu_ghz,
 backhaul_per_task_mbps, backhaul_shared_mbps, uplink_j_per_mbit, downlink_j_per_mbit. A row named cloud is the
 direct link to the cloud."""
 _COLUMN = """Read a column from other headers, as in input_kb=Size, cycles=Size*Density*1e3 or
-deadline_s=Due-Arrival, or by position, as in time_s=#1. May be repeated."""
+deadline_s=Due-Arrival, or by position, as in time_s=#1. For a graph it names an attribute, as in
+gcycles=weight for tasks and mbit=weight for edges. May be repeated."""
 _SITES = "Base stations: latitude and longitude, or x and y in metres."
 _TRACKS = "For a trace: device, time and position, or one file for each device."
-_GRAPH = "Task graphs, in DOT or WfFormat. Several give a folder."
+_GRAPH = "Task graphs, in DOT, WfFormat, DAX, GraphML, GML or node-link JSON. Several give a folder."
+_SPEED = "The one speed at which a workflow's runtimes were measured. Default: each machine's, else 1."
 _STEP = "Seconds between a track's rows, if it has no times. Default 10."
 _WINDOW = "Write every N tasks as an instance, in order of arrival."
-_IGNORE = "Leave this column unread. May be repeated."
+_IGNORE = "Leave this column or attribute unread. May be repeated."
 _SKIP = "Leave out the rows that lack a value, and count them."
 _MAX_SITES = "Keep N sites: in the most compact neighbourhood, or along the tracks."
 _RANGE = "How far every site reaches. Default: its range_m, else 200 or, in a trace, its signal."
@@ -30,6 +32,7 @@ _ENCODING = "The code page of files that are not Unicode, as in cp1251."
 _DECIMAL = "The decimal mark, . or , where a number like 1,234 needs it."
 _DATES = "dmy, mdy or ymd, where a date like 01/02/2024 needs it."
 _OUTPUT = "The file to write or, with --window, the folder."
+_FOR_GRAPHS = ("scenario", "seed", "columns", "ignore", "fixed")
 
 
 def import_(
@@ -42,6 +45,7 @@ def import_(
     users: Annotated[Path | None, Option(metavar="TABLE", help="Users' positions, likewise.")] = None,
     tracks: Annotated[list[Path] | None, Option(metavar="TABLE...", help=_TRACKS)] = None,
     graphs: Annotated[list[Path] | None, Option("--graph", metavar="FILE...", help=_GRAPH)] = None,
+    speed_ghz: Annotated[float | None, Option("--speed", metavar="GHZ", help=_SPEED)] = None,
     track_step_s: Annotated[float | None, Option("--track-step", metavar="S", help=_STEP)] = None,
     window: Annotated[int | None, Option(metavar="N", min=1, help=_WINDOW)] = None,
     columns: Annotated[list[str] | None, Option("--column", metavar="NAME=PRODUCT", help=_COLUMN)] = None,
@@ -66,7 +70,7 @@ def import_(
     """
     from fog_bench.arguments.scenarios import choose_scenario, read_toml
     from fog_bench.importing import import_tasks, import_windows
-    from fog_bench.importing.graphs import save_graphs
+    from fog_bench.importing.graphs.instances import save_graphs
     from fog_bench.importing.options import WARNING, ImportOptions
     from fog_env.files.text import printable
 
@@ -84,13 +88,18 @@ def import_(
     }
     given["columns"] = [*_pop_values(stored, config, "columns", "column"), *(columns or ())]
     given |= {"ignore": [*_pop_values(stored, config, "ignore"), *(ignore or ())], "tracks": tracks}
-    if graphs and any(value for name, value in given.items() if name != "seed"):
-        raise BadParameter("it takes none of the options for tables", param_hint="--graph")
+    if graphs and any(value for name, value in given.items() if name not in _FOR_GRAPHS):
+        raise BadParameter(
+            "of the options for tables it takes only --column and --ignore", param_hint="--graph"
+        )
+    if speed_ghz is not None and not graphs:
+        raise BadParameter("it is for the runtimes of a --graph", param_hint="--speed")
     parameters = options.parameters_of(settings, None, None)
     given["fixed"] = [*stored, *parameters]
     given["scenario"] = choose_scenario(env, preset, parameters, config, stored)[1]
     if graphs:
-        notes, written = save_graphs(graphs, output, given["scenario"], seed)
+        keywords = {name: given[name] for name in _FOR_GRAPHS}
+        notes, written = save_graphs(graphs, output, speed_ghz=speed_ghz, **keywords)
     elif window:
         paths, notes = import_windows(folder=output, **given)
         written = f"{len(paths)} to {output}, from {paths[0].name} on"

@@ -1,4 +1,4 @@
-"""The import functions. Their further keywords are the fields of `ImportOptions`."""
+"""The functions that import tables."""
 
 import re
 import shutil
@@ -27,15 +27,32 @@ _WINDOWS_COMPARED = 20  # A setting that changes none of so many windows is take
 
 
 class ImportedWindows(NamedTuple):
-    #: In the order of the rows, which is also that of their names.
+    """The result of an import that writes a folder of instances."""
+
+    #: The files, in the order of the rows, which is also that of their names.
     paths: list[Path]
+    #: One sentence for each thing that was converted, ignored or filled in. A warning starts with "Warning".
     notes: list[str]
 
 
 def import_tasks(tasks: PathLike | None, nodes: PathLike | None = None, **keywords: Any) -> Imported:
-    """Read one task per row, and one node per row. What is absent is drawn from `scenario` with `seed`.
+    """Read a table of tasks as one instance. What the tables do not give is drawn from a generator.
 
-    With a scenario of a queueing model the tasks are a trace, and `sites` and `tracks` may place them.
+    Args:
+        tasks: A table with one task in each row. For a queueing model it is a trace, with arrival times.
+        nodes: A table with one node in each row. Without it the nodes are drawn.
+        **keywords: `scenario`, the generator, which chooses the model and is by default that of
+            FogOffload-v0. `fixed`, the names of its parameters that you set: none of them is scaled to the
+            table, and one that has no effect gets a warning. `columns`, as in `{"input_kb": "Size"}`.
+            `range_m` and `track_step_s`, for `--range` and `--track-step`. The others do what the flags of
+            `fog-offload import` with their names do: `seed`, `ignore`, `sites`, `users`, `tracks`,
+            `max_sites`, `max_users`, `skip_incomplete`, `encoding`, `decimal` and `dates`.
+
+    Returns:
+        The instance, and notes on what was converted, ignored and drawn.
+
+    Raises:
+        InstanceError: If a file cannot be read, or a column's meaning is in doubt. The message has a remedy.
     """
     builder, (rows,) = _prepare(ImportOptions(tasks=tasks, nodes=nodes, window=None, **keywords))
     instance, notes = builder.build(rows, 0)
@@ -43,18 +60,38 @@ def import_tasks(tasks: PathLike | None, nodes: PathLike | None = None, **keywor
 
 
 def import_positions(sites: PathLike, users: PathLike, **keywords: Any) -> Imported:
-    """Make each site a fog node, and each user a device with one task drawn from `scenario` with `seed`.
+    """Read sites and users as a `network` instance: a site is a fog node, and a user a device with one task.
 
-    A link's energy per Mbit rises with the square of the distance, from the lower end of the scenario's
-    `fog_j_per_mbit` at the site to the upper end at its range, past which there is no link.
-    That is `range_m` or, without it, the site's own column of that name, or else 200 m.
-    `max_sites` and `max_users` keep the most compact neighbourhood of that size.
+    Args:
+        sites: A table of the base stations' positions, in degrees or in metres.
+        users: A table of the users' positions, of the same kind.
+        **keywords: Those of `import_tasks`, such as `max_sites`, `max_users`, `range_m` and `seed`.
+
+    Returns:
+        The instance, and notes on what was kept, ignored and drawn.
+
+    Raises:
+        InstanceError: If a file cannot be read, a column's meaning is in doubt, or no user reaches a site.
     """
     return import_tasks(None, sites=sites, users=users, **keywords)
 
 
 def import_windows(tasks: PathLike | None, window: int, folder: PathLike, **keywords: Any) -> ImportedWindows:
-    """Write every `window` tasks as an instance, in order of arrival. Earlier windows there are replaced."""
+    """Cut a table of tasks into instances, in order of arrival, and write them to a folder.
+
+    Args:
+        tasks: A table with one task in each row, or None if `sites` and `users` are given instead.
+        window: The number of tasks in each instance. The last one of each run holds what remains.
+        folder: Where to write `window-0000.json` and on. The windows that it holds already are replaced.
+        **keywords: Those of `import_tasks`, and `nodes`.
+
+    Returns:
+        The files' paths, and notes on what was converted, ignored and drawn.
+
+    Raises:
+        InstanceError: As `import_tasks` does, or if another import is writing to the folder.
+        OSError: If the folder cannot be written. Its earlier windows are then left as they were.
+    """
     target = Path(folder)
     if target.is_file() or target.suffix.lower() == ".json":
         raise InstanceError(f"{target}: windows go to a folder, and this names a file")

@@ -1,5 +1,6 @@
 """Checks of the instance that comes out: deadlines that nothing can meet, and settings with no effect."""
 
+import warnings
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from typing import Any
@@ -50,7 +51,8 @@ def unused_settings(
     def matters(name: str) -> bool:
         others = list(_with_other_values(scenario, name))
         try:
-            return not others or any(build(other) != result for other in others)
+            with warnings.catch_warnings(action="ignore"):  # They would be about values that nobody chose.
+                return not others or any(build(other) != result for other in others)
         except InstanceError:
             return True
 
@@ -73,6 +75,6 @@ def _with_other_values(scenario: Scenario, name: str) -> Iterator[Scenario]:
             yield scenario.replace(**{name: other})
 
 
-def no_effect_warnings(names: Collection[str]) -> list[str]:
+def no_effect_warnings(names: Collection[str], where: str = "") -> list[str]:
     reason = "the files give that value, or this import does not draw it"
-    return [f"{WARNING}--set {name} has no effect: {reason}" for name in names]
+    return [f"{WARNING}{where}--set {name} has no effect: {reason}" for name in names]

@@ -5,7 +5,8 @@ import re
 from collections.abc import Sequence
 from decimal import Decimal
 
-from fog_bench.importing.units import confuses_bits_and_bytes, spellings
+from fog_bench.importing.advice import stated_unit
+from fog_bench.importing.units import SECONDS, confuses_bits_and_bytes, spellings
 from fog_env.fields import InstanceError, Text, mismatch
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
@@ -31,6 +32,21 @@ class Formula:
 
     def absent_from(self, header: Sequence[str]) -> list[str]:
         return [name for name in self.headers if not all(operands(name, header))]
+
+    def places(self, name: str, header: Sequence[str], owner: object) -> list[int]:
+        """The index of a factor's one column, or those of the two that it subtracts."""
+        found = operands(name, header)
+        places = [place for each in found for place in each]
+        if len(places) > len(found):
+            raise InstanceError(f"{self.flag}: {owner} has several columns that {name} may mean")
+        if len(places) > 1 and "*" in self.product and not name.startswith("("):
+            raise InstanceError(
+                f"{self.flag}: a difference within a product needs brackets, as in ({name})*2"
+            )
+        stated = (stated_unit(header[place])[0] for place in places)
+        if len({SECONDS.get(unit, unit) for unit in stated if unit}) > 1:
+            raise InstanceError(f"{self.flag}: the two columns of {name} have different units")
+        return places
 
 
 def places_of(wanted: str, header: Sequence[str], loosely: bool = True) -> list[int]:

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 from fog_bench.importing import advice, times, unmatched
 from fog_bench.importing.columns import RUN, TIME, Column
-from fog_bench.importing.formulas import Formula, differences, operands, places_of
+from fog_bench.importing.formulas import Formula, differences, places_of
 from fog_bench.importing.header import SURE
 from fog_bench.importing.numerals import Cell, Seconds
 from fog_bench.importing.options import ImportOptions
 from fog_bench.importing.sheet import EmptyTableError, Sheet, read_sheet
 from fog_bench.importing.typed_files import RECALCULATE, UNCALCULATED
-from fog_bench.importing.units import SECONDS, compact_name, confuses_bits_and_bytes, spellings
+from fog_bench.importing.units import compact_name, confuses_bits_and_bytes, spellings
 from fog_env.fields import InstanceError, suggestion
 
 _BY_POSITION = re.compile(r"#\d")
@@ -212,7 +212,8 @@ def _apply(formula: Formula, tables: list[RawTable]) -> None:
     for table in tables:
         named += [(table, column, found) for column in table.columns if (found := column.match(formula.name))]
     if not named:
-        raise InstanceError(f"{formula.flag}: {_unknown_name(formula.name, tables)}")
+        columns = [column for table in tables for column in table.columns]
+        raise InstanceError(f"{formula.flag}: {unknown_name(formula.name, columns)}")
     if by_position := _BY_POSITION.search(formula.product):  # As with --ignore, one with no header wins.
         named = [entry for entry in named if not entry[0].sheet.header_row] or named
     absent = {table: formula.absent_from(table.sheet.header) for table, _, _ in named}
@@ -224,7 +225,7 @@ def _apply(formula: Formula, tables: list[RawTable]) -> None:
     if len(choices) > 1 and (by_position or not formula.headers):
         raise InstanceError(f"{formula.flag}: fits several tables; write {' or '.join(choices)}")
     for table, column, match in fitting:
-        factors = [_factor(formula, name, table.sheet) for name in formula.headers]
+        factors = [formula.places(name, table.sheet.header, table.sheet.path) for name in formula.headers]
         single = len(factors) == 1 and (column.kind == "time" or len(factors[0]) == formula.number == 1)
         if column.kind != "number" and not (single or (column is RUN and factors)):
             raise InstanceError(f"{formula.flag}: {column.key} takes one header, and no product of them")
@@ -233,27 +234,13 @@ def _apply(formula: Formula, tables: list[RawTable]) -> None:
         table.mapped[column] = Source(factors, match.unit, formula.product, formula.number, formula.name)
 
 
-def _factor(formula: Formula, name: str, sheet: Sheet) -> list[int]:
-    found = operands(name, sheet.header)
-    places = [place for each in found for place in each]
-    if len(places) > len(found):
-        raise InstanceError(f"{formula.flag}: {sheet.path} has several columns that {name} may mean")
-    if len(places) > 1 and "*" in formula.product and not name.startswith("("):
-        raise InstanceError(f"{formula.flag}: a difference within a product needs brackets, as in ({name})*2")
-    stated = (advice.stated_unit(sheet.header[place])[0] for place in places)
-    if len({SECONDS.get(unit, unit) for unit in stated if unit}) > 1:
-        raise InstanceError(f"{formula.flag}: the two columns of {name} have different units")
-    return places
-
-
-def _unknown_name(name: str, tables: list[RawTable]) -> str:
-    columns = [column for table in tables for column in table.columns]
+def unknown_name(name: str, columns: Sequence[Column]) -> str:
     stem = spellings(name)[0].removesuffix("unit")
     for column in columns:
         if stem and stem in map(compact_name, column.all_stems) and len(column.units) > 1:
             return f"the name needs a unit: write {advice.unit_flag(column, 'HEADER')}"
     keys = ", ".join(dict.fromkeys(column.key for column in columns))
-    return f"{name} is no column of these tables; they have {keys}, in these units or others"
+    return f"{name} is no column of these files; they have {keys}, in these units or others"
 
 
 def _no_such_header(flag: str, name: str, tables: list[RawTable]) -> InstanceError:

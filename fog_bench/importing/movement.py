@@ -46,7 +46,7 @@ def jump_warnings(
     for rows in group_rows(devices).values():
         off_route_m[rows] = np.linalg.norm(coords[rows] - np.median(coords[rows], axis=0), axis=1)
     # Of a jump's two ends, the one that is farther from the rest of the track is likelier to be wrong.
-    culprits = np.where(off_route_m[moves[0]] > off_route_m[moves[1]], *moves)
+    culprits = np.where(off_route_m[moves[0]] > off_route_m[moves[1]], moves[0], moves[1])
     warnings = []
     for table, end in zip(tables, itertools.accumulate(map(len, tables)), strict=True):
         own = (end - len(table) <= culprits) & (culprits < end)

@@ -158,7 +158,7 @@ class _ListedNodes(_Network):
 
 
 class _Sites(_Network):
-    """Each site is a fog node, and each user a device with one task."""
+    """Each site is a fog node. A link's energy rises with the square of the distance, up to its range."""
 
     def __init__(self, options: ImportOptions, users: Table, sites: Table, scenario: NetworkScenario) -> None:
         super().__init__(options, users, sites, scenario)

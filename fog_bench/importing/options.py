@@ -30,7 +30,7 @@ _RULES: dict[str, Field] = {
 
 @dataclass(kw_only=True)
 class ImportOptions:
-    """The options of every import function. Each is the flag of `fog-offload import` with its name."""
+    """The keywords of the import functions, which `import_tasks` describes."""
 
     tasks: PathLike | None = None
     nodes: PathLike | None = None
@@ -42,12 +42,9 @@ class ImportOptions:
     max_users: int | None = None
     range_m: float | None = None
     track_step_s: float | None = None
-    #: Chooses the model, and gives what the tables do not. By default, that of FogOffload-v0.
     scenario: Scenario | None = None
-    #: The scenario's parameters that the user set, and that so never follow the scale of a table.
     fixed: Collection[str] = ()
     seed: int = 0
-    #: As `{"input_kb": "Size"}` or `["input_kb=Size"]`.
     columns: Mapping[str, str | float] | Sequence[str] = ()
     ignore: Sequence[str] = ()
     #: Whether to leave out the rows that lack a value. Otherwise they stop the import.

@@ -61,7 +61,7 @@ def _sheet_rows(path: PathLike, sheet: Any, xml: IO[bytes], stale: bool) -> Iter
                 merges[top].append((left - 1, right, bottom))
         sheet.reset_dimensions()  # Some writers state them wrongly, which would cut rows off.
         merged: list[tuple[int, list[Cell], int]] = []  # The first column, the values, and the last row.
-        for row, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        for row, values in enumerate(_quietly(sheet.iter_rows(values_only=True)), 1):
             cells = list(map(_cell, values))
             for place in formulas.pop(row, ()):
                 if cells[place] == "" or (stale and not values[place]):
@@ -75,6 +75,16 @@ def _sheet_rows(path: PathLike, sheet: Any, xml: IO[bytes], stale: bool) -> Iter
                 cells += [""] * (left - len(cells))
                 cells[left : left + len(copies)] = copies
             yield cells
+
+
+def _quietly(rows: Iterator[Any]) -> Iterator[Any]:
+    """openpyxl warns of what it would lose on saving, such as drop-down lists, but nothing is saved here."""
+    while True:
+        with warnings.catch_warnings(action="ignore"):
+            row = next(rows, None)
+        if row is None:
+            return
+        yield row
 
 
 def parquet_rows(path: PathLike, content: bytes) -> Iterator[list[Cell]]:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from fog_bench.importing import times, units
-from fog_bench.importing.advice import ignore_flag, read_flag, stated_unit
+from fog_bench.importing.advice import column_flag, ignore_flag, read_flag, stated_unit
 from fog_bench.importing.columns import DEVICE, Column
 from fog_bench.importing.numerals import NO_NUMBER, Cell, rough_number
 from fog_bench.importing.options import first_few
@@ -24,12 +24,19 @@ def unread_warning(*parts: tuple[Mapping[str, Sequence[Cell]], Sequence[Column]]
         return ""
     guesses = [
         f"{first_few(headers, _MOST_NAMED)} could be {first_few([each.key for each in found], _MOST_FIELDS)} "
-        f"({read_flag(found[0], headers[0])})"
+        f"({_short_flag(found[0], headers[0])})"
         for found, headers in alike.items()
     ]
     named = list(dict.fromkeys(itertools.chain(*alike.values())))
     ignore = ignore_flag(*named) if len(named) <= _MOST_NAMED else "--ignore HEADER for each"
     return f"unread data could replace drawn or default values: {'; '.join(guesses)}. If not, add {ignore}"
+
+
+def _short_flag(field: Column, header: str) -> str:
+    """The flag that reads a column, without the list of units. A time shows its own unit."""
+    if field.kind == "time":
+        return column_flag(field.stems[0], header)
+    return read_flag(field, header).partition(" (UNIT is ")[0]
 
 
 def _could_be(header: str, cells: Sequence[Cell], absent: Sequence[Column]) -> list[list[Column]]:
@@ -61,7 +68,7 @@ def is_row_counter(cells: Sequence[Cell]) -> bool:
     count = list(range(int(first), int(first) + len(numbers)))
     if len(numbers) >= 10:
         return sorted(numbers) == count
-    return numbers in (count, count[::-1]) and (first <= 1 or len(numbers) >= 3)
+    return numbers in (count, count[::-1]) and (first <= 1 or len(numbers) >= (3 if first >= 100 else 5))
 
 
 def is_true_or_false(cells: Sequence[Cell]) -> bool:

@@ -6,7 +6,8 @@ import pytest
 
 import baselines
 import fog_env
-from fog_bench.importing import graphs, import_graph
+from fog_bench.importing import import_graph
+from fog_bench.importing.graphs.dot import MAX_CHARACTERS
 from tests.fog_bench.commandline import refuses, succeeds
 from tests.support import public_data
 from tests.support.graph.samples import ID
@@ -95,8 +96,8 @@ def test_a_workflow_by_hand(read):
         (DAGGEN.replace("2 -> 3", "2 => 3"), "line 7: expected DOT"),
         (DAGGEN * 2, "expected one digraph"),
         ("graph { a -- b }", "expected one digraph"),
-        ("digraph " + "{" * 50 + "}" * 50, "nested past the limit of 4"),
-        (" " * graphs.MAX_DOT_CHARACTERS + DAGGEN, "longer than the limit"),
+        ("digraph " + "{" * 500 + "}" * 500, "nested past the limit of 100"),
+        (" " * MAX_CHARACTERS + DAGGEN, "longer than the limit"),
         (workflow().replace('"parents": ["a"]', '"children": ["a"]'), "form a cycle: b -> a -> b"),
         (workflow().replace('["b"]', '["c"]'), "edge a -> c: task c is unknown"),
         (workflow().replace('"id": "log"', '"id": "other"'), "file log: its size is missing"),

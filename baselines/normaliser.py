@@ -69,17 +69,18 @@ class NormalisedReward(gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordCons
                 self._known.clear()
             solved = solved or reference(instance, self._solver, self._time_limit)
             self._known[instance] = solved, self._fallback_rewards(instance)
-        self._reference, fallback = self._known[instance]
-        self._baseline, self._wrapped_return = iter(fallback), 0.0
+        self._reference, self._fallback = self._known[instance]
+        self._wrapped_return = 0.0
         optimum = self._reference.optimum
-        gain = (optimum if instance.maximise else -optimum) - sum(fallback)
+        gain = (optimum if instance.maximise else -optimum) - sum(self._fallback)
         self._unit = denominator(gain, optimum)
         self._last_bonus = 1.0 - gain / self._unit
         return start
 
     def step(self, action: Any) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
+        first = self._core.placed_count  # With `JointActions`, a step places several tasks.
         observation, reward, terminated, truncated, info = self.env.step(action)
-        share = (float(reward) - next(self._baseline)) / self._unit
+        share = (float(reward) - sum(self._fallback[first : self._core.placed_count])) / self._unit
         self._wrapped_return += float(reward)
         if terminated:
             share += self._last_bonus
@@ -103,7 +104,7 @@ class NormalisedReward(gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordCons
         return {"optimum": optimum, "proved": proved, "gap": episode_gap}
 
     def action_masks(self) -> Array:
-        return self._core.action_masks()
+        return self.env.get_wrapper_attr("action_masks")()
 
     def _fallback_rewards(self, instance: Instance) -> list[float]:
         start = self._twin.reset(options={"instance": instance})

@@ -1,4 +1,4 @@
-"""Policies that every device of the `queueing` model runs on its own."""
+"""Policies that every device runs on its own."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -8,19 +8,26 @@ import numpy as np
 
 from baselines.policies import CUT_OFF, Policy
 from baselines.solution import Answer, Job, Solution, SolverError, run
+from fog_env.fields import InstanceError
 from fog_env.files.loading import InstanceSource, load_instance
 from fog_env.instance import UNPLACED, Instance
-from fog_env.queueing.multiagent.rounds import REPORT_INTERVAL, Arrival, DevicesEnv, agent_name
-from fog_env.queueing.system import DROP
+from fog_env.multiagent.rounds import REPORT_INTERVAL, Arrival, Rounds, agent_name
+from fog_env.registry import env_class
 
 
 @dataclass(frozen=True)
 class PerDevice:
-    """Says that `policy(observation, info) -> action` acts for one device, as in `fog_env.parallel_env`.
+    """Says that a policy acts for one device, as in `fog_env.parallel_env`, so that it can be compared.
 
-    It is asked only when the device has a task. `observation` is that agent's array, and `info` has its
-    `action_mask`, its name as `agent`, and the array's `layout`. Without `report_interval_s` the nodes'
-    backlogs are fresh.
+    Args:
+        policy: `policy(observation, info) -> action`, which is asked only when the device has a task.
+            `observation` is that agent's array. `info` has its `action_mask`, its name as `agent`, its index
+            as `device`, and the array's `layout`. If the policy has a method `reset()`, that is called before
+            each episode.
+        report_interval_s: as in `parallel_env`. Without it, the nodes' backlogs are fresh.
+
+    Raises:
+        SolverError: if the policy cannot be called.
     """
 
     policy: Policy
@@ -32,30 +39,57 @@ class PerDevice:
         REPORT_INTERVAL.check(self.report_interval_s, "report_interval_s")
 
     def require_env(self, env_id: str) -> None:
-        if env_id != DevicesEnv.plays:
-            raise SolverError(f"a policy for each device plays {DevicesEnv.plays}, not {env_id}")
+        """Check that devices act together in an environment.
+
+        Args:
+            env_id: the environment's id.
+
+        Raises:
+            SolverError: if they do not.
+        """
+        self._rounds(env_id, None)
 
     def solve(self, instance: InstanceSource, time_limit: float | None = None) -> Solution:
-        """Play one episode. Tasks that the time limit leaves unplaced are dropped."""
-        problem = load_instance(instance)
-        self.require_env(problem.env_id)
-        return run(self._play, problem, time_limit)
+        """Play one episode.
+
+        Args:
+            instance: an instance, a path or a dict.
+            time_limit: in seconds. Tasks that it leaves unplaced take action 0.
+
+        Returns:
+            The episode's placement, scored.
+
+        Raises:
+            SolverError: if the instance's model has no devices that act together.
+        """
+        return run(self._play, load_instance(instance), time_limit)
+
+    def _rounds(self, env_id: str, instance: Instance | None) -> Rounds:
+        from fog_env.multiagent.models import rounds_of
+
+        env = env_class(env_id)(instance)
+        try:
+            return rounds_of(env, self.report_interval_s)
+        except InstanceError as error:
+            raise SolverError(f"a policy for each device cannot play this. {error}") from None
 
     def _play(self, instance: Instance, job: Job) -> Answer:
-        env = DevicesEnv(instance, report_interval_s=self.report_interval_s)
-        env.reset(seed=job.seed)
-        work: Counter[str] = Counter()
+        rounds, work = self._rounds(instance.env_id, instance), Counter[str]()
+        rounds.reset(job.seed)
+        if callable(reset := getattr(self.policy, "reset", None)):
+            reset()
 
         def decide(arrival: Arrival) -> Any:
             if job.expired:  # This is checked for each task, as one round may hold every device.
                 work[CUT_OFF] += 1
-                return DROP
+                return 0
             name, mask = agent_name(arrival.device), arrival.mask.copy()
-            info = {"action_mask": mask, "agent": name, "layout": env.device_layout}
+            info = {"action_mask": mask, "agent": name, "device": arrival.device, "layout": rounds.layout}
             return self.policy(arrival.observation, info)
 
-        while env.arrivals and not job.expired:
-            for outcome in env.play_round([decide(arrival) for arrival in env.arrivals]):
+        while rounds.arrivals and not job.expired:
+            for outcome in rounds.play([decide(arrival) for arrival in rounds.arrivals])[0]:
                 work.update(illegal_actions=outcome.illegal, too_late=outcome.too_late)
-        work[CUT_OFF] += env.placement.count(UNPLACED)
-        return Answer(np.maximum(env.placement, 0), work=+work)
+        placement = rounds.env.placement
+        work[CUT_OFF] += placement.count(UNPLACED)
+        return Answer(np.maximum(placement, 0), work=+work)

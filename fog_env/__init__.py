@@ -9,12 +9,13 @@ from fog_env.env import OffloadEnv
 from fog_env.fields import InstanceError
 from fog_env.instance import Evaluation, Instance
 from fog_env.layout import Layout
-from fog_env.registry import generate, load_instance, make_scenario, register
+from fog_env.multiagent.joint import JointActions
+from fog_env.registry import env_class, generate, load_instance, make_scenario, register
 from fog_env.scenario import Scenario
 from fog_env.wrappers import ContinuousActions
 
 if TYPE_CHECKING:
-    from fog_env.queueing.multiagent.parallel import ParallelQueueEnv
+    from fog_env.multiagent.parallel import DevicesEnv
 
 __version__ = "0.3.0"
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "Evaluation",
     "Instance",
     "InstanceError",
+    "JointActions",
     "Layout",
     "Model",
     "OffloadEnv",
@@ -35,20 +37,36 @@ __all__ = [
 ]
 
 
-def parallel_env(*args: Any, report_interval_s: float | None = None, **kwargs: Any) -> "ParallelQueueEnv":
-    """`FogOffloadQueue-v0`, with the same arguments, as a PettingZoo `ParallelEnv`: each device is an agent.
+def parallel_env(
+    *args: Any, env: str = "FogOffloadQueue-v0", report_interval_s: float | None = None, **kwargs: Any
+) -> "DevicesEnv":
+    """An environment as a PettingZoo `ParallelEnv`, in which each device is an agent.
 
-    One step places the next tasks that arrive together and belong to different devices. An agent sees its own
-    task, queue and links, and the nodes' backlogs from before the step or, with `report_interval_s`, from the
-    last report. An action that no longer meets its deadline drops the task. A reward is minus the agent's own
-    cost, and a device without a task has only action 0.
+    One step places the next tasks that arrive together and belong to different devices. Each agent observes
+    the state from before the step, and an action that has become illegal gives way to action 0. An agent's
+    reward is its own task's, plus an equal share of what a `Model`'s `arrive` and `final` return. A device
+    without a task has only action 0.
+
+    Args:
+        *args: the environment's own arguments, of which the first is `instance`.
+        env: "FogOffloadQueue-v0", "FogOffloadSplit-v0", or the id of a `Model` with slots.
+        report_interval_s: in the first two, agents see the nodes' backlogs only this often.
+        **kwargs: the environment's own keywords, and its generator's parameters.
+
+    Returns:
+        The environment, whose agents are "agent_0", "agent_1" and so on, by device.
+
+    Raises:
+        InstanceError: if the model has no devices that act together, or an argument is wrong.
+        ModuleNotFoundError: without the extra `multiagent`.
     """
     if find_spec("pettingzoo") is None:
         hint = "parallel_env needs PettingZoo: in a clone of fog-offload, pip install '.[multiagent]'"
         raise ModuleNotFoundError(hint, name="pettingzoo")
-    from fog_env.queueing.multiagent.parallel import ParallelQueueEnv
+    from fog_env.multiagent.models import rounds_of
+    from fog_env.multiagent.parallel import DevicesEnv
 
-    return ParallelQueueEnv(*args, report_interval_s=report_interval_s, **kwargs)
+    return DevicesEnv(rounds_of(env_class(env)(*args, **kwargs), report_interval_s))
 
 
 register(

@@ -236,6 +236,22 @@ class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
         return self._return
 
     @property
+    def placed_count(self) -> int:
+        """How many of this episode's tasks have been placed."""
+        return self._placed
+
+    def task_at(self, position: int) -> int:
+        """The file index of a task.
+
+        Args:
+            position: how many tasks are placed before it.
+
+        Returns:
+            Its index in the instance's file.
+        """
+        return self._order[position]
+
+    @property
     def placement(self) -> list[int]:
         """The actions so far, in file order, with -1 for a task that is not placed yet."""
         if not self._placement:

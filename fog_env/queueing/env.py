@@ -72,6 +72,11 @@ class QueueEnv(KernelEnv[QueueInstance]):
         return make_sub_envs(self.instance, count), scratch
 
     @property
+    def sub_envs(self) -> Any:
+        """The arrays that the kernels work on. They hold later tasks too, which no online policy may read."""
+        return self._envs
+
+    @property
     def past(self) -> Past:
         """The queues, the current task and each device's history, as arrays that the next step changes."""
         self._require_pending_task()

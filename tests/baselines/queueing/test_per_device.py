@@ -74,12 +74,12 @@ def test_a_mistake_is_named():
         PerDevice(cheapest, -1)
     with pytest.raises(SolverError, match="expected a function"):
         PerDevice(1.0)
-    with pytest.raises(SolverError, match=f"plays {ID}, not FogOffload-v0"):
+    with pytest.raises(SolverError, match="FogOffload-v0 has no devices that act together"):
         PerDevice(cheapest).solve(fog_env.generate(tasks=2))
 
 
 def test_compare_refuses_it_in_another_environment():
-    with pytest.raises(SolverError, match=f"alone.py:fresh: .* plays {ID}, not FogOffloadOnline-v0"):
+    with pytest.raises(SolverError, match=r"alone.py:fresh: .* has no devices that act together"):
         find_method("alone.py:fresh", "FogOffloadOnline-v0").load()
 
 

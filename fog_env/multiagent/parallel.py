@@ -1,5 +1,7 @@
-"""The `queueing` model for PettingZoo, with an agent on each device."""
+"""An episode in rounds as a PettingZoo environment, with an agent on each device."""
 
+import copy
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,13 +11,11 @@ from gymnasium.error import ResetNeeded
 from pettingzoo import ParallelEnv
 
 from fog_env.jit import Array
-from fog_env.layout import LEGAL
-from fog_env.queueing.instance import QueueInstance
-from fog_env.queueing.multiagent.rounds import DevicesEnv, agent_name
-from fog_env.queueing.system import DROP
+from fog_env.multiagent.rounds import Rounds, agent_name
 
 Observations = dict[str, dict[str, Array]]
 Infos = dict[str, dict[str, Any]]
+_OUTCOME_KEYS = ("objective", "placement", "task_costs", "metrics")
 
 
 class _InfoWithUnlistedMask(dict[str, Any]):
@@ -39,20 +39,17 @@ class _InfoWithUnlistedMask(dict[str, Any]):
         return super().get(key, self._unlisted.get(key, default))
 
 
-class ParallelQueueEnv(ParallelEnv):
+class DevicesEnv(ParallelEnv):
     """See `fog_env.parallel_env`, and docs/multi-agent.md for the observation's features."""
 
-    metadata = {"name": "fog_offload_queue_v0", **DevicesEnv.metadata}  # noqa: RUF012
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        self._env = env = DevicesEnv(*args, **kwargs)
+    def __init__(self, rounds: Rounds) -> None:
+        self._rounds, self._env = rounds, rounds.env
+        env = rounds.env
+        # PettingZoo's names are in snake case, such as "fog_offload_queue_v0".
+        self.metadata = {"name": re.sub(r"(?<=[a-z])(?=[A-Z])|\W", "_", env.plays).lower(), **env.metadata}
         self.render_mode = env.render_mode
-        self.layout, self.state_layout, self.state_space = (
-            env.device_layout,
-            env.layout,
-            env.observation_space,
-        )
-        self.possible_agents = [agent_name(device) for device in range(len(env.instance.system.devices))]
+        self.layout, self.state_layout, self.state_space = rounds.layout, env.layout, env.observation_space
+        self.possible_agents = [agent_name(device) for device in range(rounds.devices)]
         self.agents: list[str] = []
         actions = self.layout.actions
         self.observation_spaces = {
@@ -62,9 +59,8 @@ class ParallelQueueEnv(ParallelEnv):
             for agent in self.possible_agents
         }
         self.action_spaces = {agent: spaces.Discrete(actions) for agent in self.possible_agents}
-        self._idle = np.zeros((len(self.possible_agents), self.layout.size), np.float32)
-        self.layout.split(self._idle).pairs[:, 0, DROP, LEGAL] = 1.0
-        self._idle_masks = self.layout.mask(self._idle).astype(np.int8)
+        self._idle = np.tile(rounds.idle_observation, (rounds.devices, 1))
+        self._idle_masks = np.tile(np.arange(actions) == 0, (rounds.devices, 1)).astype(np.int8)
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[agent]
@@ -73,19 +69,19 @@ class ParallelQueueEnv(ParallelEnv):
         return self.action_spaces[agent]
 
     @property
-    def instance(self) -> QueueInstance:
+    def instance(self) -> Any:
         """This episode's instance, with the miss penalty that applies."""
         return self._env.instance
 
     @property
     def tasks(self) -> dict[str, int]:
         """The agents that have a task to place now, in the order of service, and its file index."""
-        return {self.possible_agents[arrival.device]: arrival.task for arrival in self._env.arrivals}
+        return {self.possible_agents[arrival.device]: arrival.task for arrival in self._rounds.arrivals}
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, Infos]:
-        self._env.reset(seed=seed, options=options)
+        self._rounds.reset(seed, options)
         self.agents = self.possible_agents.copy()
         # TorchRL's wrapper fails if the first `info` lists both the mask and another key.
         return self._observe({"illegal_action": False, "too_late": False} if self._env.uniform_info else {})
@@ -100,29 +96,29 @@ class ParallelQueueEnv(ParallelEnv):
             raise ValueError(f"actions: {unknown.pop()!r} is none of agent_0 to {self.possible_agents[-1]}")
         if missing := acting.keys() - actions.keys():
             raise ValueError(f"actions: {min(missing)} has a task, and needs an action")
-        outcomes = self._env.play_round([actions[agent] for agent in acting])
+        outcomes, common_reward = self._rounds.play([actions[agent] for agent in acting])
 
         observations, infos = self._observe({"illegal_action": False, "too_late": False})
-        rewards = dict.fromkeys(self.agents, 0.0)
+        rewards = dict.fromkeys(self.agents, common_reward / len(self.agents))
         for agent, (reward, illegal, too_late) in zip(acting, outcomes, strict=True):
-            rewards[agent] = reward
+            rewards[agent] += reward
             infos[agent].update(illegal_action=illegal, too_late=too_late)
-        ended = not self._env.arrivals
+        ended = not self._rounds.arrivals
         terminations, truncations = dict.fromkeys(self.agents, ended), dict.fromkeys(self.agents, False)
         if ended:
             self.agents = []
         return observations, rewards, terminations, truncations, infos
 
     def state(self) -> Array:
-        """For a central critic: what `FogOffloadQueue-v0` would show for the first task of this step."""
-        return self._env.central[0].copy()
+        """For a central critic: what a single agent would observe for the first task of this step."""
+        return self._rounds.central[0].copy()
 
     def render(self) -> Any:
         return self._env.render()
 
     def _observe(self, flags: dict[str, bool]) -> tuple[Observations, Infos]:
         rows, masks = self._idle.copy(), self._idle_masks.copy()
-        for arrival in self._env.arrivals:
+        for arrival in self._rounds.arrivals:
             rows[arrival.device], masks[arrival.device] = arrival.observation, arrival.mask
         observations = {
             agent: {"observation": row, "action_mask": mask}
@@ -133,8 +129,8 @@ class ParallelQueueEnv(ParallelEnv):
             agent: make_info(action_mask=mask, **flags)
             for agent, mask in zip(self.agents, masks.copy(), strict=True)
         }
-        central = self._env.central[1]
-        if "placement" in central:
+        central = self._rounds.central[1]
+        for key in filter(central.__contains__, _OUTCOME_KEYS):
             for info in infos.values():
-                info.update(objective=central["objective"], placement=central["placement"].copy())
+                info[key] = copy.copy(central[key])
         return observations, infos

@@ -1,1 +1,0 @@
-"""The queue with an agent on each device."""

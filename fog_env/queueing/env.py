@@ -15,12 +15,23 @@ from fog_env.queueing.observation.central import layout_of
 from fog_env.queueing.presets import PRESETS
 from fog_env.queueing.sampling import Scratch, blank_scratch
 from fog_env.queueing.sub_envs import Past, draw_sub_envs, load_sub_env, make_sub_envs
-from fog_env.queueing.system import BACKHAUL, CPU, UPLINK, split_servers
+from fog_env.queueing.system import BACKHAUL, CPU, UPLINK, System, split_servers
 from fog_env.sub_envs import KernelEnv, Kernels
 
 
 def _equipment(instance: QueueInstance) -> str:
     return f"{len(instance.system.devices)} devices and {len(instance.node_names)} nodes"
+
+
+def backlogs(system: System, past: Past) -> dict[str, Array]:
+    """The seconds of work that are queued at each server, under the keys of a raw observation."""
+    nodes, devices = split_servers(system, np.maximum(past.free_s - past.clock["now_s"], 0))
+    return {
+        "device_backlog_s": devices,
+        "uplink_backlog_s": nodes[:, UPLINK],
+        "cpu_backlog_s": nodes[:, CPU],
+        "backhaul_backlog_s": nodes[:, BACKHAUL],
+    }
 
 
 class QueueEnv(KernelEnv[QueueInstance]):
@@ -95,15 +106,9 @@ class QueueEnv(KernelEnv[QueueInstance]):
         """
         if not (seen := super().raw_observation()):
             return {}
-        past = self.past
-        nodes, devices = split_servers(self.instance.system, np.maximum(past.free_s - past.clock["now_s"], 0))
-        return seen | {
-            "time_s": seen["current_task"]["arrival_s"],
-            "device_backlog_s": devices,
-            "uplink_backlog_s": nodes[:, UPLINK],
-            "cpu_backlog_s": nodes[:, CPU],
-            "backhaul_backlog_s": nodes[:, BACKHAUL],
-        }
+        return (
+            seen | {"time_s": seen["current_task"]["arrival_s"]} | backlogs(self.instance.system, self.past)
+        )
 
     def _layout_of(self, instance: QueueInstance) -> Layout:
         return layout_of(instance)

@@ -1,42 +1,33 @@
 """The queues of a running system: tasks come one at a time, and there is no instance and no last task."""
 
+import contextlib
+import copy
 import dataclasses
-import itertools
-from collections import deque
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from fog_env.env import DEFAULT_MISS_PENALTY
 from fog_env.extra_costs import extras_of
-from fog_env.fields import InstanceError, Integer, mismatch
+from fog_env.fields import Integer, mismatch
 from fog_env.instance import MAX_TASKS, require_size
 from fog_env.jit import Array, compiled_in_place
 from fog_env.queueing import kernel
+from fog_env.queueing.env import backlogs
 from fog_env.queueing.evaluator import SCHEDULE, allocation_entry, play
 from fog_env.queueing.instance import DEVICE_FIELDS, TASK_FIELDS, QueueInstance, check_task, task_record
 from fog_env.queueing.observation.central import layout_of, observe
 from fog_env.queueing.observation.history import record_arrival
 from fog_env.queueing.physics import fill_routes
+from fog_env.queueing.reports import Offloaded, Reports
 from fog_env.queueing.sub_envs import Past, load_sub_env, make_sub_envs
-from fog_env.queueing.system import DEVICE, NO_SERVER, UPLINK, System, node_server
+from fog_env.queueing.system import DEVICE, NO_SERVER, System, node_server
 
 #: With this many tasks placed and as many to come, a policy sees the middle of a very long episode.
 _FAR_OFF = 10**9
-#: A late report is brought up to date with at most this many of the latest offloaded tasks.
-REMEMBERED_TASKS = 1000
 _PLACEHOLDER_DEVICE = dict.fromkeys(DEVICE_FIELDS.required, 1.0)
 _PLACEHOLDER_TASK = dict.fromkeys(TASK_FIELDS.required, 0) | {"deadline_s": 1.0}
-
-
-class _Offloaded(NamedTuple):
-    arrival_s: float
-    uplink: int
-    second: int
-    wait_s: float
-    upload_s: float
-    service_s: float
 
 
 @compiled_in_place
@@ -69,9 +60,34 @@ class LiveQueues:
         self.layout, self._envs = layout_of(self.equipment), make_sub_envs(self.equipment, 1)
         load_sub_env(self._envs, 0, self.equipment)
         kernel.begin(self._envs, 0, np.empty(self.layout.size, np.float32))
-        self._envs.history.fill(0)  # Forget the placeholder's arrival.
         self._resize(-1 if starts_empty else 0)
-        self._offloaded: deque[_Offloaded] = deque(maxlen=REMEMBERED_TASKS)
+        self.reset()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._resize(0)  # A copied view no longer shares its array's memory, so the views are made again.
+
+    def reset(self) -> None:
+        """Forget the clock, the queues, the reports and what each device has sent. The devices stay."""
+        for name in ("now_s", "gaps", "gap_s"):
+            self.past.clock[name] = 0
+        self.past.free_s.fill(0)
+        self.past.history.fill(0)
+        self._reports = Reports()
+
+    @contextlib.contextmanager
+    def undoing_arrival_on_error(self) -> Iterator[None]:
+        """If the block raises, go back to the state before the task that arrived in it."""
+        arrays = *self.past, self._envs.workspaces
+        # Bytes are much quicker to copy than records are.
+        contents, reports = [array.tobytes() for array in arrays], copy.copy(self._reports)
+        try:
+            yield
+        except BaseException:
+            for array, content in zip(arrays, contents, strict=True):
+                array.flat = np.frombuffer(content, array.dtype)
+            self._reports = reports
+            raise
 
     def _resize(self, more_devices: int) -> None:
         """The devices come last in each array that has them, so only the arrays' ends change."""
@@ -101,9 +117,16 @@ class LiveQueues:
         extras = [extras_of(task, key, actions, "task") for key in ("extra_cost", "extra_delay_s")]
         system.tasks[0], (system.extra_cost[0], system.extra_delay_s[0]) = task_record(task), extras
         system.snr_db[0] = [-np.inf if snr_db is None else snr_db for snr_db in task["snr_db"]]
+        self._task = task
+        self._reports.apply(task["arrival_s"], self.past.free_s)
         observation = np.empty(self.layout.size, np.float32)
         _arrive(system, self.past, self._envs.workspaces[0], observation, self._envs.masks[0])
         return observation
+
+    def raw_observation(self) -> dict[str, Any]:
+        """The current task, its time and the backlogs, as the environment gives them."""
+        seen = {"current_task": self._task, "time_s": self._task["arrival_s"]}
+        return seen | backlogs(self._system, self.past)
 
     def action_masks(self) -> Array:
         return self._envs.masks[0].copy()
@@ -121,21 +144,10 @@ class LiveQueues:
         row = dict(zip(SCHEDULE.names or (), schedule.item(0), strict=True))
         if row["second"] != NO_SERVER:
             stages = (row[key] for key in ("first", "second", "wait_s", "active_s", "service_s"))
-            self._offloaded.append(_Offloaded(arrival_s, *stages))
+            self._reports.offloaded.append(Offloaded(arrival_s, *stages))
         return allocation_entry(self.equipment, action, task, row)
 
     def report(self, time_s: float, node: int, backlogs_s: Mapping[int, float]) -> None:
-        """Set the backlogs of some of a node's servers as of `time_s`, and queue its later tasks again."""
-        uplink = node_server(node, UPLINK)
-        free_s = {node_server(node, kind): time_s + backlog_s for kind, backlog_s in backlogs_s.items()}
-        later = list(itertools.takewhile(lambda sent: sent.arrival_s > time_s, reversed(self._offloaded)))
-        if len(later) == REMEMBERED_TASKS:
-            raise InstanceError(f"time_s: {time_s!r} is before the last {len(later)} offloaded tasks")
-        for sent in reversed(later):
-            if sent.uplink == uplink:
-                uploaded_s = sent.arrival_s + sent.wait_s + sent.upload_s
-                if uplink in free_s:
-                    uploaded_s = free_s[uplink] = max(free_s[uplink], sent.arrival_s) + sent.upload_s
-                if sent.second in free_s:
-                    free_s[sent.second] = max(free_s[sent.second], uploaded_s) + sent.service_s
-        self.past.free_s[list(free_s)] = list(free_s.values())
+        """Take the backlogs that a node's servers had at `time_s`, by the kind of server."""
+        by_server = {node_server(node, kind): backlog_s for kind, backlog_s in backlogs_s.items()}
+        self._reports.receive(time_s, by_server)

@@ -12,6 +12,7 @@ from baselines.policies import play
 from fog_env.instance import Instance
 from fog_env.jit import Array
 from fog_env.registry import env_class
+from fog_env.wrappers import has_priced_features
 
 
 def is_model(candidate: Any) -> bool:
@@ -65,6 +66,8 @@ class SavedModel:
         model, candidates = self._model, [env]
         if isinstance(model.action_space, gym.spaces.Box):
             candidates = [fog_env.ContinuousActions(env, compact=compact) for compact in (False, True)]
+            if has_priced_features(env.get_wrapper_attr("layout")):
+                candidates.append(fog_env.ContinuousActions(env, priced=True))
         for each in candidates:
             same_actions = each.action_space == model.action_space
             if same_actions and each.observation_space.shape == model.observation_space.shape:

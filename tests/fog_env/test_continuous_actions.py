@@ -67,9 +67,40 @@ def test_every_id_plays_the_same_problem(env_id, compact):
         assert (reward, info["illegal_action"]) == (same_reward, False) and best_legal in (None, action)
 
 
+@pytest.mark.parametrize(
+    ("values", "prices"),
+    [
+        ([0, 0, 0, 0], [0.1] * 4),
+        ([1, -1, 0.5, -0.5], [10, 0.001, 1, 0.01]),
+        ([-9, 1e30, -1, 1], [0.001, 10] * 2),
+    ],
+)
+def test_prices_choose_the_legal_action_that_is_cheapest_at_them(values, prices):
+    env, plain = ContinuousActions(gym.make(SPLIT), priced=True), gym.make(SPLIT).unwrapped
+    (observation, _), (full, info), layout = env.reset(seed=2), plain.reset(seed=2), plain.layout
+    price_of = dict(zip(("first_rise", "second_rise", "pushed", "blocked"), prices, strict=True), cost=1)
+    weights = [price_of.get(name, 0) for name in layout.pair_features]
+    for _ in range(plain.task_count):
+        status, actions, _, (pairs,) = layout.split(full)
+        assert observation == pytest.approx(
+            [*status[1:], actions[:, 4].mean(), actions[:, 5].mean()], abs=1e-5
+        )
+        totals = {action: pairs[action] @ weights for action in np.flatnonzero(info["action_mask"])}
+        observation, reward, *_ = env.step(np.array(values))
+        full, expected, _, _, info = plain.step(min(totals, key=totals.get))
+        assert reward == expected
+    assert env.unwrapped.placement == plain.placement
+
+
+def test_prices_are_refused_where_the_observation_has_nothing_to_price():
+    with pytest.raises(fog_env.InstanceError, match=r"priced: .*not of FogOffloadQueue-v0"):
+        ContinuousActions(gym.make("FogOffloadQueue-v0"), priced=True)
+
+
 @pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
-def test_gymnasiums_checker_passes_and_the_spec_makes_it_again():
-    env = ContinuousActions(gym.make(SPLIT, tasks=5), compact=True)
+@pytest.mark.parametrize("option", ["compact", "priced"])
+def test_gymnasiums_checker_passes_and_the_spec_makes_it_again(option):
+    env = ContinuousActions(gym.make(SPLIT, tasks=5), **{option: True})
     check_env(env, skip_render_check=True)
     assert gym.make(env.spec).observation_space == env.observation_space
 

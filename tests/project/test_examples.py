@@ -12,6 +12,7 @@ from PIL import Image
 import agents
 import baselines
 import fog_env
+from fog_bench.methods.lookup import find_method
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -53,15 +54,16 @@ def check_saved_agent(printed, _):
 
 
 def check_continuous_model(printed, names):
-    """The saved model plays valid placements, and the printed return is that of real episodes."""
-    path, mean = re.fullmatch(r"Saved (\S+)\. .* (-[\d.]+) in the mean\n", printed).groups()
-    assert float(mean) == pytest.approx(np.mean(names["model"].env.envs[0].get_episode_rewards()), abs=0.06)
-    env, model = names["env"], names["SAC"].load(path)
-    observation, ended = env.reset()[0], False
-    while not ended:
-        observation, _, ended, _, info = env.step(model.predict(observation)[0])
-    score = env.unwrapped.evaluation()
-    assert (score.objective, score.violations) == (pytest.approx(info["objective"]), ())
+    """The printed saving is what the saved model saves when it is compared as a method."""
+    path, saving = re.fullmatch(
+        r"Saved (\S+)\. .* (-?[\d.]+) less than greedy in the mean\n", printed
+    ).groups()
+    method, env, savings = find_method(path, names["ID"], trust=True), names["make_env"]("validation"), []
+    for seed in range(names["validation"].num_envs):
+        env.reset(seed=seed)
+        instance = env.unwrapped.instance
+        savings.append(baselines.solve(instance, "greedy").objective - method.solve(instance).objective)
+    assert float(saving) == pytest.approx(np.mean(savings), abs=0.01)
 
 
 def check_own_data(printed, _):

@@ -51,7 +51,7 @@ class SavedModel:
             "clip_range": MaskablePPO if self._masked else PPO,
         }
         algorithm = next((found for setting, found in by_setting.items() if setting in data), A2C)
-        no_replay: dict[str, Any] = {"buffer_size": 1} if "buffer_size" in data else {}
+        no_replay: dict[str, Any] = {"buffer_size": 1, "n_steps": 1} if "buffer_size" in data else {}
         self._model = algorithm.load(file, device="cpu", **no_replay)
 
     def play(self, instance: Instance, job: Job) -> Answer:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.search.beam import steps_per_call
+from baselines.search.beam import first_layer, steps_per_call
 from baselines.search.incumbent import RELATIVE_GAP, Incumbent
 from baselines.search.kernels import CHEAPEST, take
 from fog_env.dynamics import Functions, copy_state, kernel
@@ -38,16 +38,18 @@ def anneal(
     """Cool from `start` over about so many steps of the model, and return the best placement that is met."""
     dynamics = best.dynamics
     current = Trajectory(start.copy(), *dynamics.trajectory(start))
+    first_arrival = first_layer(dynamics).costs[0]  # No move changes this cost, or plays it again.
+    current.costs[0] -= first_arrival
     trial, cheapest = Trajectory._make(map(np.copy, current)), start.copy()
-    mean_cost, least, done = best.cost / dynamics.tasks, current.costs.sum(), 0
+    mean_cost, least, done = np.abs(current.costs).mean(), current.costs.sum(), 0
     moves = 1 + min(steps // 20, steps_per_call(dynamics)) // (dynamics.tasks + dynamics.actions)
     while done < steps:
         temperature = mean_cost * _HOTTEST * (_COLDEST / _HOTTEST) ** (done / steps)
         arrays = rng.random((moves, _ACCEPTANCE + 1)), np.zeros(1, np.int64), current, trial, cheapest
-        excess = current.costs.sum() - least * (1 - RELATIVE_GAP)
+        excess = current.costs.sum() - least + RELATIVE_GAP * abs(least)
         made, improved = dynamics.run(_make_moves, dynamics.actions, mean_cost, temperature, excess, *arrays)
         if improved:
-            least = best.offer(cheapest)
+            least = best.offer(cheapest) - first_arrival
         done += made
         yield made
     return cheapest

@@ -10,14 +10,16 @@ The searches are generators, which yield the number of steps of the model that t
 
 import math
 from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from baselines.search import kernels
 from baselines.search.dominance import UNSEEN, Selection, select, varying_entries
-from baselines.search.incumbent import Incumbent
+from baselines.search.incumbent import Incumbent, overflow_error
 from fog_env.dynamics import Dynamics
+from fog_env.instance import UNPLACED
 from fog_env.jit import Array
 
 #: `check(task, smaller, larger)` is shown pairs of states of which the first dominated the second.
@@ -41,6 +43,11 @@ class Layer(NamedTuple):
     def subset(self, indices: Array | slice) -> "Layer":
         return Layer._make(array[indices] for array in self)
 
+    @property
+    def ranks(self) -> Array:
+        """Each state's lower bound or, where it has none, its cost so far."""
+        return np.where(self.bounds > -math.inf, self.bounds, self.costs)
+
 
 def steps_per_call(dynamics: Dynamics) -> int:
     """A kernel returns after about this many steps, so that the time limit is kept."""
@@ -57,8 +64,9 @@ def widest_beam(dynamics: Dynamics) -> int:
 
 
 def first_layer(dynamics: Dynamics) -> Layer:
-    states = dynamics.trajectory(np.zeros(dynamics.tasks, np.int64))[0]
-    return Layer(states[:1], np.zeros(1), np.zeros(1), np.zeros(1, np.int32))
+    """The one state in which the first task is placed. Its cost is what fell due as that task arrived."""
+    states, costs = replace(dynamics, tasks=1).trajectory([UNPLACED])
+    return Layer(states[:1], costs, np.full(1, -math.inf), np.zeros(1, np.int32))
 
 
 def children_of(
@@ -75,6 +83,8 @@ def children_of(
         end, free = min(first + stride, len(states)), children.subset(slice(count, None))
         count += dynamics.run(kernels.expand, task, allowed, first, end, states, costs, cutoff, *free)
         yield (end - first) * actions
+    if dynamics.signed and not np.isfinite(children.costs[:count]).all():
+        raise overflow_error(dynamics)
     return children.subset(slice(count))
 
 
@@ -86,11 +96,11 @@ def exact_beam(best: Incumbent, width: int, check: DominanceCheck | None) -> Ite
         layer = yield from children_of(dynamics, layer.states, layer.costs, task, best.cutoff)
         if not len(layer.costs):
             break
-        best.raise_bound(min(least_cut_off, layer.bounds.min()))
         if task + 1 == dynamics.tasks:
-            best.offer(_actions_of(dynamics, layer, origins))
+            best.offer(_actions_of(dynamics, layer, origins), expected_cost=layer.costs.min())
             break
-        kept, dominators = yield from _best_of(layer, layer.bounds, width, dynamics.monotone)
+        best.raise_bound(min(least_cut_off, layer.bounds.min()))
+        kept, dominators = yield from _best_of(layer, layer.ranks, width, dynamics.monotone)
         if check is not None and len(dominated := np.flatnonzero(dominators >= 0)):
             sample = dominated[:: 1 + len(dominated) // _CHECKED_PAIRS]
             check(task + 1, layer.states[dominators[sample]], layer.states[sample])
@@ -116,7 +126,9 @@ def guided_beam(
         layer = yield from children_of(
             dynamics, layer.states, layer.costs, task - 1, math.inf, allowed[task - 1]
         )
-        ranks, room = layer.bounds, width * _ROLLOUTS_PER_KEPT_STATE
+        if not len(layer.costs):  # Every cost has overflowed.
+            return np.zeros(dynamics.tasks, np.int64)
+        ranks, room = layer.ranks, width * _ROLLOUTS_PER_KEPT_STATE
         if estimated:
             dynamics.run(kernels.estimate, task, layer.states, ranks)
             ranks, room = ranks + layer.costs, width
@@ -127,7 +139,7 @@ def guided_beam(
         layer = layer.subset(kept)
         origins.append(layer.origins)
     layer = yield from children_of(dynamics, layer.states, layer.costs, dynamics.tasks - 1, math.inf)
-    return _actions_of(dynamics, layer, origins)
+    return _actions_of(dynamics, layer, origins) if len(layer.costs) else np.zeros(dynamics.tasks, np.int64)
 
 
 def _best_of(layer: Layer, ranks: Array, width: int, dominance: bool) -> Generator[int, None, Selection]:

@@ -8,13 +8,14 @@ import math
 import numpy as np
 
 from baselines.search import kernels
-from baselines.search.beam import follow
+from baselines.search.beam import first_layer, follow
 from fog_env.custom.errors import wrong_result
 from fog_env.custom.instance import ModelInstance
 from fog_env.dynamics import Dynamics
 from fog_env.jit import Array
 
 _ROUNDING = 1e-9
+_SMALL = 1e-3  # A number near 0 may have been rounded as much as one of this size.
 _RANDOM_EPISODES = 8
 
 
@@ -23,11 +24,14 @@ def check_bound(instance: ModelInstance, actions: Array) -> None:
     dynamics = instance.dynamics
     (states, costs), bounds = dynamics.trajectory(actions), np.empty(dynamics.tasks)
     dynamics.run(kernels.bounds_along, states, bounds)
+    rounding = np.abs(_ROUNDING * costs).sum()
+    costs[0] -= first_layer(dynamics).costs[0]  # A bound leaves out its own task's arrival.
     remaining = np.cumsum(costs[::-1])[::-1]
-    for task in np.flatnonzero(bounds > remaining + _ROUNDING * remaining[0])[::-1].tolist():
+    sign, side, verb = (-1, "upper", "earn") if instance.maximise else (1, "lower", "cost only")
+    for task in np.flatnonzero(bounds > remaining + rounding)[::-1].tolist():
         fault = (
-            f"returned {bounds[task]:.9g} in the state {_brief(states[task])}, which is no lower bound: from "
-            f"there, the actions {_brief(actions[task:])} cost only {remaining[task]:.9g}"
+            f"returned {sign * bounds[task]:.9g} in the state {_brief(states[task])}, which is no {side} "
+            f"bound: from there, the actions {_brief(actions[task:])} {verb} {sign * remaining[task]:.9g}"
         )
         raise wrong_result(instance.methods["bound"], fault, instance.data, states[task], task)
 
@@ -45,13 +49,18 @@ def check_monotone(instance: ModelInstance, task: int, smaller: Array, larger: A
     dynamics = instance.dynamics
     small_costs, small_after = _outcomes(dynamics, smaller, task)
     large_costs, large_after = _outcomes(dynamics, larger, task)
-    costs_more = small_costs > large_costs * (1 + _ROUNDING) + _ROUNDING * 1e-3
-    above = (small_after > large_after) & ~np.isclose(small_after, large_after, _ROUNDING, _ROUNDING * 1e-3)
+    costs_more = small_costs > large_costs + _ROUNDING * (np.abs(large_costs) + _SMALL)
+    above = (small_after > large_after) & ~np.isclose(small_after, large_after, _ROUNDING, _ROUNDING * _SMALL)
     disordered = above.any(axis=1) & (large_costs < math.inf) & (task + 1 < dynamics.tasks)
+    sign, noun = (-1, "rewards") if instance.maximise else (1, "costs")
     for origin in np.flatnonzero(costs_more | disordered).tolist():
         pair, action = divmod(origin, dynamics.actions)
         if costs_more[origin]:
-            outcome = f"their costs are {small_costs[origin]:.9g} and {large_costs[origin]:.9g}"
+            outcome = (
+                f"their {noun} are {sign * small_costs[origin]:.9g} and {sign * large_costs[origin]:.9g}"
+            )
+            if "arrive" in dynamics.functions.given or task + 1 == dynamics.tasks:
+                outcome += ", with what falls due after the step"
         else:
             outcome = f"the next task finds {_brief(small_after[origin])} and {_brief(large_after[origin])}"
         fault = (

@@ -38,10 +38,13 @@ def expand(
                 continue
             child = children[count]
             copy_state(states[parent], child)
-            cost = bound = costs[parent] + advance(model, data, tasks, child, task, action)
-            if cost < cutoff and task + 1 < tasks:
+            step_cost = advance(model, data, tasks, child, task, action)
+            if step_cost == math.inf:
+                continue
+            cost = bound = costs[parent] + step_cost
+            if task + 1 < tasks:
                 bound += model.bound(data, child, task + 1)
-            if bound < cutoff:
+            if bound < cutoff or math.isnan(bound):  # The caller must learn of a reward that has overflowed.
                 child_costs[count], bounds[count], origins[count] = cost, bound, parent * actions + action
                 count += 1
     return count
@@ -64,10 +67,11 @@ def take(
     model: Functions, data: Any, tasks: int, task: int, actions: int, wanted: int, state: Array, after: Array
 ) -> tuple[int, float]:
     """Take the wanted action, or the cheapest if that is illegal. Return the action and its cost."""
-    action, cost = wanted, math.inf
-    while cost == math.inf:
-        if action == CHEAPEST:
-            least = math.inf
+    action = wanted
+    while True:
+        searched = action == CHEAPEST
+        if searched:
+            action, least = 0, math.inf
             for other in range(actions):
                 copy_state(state, after)
                 cost = model.step(data, after, task, other)
@@ -77,9 +81,9 @@ def take(
                     action, least = other, cost
         copy_state(state, after)
         cost = advance(model, data, tasks, after, task, action)
-        if cost == math.inf:
-            action = CHEAPEST
-    return action, cost
+        if searched or cost < math.inf:
+            return action, cost
+        action = CHEAPEST
 
 
 @kernel
@@ -96,9 +100,10 @@ def roll_out(
     taken: Array,
     scratch: Array,
 ) -> None:
-    """From each state, follow `plan` from task `first` to `end`. Its value is that cost plus the last bound.
+    """From each state, follow `plan` from task `first` to `end`.
 
-    `taken` is left with the actions of the last state's rollout.
+    A state's value is that cost, plus the bound on the rest if there is one. `taken` is left with the actions
+    of the last state's rollout.
     """
     for index in range(len(states)):
         state, after, value = scratch[0], scratch[1], 0.0
@@ -106,4 +111,5 @@ def roll_out(
         for task in range(first, end):
             taken[task], cost = take(model, data, tasks, task, actions, plan[task], state, after)
             state, after, value = after, state, value + cost
-        values[index] = value + (model.bound(data, state, end) if end < tasks else 0.0)
+        bound = model.bound(data, state, end) if end < tasks else 0.0
+        values[index] = value + bound if bound > -math.inf else value

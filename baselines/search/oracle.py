@@ -8,21 +8,25 @@ counted in steps of the model and not by the clock, so more time never gives a w
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from baselines.search import claims
 from baselines.search.annealing import anneal
 from baselines.search.beam import DominanceCheck, exact_beam, follow, guided_beam, widest_beam
-from baselines.search.incumbent import Incumbent
+from baselines.search.incumbent import Incumbent, overflow_error
 from baselines.search.kernels import CHEAPEST
 from baselines.solution import Answer, Job, SolverError
 from fog_env.custom.instance import ModelInstance
 from fog_env.dynamics import Dynamics
-from fog_env.fields import Number
+from fog_env.fields import InstanceError, Integer, ListOf, Number
 from fog_env.instance import Instance
+from fog_env.jit import Array
 
+_MOST_STARTS = 10_000
 _FIRST_EXACT_WIDTH, _FIRST_GUIDED_WIDTH = 16, 2
 _STEPS_OF_PATIENCE = 100_000  # This is for each pair of a task and an action.
 _SLOWDOWN_AS_PYTHON = 100
@@ -31,30 +35,46 @@ _ANNEALING_STEPS = 10  # This is for each pair too, and for each state of the ro
 _RECOMBINING_WIDTH = 16  # This is a multiple of the round's width.
 
 
-def oracle(instance: Instance, job: Job, patience: float = 1.0) -> Answer:
+@np.errstate(over="ignore", invalid="ignore")  # A sum of costs that overflows is worse than any other.
+def oracle(
+    instance: Instance, job: Job, patience: float = 1.0, starts: Iterable[Sequence[int]] = ()
+) -> Answer:
     """The oracle of a user's `Model`, with spot checks of what the user claims.
 
     It stops before its time limit once a proof is out of reach, and the placement has long stopped
-    improving. `patience` multiplies that wait.
+    improving. `patience` multiplies that wait. The answer is no worse than any of the placements in `starts`.
     """
     if not isinstance(instance, ModelInstance):
         raise SolverError(f"{instance.env_id} has no oracle: add one with baselines.register_solver")
     dynamics, patience = instance.dynamics, Number().check(patience, "patience")
+    placements = checked_starts(instance, starts)
     instance.spot_check()
-    starts = []
     if "bound" in instance.claims:
         claims.check_bound_at_random(instance, job.rng)
         # A false bound would prune the placements that refute it, so first look for one without pruning.
-        unpruned = Incumbent(dynamics, job, bound=0.0)
+        unpruned = Incumbent(dynamics, job)
         for _ in itertools.takewhile(lambda _: not job.expired, _round(unpruned, 4, job, dominance=False)):
             pass
         claims.check_bound(instance, unpruned.actions)
-        starts.append(unpruned.actions)
+        placements.append(unpruned.actions)
     check = partial(claims.check_monotone, instance) if dynamics.monotone else None
-    answer = search(dynamics, job, starts, patience=patience, check=check)
+    answer = search(dynamics, job, placements, patience=patience, check=check)
+    instance.spot_check(np.asarray(answer.placement))
     if "bound" in instance.claims:
         claims.check_bound(instance, np.asarray(answer.placement))
+    if instance.maximise and answer.bound is not None:
+        return replace(answer, bound=0.0 - answer.bound)
     return answer
+
+
+def checked_starts(instance: Instance, starts: Any) -> list[Array]:
+    """The placements of an oracle's option `starts`, each of which must be whole and legal."""
+    placement_rule = ListOf(Integer(0, instance.action_count - 1), instance.task_count, instance.task_count)
+    placements = ListOf(placement_rule, 0, _MOST_STARTS).check(starts, "starts")
+    for index, placement in enumerate(placements):
+        if violations := instance.evaluate(placement).violations:
+            raise InstanceError(f"starts[{index}]: {violations[0]}")
+    return [np.array(placement) for placement in placements]
 
 
 def search(
@@ -62,7 +82,7 @@ def search(
     job: Job,
     starts: Iterable[Sequence[int] | np.ndarray] = (),
     *,
-    bound: float = 0.0,
+    bound: float = -math.inf,
     patience: float = 1.0,
     proof_steps: float = math.inf,
     guided_by_dominance: bool = False,
@@ -70,7 +90,9 @@ def search(
 ) -> Answer:
     """Solve a dynamic program. The answer's placement, like each of `starts`, is in the order of its tasks.
 
-    Arguments:
+    The answer's bound is on the cost, which is the negated reward of a model that maximises.
+
+    Args:
         starts: placements that the answer will be no worse than.
         bound: a lower bound on the optimum that is known already.
         patience: multiplies how long the search goes on without finding a better placement.
@@ -93,8 +115,13 @@ def search(
             del steps[behind]
         else:
             steps[behind], total = steps[behind] + made, total + made
+    if best.cost == math.inf:
+        raise overflow_error(dynamics)
+    best.offer(best.actions, expected_cost=best.cost)
     # Without a `bound` function, all that the search knows is the cost of the first few tasks.
-    bounded = best.proved or bound > 0 or "bound" in dynamics.functions.given
+    bounded = (
+        best.proved or bound > (-math.inf if dynamics.signed else 0.0) or "bound" in dynamics.functions.given
+    )
     return Answer(
         best.actions, min(best.bound, best.cost) if bounded else None, best.proved, work={"steps": total}
     )
@@ -117,12 +144,12 @@ def _improving(best: Incumbent, job: Job, patience: float, dominance: bool) -> I
     wait = patience * _STEPS_OF_PATIENCE * dynamics.tasks * dynamics.actions
     wait /= 1 if dynamics.functions.compiled else _SLOWDOWN_AS_PYTHON
     while True:
-        cost = best.cost
+        cutoff = best.cutoff
         for steps in _round(best, width, job, dominance):
             yield steps
             made += steps
-            if best.cost < cost:
-                cost, made_when_improved = best.cost, made
+            if best.cost < cutoff:
+                cutoff, made_when_improved = best.cutoff, made
             if made - made_when_improved > wait:
                 return
         width = min(2 * width, widest_beam(dynamics))

@@ -1,6 +1,8 @@
 """The oracle that serves any `Model`."""
 
 import itertools
+import math
+import sys
 from types import SimpleNamespace
 
 import gymnasium as gym
@@ -10,11 +12,13 @@ import pytest
 import baselines
 import fog_env
 from baselines import solution
-from baselines.search import beam
+from baselines.search import beam, oracle
 from baselines.search.dominance import select
 from baselines.search.incumbent import Incumbent
 from fog_env.registry import ENVIRONMENTS
-from tests.support.models import ClaimedTables, Tables, exhaustive_optimum
+from tests.support.models import ClaimedTables, Dues, Rewards, Tables, claiming, exhaustive_optimum
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*runs as plain Python")
 
 
 @pytest.fixture(autouse=True)
@@ -40,6 +44,110 @@ def test_small_models_are_proved_and_right(env_id, twists):
         found = baselines.solve(instance)
         optimum = exhaustive_optimum(ENVIRONMENTS[env_id].model_class, instance.data)
         assert (found.status, found.objective, found.bound) == ("optimal", *[pytest.approx(optimum)] * 2)
+
+
+@pytest.mark.parametrize("monotone", [False, True], ids=["", "monotone"])
+@pytest.mark.parametrize("bounded", [False, True], ids=["", "bound"])
+@pytest.mark.parametrize(("base", "offsets"), [(Dues, [0]), (Rewards, [0, -3, -4, -9])])
+def test_arrival_costs_and_rewards_of_either_sign(base, offsets, bounded, monotone, register, monkeypatch):
+    register("Mine-v0", model := claiming(base, bounded, monotone))
+    monkeypatch.setattr(fog_env.custom.instance, "spot_check", lambda *_: None)  # These are slow as Python.
+    sign, signs = -1 if base.maximise else 1, set()
+    for seed, (tasks, whole, offset) in enumerate(itertools.product((1, 5), (False, True), offsets)):
+        instance = fog_env.generate("Mine-v0", seed, tasks=tasks, whole=whole, offset=offset)
+        optimum, found = exhaustive_optimum(model, instance.data), baselines.solve(instance)
+        assert (found.status, found.objective, found.bound) == ("optimal", *[pytest.approx(optimum)] * 2)
+        signs.add(np.sign(optimum))
+        for width in (1, 3, 1000):  # The beam runs alone, as annealing would make up for a wrong pruning.
+            best = Incumbent(instance.dynamics, baselines.Job(None, 0, ""))
+            finish(beam.exact_beam(best, width, None))
+            assert best.bound <= sign * optimum + 1e-8
+        assert best.proved and best.cost == pytest.approx(sign * optimum)
+    assert signs >= {1, sign}
+
+
+def test_a_stopped_search_bounds_a_reward_from_above_or_not_at_all(register, ticks):
+    for bounded in (False, True):
+        register(env_id := f"Mine{bounded}-v0", claiming(Rewards, bounded, False))
+        instance = fog_env.generate(env_id, tasks=30, offset=-4)
+        found = baselines.solve(instance, time_limit=ticks(1))
+        assert found.status == "feasible"
+        if bounded:
+            assert found.bound is None or found.bound > found.objective
+            answer = oracle.search(instance.dynamics, baselines.Job(ticks(60), 0, env_id))
+            assert -math.inf < answer.bound < -instance.evaluate(answer.placement).objective
+        else:
+            assert found.bound is None
+
+
+def test_false_claims_about_rewards_are_refuted_in_rewards(register):
+    register("Bounded-v0", claiming(Rewards, True, False))
+    raw = fog_env.generate("Bounded-v0", tasks=1, actions=1, offset=-100).to_dict()
+    raw["data"]["least"] = [-5.0]
+    with pytest.raises(fog_env.InstanceError, match=r"returned 5 in .* no upper bound.* earn 9\d"):
+        baselines.solve(raw)
+    register("Monotone-v0", claiming(Rewards, False, True))
+    with pytest.raises(fog_env.InstanceError, match=r"not monotone.* rewards are \d+.* and \d+"):
+        baselines.solve(fog_env.generate("Monotone-v0", tasks=12, twist=5.0, offset=-100))
+
+
+@pytest.mark.parametrize("base", [Dues, Rewards])
+def test_huge_costs_give_the_optimum_or_a_clear_error(base, register, monkeypatch):
+    register("Mine-v0", base)
+    monkeypatch.setattr(fog_env.custom.instance, "spot_check", lambda *_: None)
+    outcomes = set()
+    for seed in range(30):
+        raw, rng = fog_env.generate("Mine-v0", seed, tasks=4).to_dict(), np.random.default_rng(seed)
+        huge = sys.float_info.max * rng.uniform(-0.6 if base.maximise else 0.4, 1, (4, 3))
+        raw["data"]["costs"] = np.where(rng.random((4, 3)) < seed / 30, huge, raw["data"]["costs"])
+        instance = fog_env.load_instance(raw)
+        optimum = exhaustive_optimum(base, instance.data)
+        try:
+            found = baselines.solve(instance)
+            assert (found.status, found.objective) == ("optimal", pytest.approx(optimum))
+            outcomes.add("solved")
+        except fog_env.InstanceError as error:
+            outcomes.add(str(error).partition("add up to ")[2][:26])
+            assert base.maximise or optimum == math.inf
+    assert outcomes == {"solved", "more than a float can hold"}
+
+
+def test_the_answer_is_no_worse_than_its_starts(ticks):
+    instance = fog_env.generate("Tables-v0", tasks=60, actions=5, servers=4)
+    good = baselines.solve(instance, time_limit=ticks(1000))
+    assert baselines.solve(instance, time_limit=ticks(1)).objective > good.objective
+    for starts in ([[0] * 60, good.placement], np.array([good.placement])):
+        assert baselines.solve(instance, time_limit=ticks(1), starts=starts).objective <= good.objective
+
+
+@pytest.mark.parametrize(
+    ("starts", "message"),
+    [
+        ([0] * 6, r"starts\[0\]: expected a list"),
+        ("best", "starts: expected a list"),
+        ([[0] * 5], r"starts\[0\]: expected .*6"),
+        ([[0] * 6, [0, 0, -1, 0, 0, 0]], r"starts\[1\]\[2\]: expected a whole number from 0 to 2"),
+        ([[2] * 6], r"starts\[0\]: action 2 is illegal for task"),
+    ],
+)
+def test_a_bad_start_is_named(starts, message):
+    with pytest.raises(fog_env.InstanceError, match=message):
+        baselines.solve(fog_env.generate("Tables-v0", servers=9), starts=starts)
+
+
+def test_a_model_that_changes_after_its_spot_checks_is_not_proved(register):
+    calls = itertools.count()
+
+    class Drifting(Dues):
+        @staticmethod
+        def final(data, state):
+            return 1e-3 * next(calls)
+
+    register("Drifting-v0", Drifting)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fog_env.custom.instance, "spot_check", lambda *_: None)
+        with pytest.raises(fog_env.InstanceError, match="not deterministic, as one placement had"):
+            baselines.solve(fog_env.generate("Drifting-v0"))
 
 
 def test_a_narrow_beams_bound_is_valid_and_a_wide_ones_is_a_proof():

@@ -9,18 +9,20 @@ import fog_env
 
 
 def exhaustive_optimum(model, data):
-    """The least cost of any placement, by the user's own functions as plain Python."""
+    """The best objective of any placement, by the user's own functions as plain Python."""
 
-    def cost(actions):
-        state, total = np.array(data.state), 0.0
-        for task, action in enumerate(actions):
-            model.arrive(data, state, task)
-            total += model.step(data, state, task, action)
-            if total == math.inf:
-                return total
-        return total + model.final(data, state)
+    def objectives():
+        for actions in itertools.product(range(data.actions), repeat=data.tasks):
+            state, total = np.array(data.state), 0.0
+            for task, action in enumerate(actions):
+                total += float(model.arrive(data, state, task) or 0.0)
+                if math.isinf(result := float(model.step(data, state, task, action))):
+                    break
+                total += result
+            else:
+                yield total + float(model.final(data, state))
 
-    return min(map(cost, itertools.product(range(data.actions), repeat=data.tasks)))
+    return (max if model.maximise else min)(objectives())
 
 
 def overflow(data, state):
@@ -76,3 +78,55 @@ class ClaimedTables(Tables):
     @staticmethod
     def bound(data, state, task):
         return data.least[task]
+
+
+class Dues(Tables):
+    """`Tables` with a cost at each arrival, and `offset` added to each step's. It runs as Python."""
+
+    offset: float = 0.0
+
+    def draw(self, rng):
+        data = super().draw(rng)
+        costs, dues = data["costs"] + self.offset, rng.uniform(0, 2, self.tasks)
+        if self.whole:  # Totals then tie, and some are exactly 0.
+            costs, dues = costs.round(), dues.round()
+        least = np.cumsum((costs.min(axis=1) + dues)[::-1])[::-1] - dues
+        return data | {"costs": costs, "dues": dues, "least": least}
+
+    @staticmethod
+    def arrive(data, state, task):
+        due = data.dues[task] + math.fsum(state)
+        Tables.arrive(data, state, task)
+        return due
+
+    @staticmethod
+    def step(data, state, task, action):
+        state += data.loads[task, action]
+        if action > 0 and math.fsum(state) > 1.5 * data.capacity:
+            return math.inf
+        return data.costs[task, action] + data.twist * (1 + math.cos(3 * state[-1]))
+
+
+class Rewards(Dues):
+    """The same, negated. A negative `offset` gives rewards of both signs."""
+
+    maximise = True
+
+    @staticmethod
+    def arrive(data, state, task):
+        return -Dues.arrive(data, state, task)
+
+    @staticmethod
+    def step(data, state, task, action):
+        return -Dues.step(data, state, task, action)
+
+    @staticmethod
+    def final(data, state):
+        return -state[-1]
+
+
+def claiming(model, bounded, monotone):
+    """`Dues` or `Rewards` with claims, which are true unless there is a `twist`."""
+    sign = -1 if model.maximise else 1
+    members = {"bound": staticmethod(lambda data, state, task: sign * data.least[task])} if bounded else {}
+    return type(model.__name__, (model,), members | {"monotone": monotone})

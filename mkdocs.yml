@@ -8,6 +8,7 @@ nav:
   - Guide:
       - environments.md
       - own-problems.md
+      - published.md
       - clients.md
       - training.md
       - deployment.md

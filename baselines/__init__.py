@@ -1,7 +1,7 @@
 """Exact solvers, the papers' algorithms and heuristics, and the reward normaliser."""
 
 # Importing a model's package registers its solvers.
-from baselines import compression, graph, minmax, multiperiod, network, queueing, split  # noqa: F401
+from baselines import compression, graph, minmax, multiperiod, network, powered, queueing, split  # noqa: F401
 from baselines.gap import gap
 from baselines.normaliser import NormalisedReward
 from baselines.per_device import PerDevice

@@ -1,6 +1,7 @@
 """Gymnasium environments for fog and cloud offloading. Importing the package registers their ids."""
 
 from importlib.util import find_spec
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from fog_env import formulas
@@ -94,3 +95,10 @@ register(
 )
 register("FogOffloadSplit-v0", "fog_env.split.env:SplitEnv", model="split")
 register("FogOffloadGraph-v0", "fog_env.graph.env:GraphEnv", model="graph")
+# A built-in `Model` imports this package as a user's does, so it is loaded last.
+register(
+    "FogOffloadPowered-v0",
+    resolve_name("fog_env.powered:Powered"),
+    presets={"devices-20": {"devices": 20}, "devices-30": {"devices": 30}},
+    picture="fog_env.powered.picture:draw",
+)

@@ -28,6 +28,7 @@ CHECKSUMS = {
     "network-fair-v1": "ab4545871c1ed1c9",
     "network-online-v1": "479d679017eda88c",
     "network-rich-v1": "5f63306fd490e548",
+    "powered-default-v1": "ea02c606f3d89685",
     "queueing-crowded-v1": "f9270fb21add4089",
     "queueing-default-v1": "765bb16369eedb6c",
     "split-default-v1": "34e8e9e81dbb2410",

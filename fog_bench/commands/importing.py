@@ -20,6 +20,7 @@ gcycles=weight for tasks and mbit=weight for edges. May be repeated."""
 _SITES = "Base stations: latitude and longitude, or x and y in metres."
 _TRACKS = "For a trace: device, time and position, or one file for each device."
 _GRAPH = "Task graphs, in DOT, WfFormat, DAX, GraphML, GML or node-link JSON. Several give a folder."
+_CHANNELS = "Channel gains, a row for each frame: DROO's .mat file, or a table with a column for each device."
 _SPEED = "The one speed at which a workflow's runtimes were measured. Default: each machine's, else 1."
 _STEP = "Seconds between a track's rows, if it has no times. Default 10."
 _WINDOW = "Write every N tasks as an instance, in order of arrival."
@@ -31,8 +32,9 @@ _ENV = "FogOffload-v0 (the default), FogOffloadFair-v0 or, for a trace, FogOfflo
 _ENCODING = "The code page of files that are not Unicode, as in cp1251."
 _DECIMAL = "The decimal mark, . or , where a number like 1,234 needs it."
 _DATES = "dmy, mdy or ymd, where a date like 01/02/2024 needs it."
-_OUTPUT = "The file to write or, with --window, the folder."
+_OUTPUT = "The file to write or, with --window or --channels, the folder."
 _FOR_GRAPHS = ("scenario", "seed", "columns", "ignore", "fixed")
+_FOR_CHANNELS = ("scenario", "seed", "ignore", "fixed", "encoding", "decimal")
 
 
 def import_(
@@ -45,6 +47,7 @@ def import_(
     users: Annotated[Path | None, Option(metavar="TABLE", help="Users' positions, likewise.")] = None,
     tracks: Annotated[list[Path] | None, Option(metavar="TABLE...", help=_TRACKS)] = None,
     graphs: Annotated[list[Path] | None, Option("--graph", metavar="FILE...", help=_GRAPH)] = None,
+    channels: Annotated[Path | None, Option(metavar="FILE", help=_CHANNELS)] = None,
     speed_ghz: Annotated[float | None, Option("--speed", metavar="GHZ", help=_SPEED)] = None,
     track_step_s: Annotated[float | None, Option("--track-step", metavar="S", help=_STEP)] = None,
     window: Annotated[int | None, Option(metavar="N", min=1, help=_WINDOW)] = None,
@@ -63,25 +66,27 @@ def import_(
     decimal: Annotated[str | None, Option(metavar="MARK", help=_DECIMAL)] = None,
     dates: Annotated[str | None, Option(metavar="ORDER", help=_DATES)] = None,
 ) -> None:
-    """Build instances from tables of --tasks and --nodes, of --sites with --users or --tracks, or a --graph.
+    """Build instances from --tasks and --nodes, --sites with --users or --tracks, a --graph, or --channels.
 
     A table is text, .xlsx, Parquet or SUMO's floating car data. A header may name another unit, as in
     input_mb or deadline_ms. Whatever the tables do not give is drawn from the generator, and listed.
     """
     from fog_bench.arguments.scenarios import choose_scenario, read_toml
-    from fog_bench.importing import import_tasks, import_windows
+    from fog_bench.importing import import_channels, import_tasks, import_windows
     from fog_bench.importing.graphs.instances import save_graphs
     from fog_bench.importing.options import WARNING, ImportOptions
     from fog_env.files.text import printable
 
     graphs = options.files_after("--graph", graphs, more_files) if graphs else []
     tracks = options.files_after("--tracks", tracks, None if graphs else more_files)
-    for source in (tasks, nodes, sites, users, config, *tracks):
+    for source in (tasks, nodes, sites, users, channels, config, *tracks):
         if source and source.resolve() == output.resolve():
             raise BadParameter(f"{output} is an input, and would be overwritten", param_hint="--output")
     stored = read_toml(config) if config else {}
     if graphs:
         stored.setdefault("env", "FogOffloadGraph-v0")
+    if channels:
+        stored.setdefault("env", "FogOffloadPowered-v0")
     # A flag has the name of its keyword in Python.
     given = {
         key.name: context.params[key.name] for key in fields(ImportOptions) if key.name in context.params
@@ -92,6 +97,11 @@ def import_(
         raise BadParameter(
             "of the options for tables it takes only --column and --ignore", param_hint="--graph"
         )
+    if channels and (graphs or any(value for name, value in given.items() if name not in _FOR_CHANNELS)):
+        raise BadParameter(
+            "of the options for tables it takes only --ignore, --encoding and --decimal",
+            param_hint="--channels",
+        )
     if speed_ghz is not None and not graphs:
         raise BadParameter("it is for the runtimes of a --graph", param_hint="--speed")
     parameters = options.parameters_of(settings, None, None)
@@ -100,8 +110,11 @@ def import_(
     if graphs:
         keywords = {name: given[name] for name in _FOR_GRAPHS}
         notes, written = save_graphs(graphs, output, speed_ghz=speed_ghz, **keywords)
-    elif window:
-        paths, notes = import_windows(folder=output, **given)
+    elif channels or window:
+        if channels:
+            paths, notes = import_channels(channels, output, **{name: given[name] for name in _FOR_CHANNELS})
+        else:
+            paths, notes = import_windows(folder=output, **given)
         written = f"{len(paths)} to {output}, from {paths[0].name} on"
     elif output.is_dir():
         raise BadParameter(f"{output} is a folder, which is for --window", param_hint="--output")

@@ -1,38 +1,22 @@
 """The functions that import tables."""
 
-import re
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
-
-from filelock import FileLock, Timeout
+from typing import Any
 
 from fog_bench.importing import checks
 from fog_bench.importing.defaults import Builder, Imported
+from fog_bench.importing.folder import ImportedWindows, write_numbered
 from fog_bench.importing.network import open_batch
 from fog_bench.importing.options import ImportOptions
-from fog_bench.importing.progress import progress
 from fog_bench.importing.queueing import open_trace
 from fog_env.fields import InstanceError, Integer
-from fog_env.files import PathLike, writing_to
+from fog_env.files import PathLike
 from fog_env.instance import Instance
 from fog_env.network.generator import NetworkScenario
 from fog_env.queueing.generator import QueueScenario
 from fog_env.scenario import Scenario
 
-_WINDOW_FILE = re.compile(r"window-\d+\.json")
 _WINDOWS_COMPARED = 20  # A setting that changes none of so many windows is taken to have no effect.
-
-
-class ImportedWindows(NamedTuple):
-    """The result of an import that writes a folder of instances."""
-
-    #: The files, in the order of the rows, which is also that of their names.
-    paths: list[Path]
-    #: One sentence for each thing that was converted, ignored or filled in. A warning starts with "Warning".
-    notes: list[str]
 
 
 def import_tasks(tasks: PathLike | None, nodes: PathLike | None = None, **keywords: Any) -> Imported:
@@ -92,60 +76,18 @@ def import_windows(tasks: PathLike | None, window: int, folder: PathLike, **keyw
         InstanceError: As `import_tasks` does, or if another import is writing to the folder.
         OSError: If the folder cannot be written. Its earlier windows are then left as they were.
     """
-    target = Path(folder)
-    if target.is_file() or target.suffix.lower() == ".json":
-        raise InstanceError(f"{target}: windows go to a folder, and this names a file")
     window = Integer(1).check(window, "window")
     builder, windows = _prepare(ImportOptions(tasks=tasks, window=window, **keywords))
-    digits = max(4, len(str(len(windows) - 1)))
-    names = [f"window-{number:0{digits}d}.json" for number in range(len(windows))]
-    with writing_to(target), _scratch_in(target) as scratch:
-        for number, rows in enumerate(progress(windows, "writing", "windows")):
-            instance, drawn = builder.build(rows, number)
-            instance.save(scratch / names[number])
-            builder.notes += [f"in the first window, {note}" for note in drawn if number == 0]
-        earlier = sorted(path.name for path in target.iterdir() if _WINDOW_FILE.fullmatch(path.name))
-        # All the old windows leave before a new one enters, so not even a killed import mixes the two.
-        leaving = [(target / name, scratch / f"old-{name}") for name in reversed(earlier)]
-        _move_all(leaving + [(scratch / name, target / name) for name in names])
-    if earlier:
-        builder.notes.append(f"{target}: replaced the {len(earlier)} windows that it held")
+
+    def instance_of(number: int) -> Instance:
+        instance, drawn = builder.build(windows[number], number)
+        builder.notes += [f"in the first window, {note}" for note in drawn if number == 0]
+        return instance
+
+    paths = write_numbered(Path(folder), "window", len(windows), instance_of, builder.notes)
     if len(windows[-1]) < window:
         builder.notes.append(f"the last window has the remaining {len(windows[-1])} tasks")
-    return ImportedWindows([target / name for name in names], builder.notes + builder.closing_notes())
-
-
-@contextmanager
-def _scratch_in(target: Path) -> Iterator[Path]:
-    """A hidden folder for one import at a time. It is removed afterwards, with what a killed import left."""
-    scratch, existed = target / ".importing", target.exists()
-    scratch.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = FileLock(scratch / "lock").acquire(timeout=0)
-    except Timeout:
-        raise InstanceError(f"{target}: another import is writing to this folder") from None
-    try:
-        with lock:
-            yield scratch
-    finally:
-        for hidden in (scratch, *target.glob(".importing-*")):  # Earlier releases added a random suffix.
-            shutil.rmtree(hidden, ignore_errors=True)
-        if not (existed or any(target.iterdir())):
-            target.rmdir()
-
-
-def _move_all(moves: list[tuple[Path, Path]]) -> None:
-    """Rename each file or, after an error or an interrupt, move back those that were renamed."""
-    begun = []
-    try:
-        for source, destination in moves:
-            begun.append((source, destination))
-            source.replace(destination)
-    except BaseException:
-        for source, destination in reversed(begun):
-            if not source.exists():
-                destination.replace(source)
-        raise
+    return ImportedWindows(paths, builder.notes + builder.closing_notes())
 
 
 def _prepare(options: ImportOptions) -> tuple[Builder, list[range]]:

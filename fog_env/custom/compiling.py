@@ -17,7 +17,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from fog_env.custom.copying import compiled_copy, interpreted_copy
+from fog_env.custom.copying import compiled_copy, interpreted_copies
 from fog_env.custom.definition import COMPILED_METHODS, Definition
 from fog_env.custom.errors import ModelError, with_clear_errors
 from fog_env.custom.model import Model
@@ -144,8 +144,7 @@ class ModelFunctions(Functions):
             return Functions.run(self, kernel, *arguments)
         except Exception as error:
             failure = error
-        interpreted = {name: interpreted_copy(method) for name, method in self._methods.items()}
-        kernel(python_functions(interpreted, self._maximise), *arguments)
+        kernel(python_functions(interpreted_copies(self._methods), self._maximise), *arguments)
         raise ModelError(
             f"{self.name} failed with {failure!r} when compiled, but not as Python. Is it deterministic, and "
             "do its whole numbers fit in 64 bits?"

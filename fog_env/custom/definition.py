@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fog_env.custom.code import PACKAGES, names_in, qualified_name
-from fog_env.custom.copying import python_copy
+from fog_env.custom.copying import python_copies
 from fog_env.custom.errors import ModelError
 from fog_env.custom.model import RESERVED_NAMES, Model, declared_parameters
 from fog_env.fields import FLAG
@@ -59,10 +59,10 @@ def read_definition(model: type[Model]) -> Definition:
             del written[name]
 
     claims = {name: FLAG.check(written.pop(name, False), f"{model.__name__}.{name}") for name in _CLAIMS}
-    for name, method in written.items():
+    for name in written:
         if not _has_signature(model, name):
             raise ModelError(f"{model.__name__}.{name} must be {_expected_form(name)}")
-        written[name] = python_copy(method) if name in COMPILED_METHODS else method
+    written |= python_copies({name: written[name] for name in COMPILED_METHODS if name in written})
     return Definition(written, cautions=cautions, built_in_base=base, same_problem=same_problem, **claims)
 
 

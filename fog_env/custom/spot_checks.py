@@ -4,14 +4,14 @@ They sample tasks and actions along a random episode, so they are evidence and n
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fog_env.custom.compiling import Method, all_methods, python_functions
-from fog_env.custom.copying import interpreted_copy
+from fog_env.custom.compiling import all_methods, python_functions
+from fog_env.custom.copying import interpreted_copies
 from fog_env.custom.definition import Definition
 from fog_env.custom.errors import ModelError, not_deterministic, wrong_result
 from fog_env.dynamics import Dynamics, Functions, copy_state, kernel
@@ -118,8 +118,8 @@ def _require_repeatable(
 def _exact_outcomes(definition: Definition, dynamics: Dynamics, samples: _Samples) -> _Outcomes:
     """The outcomes by the user's Python, with Python's unbounded integers wherever the code takes them."""
     methods, outcomes = all_methods(definition), _blank_outcomes(samples)
-    exact = python_functions(_interpreted(methods, _with_python_integers), definition.maximise)
-    plain = python_functions(_interpreted(methods, lambda array: array), definition.maximise)
+    exact = python_functions(interpreted_copies(methods, _with_python_integers), definition.maximise)
+    plain = python_functions(interpreted_copies(methods), definition.maximise)
     exact_data = dynamics.data._make(map(_with_python_integers, dynamics.data))
     samples = _Samples(samples.states, samples.tasks.tolist(), samples.actions.tolist())
     with np.errstate(all="ignore"):
@@ -131,10 +131,6 @@ def _exact_outcomes(definition: Definition, dynamics: Dynamics, samples: _Sample
             ):  # An array of Python's integers is no index, and few of NumPy's functions take it.
                 _play(plain, dynamics.data, dynamics.tasks, samples, [sample], *outcomes)
     return outcomes
-
-
-def _interpreted(methods: Mapping[str, Method], convert: Method) -> dict[str, Method]:
-    return {name: interpreted_copy(method, convert) for name, method in methods.items()}
 
 
 def _with_python_integers(value: Any) -> Any:

@@ -12,7 +12,7 @@ import fog_env
 from baselines import PerDevice, SolverError, solution
 from fog_bench.methods.lookup import find_method
 from tests.fog_bench.commandline import succeeds
-from tests.support.queueing.samples import ID, task, toy
+from tests.support.queueing.samples import task, toy
 
 DROP, NODE = 0, 2
 OWN = """

@@ -124,6 +124,7 @@ class ModelFunctions(Functions):
         )
         self._methods, self._maximise, self._example = all_methods(definition), definition.maximise, example
         self._compiled: dict[str, Any] = {}
+        self._entry_points: dict[Callable[..., Any], Callable[..., Any]] = {}
         self._python = python_functions(self._methods, self._maximise)
         # A built-in model's methods are compiled only if a kernel turns out not to be cached.
         self.compiled = not numba.config.DISABLE_JIT and bool(self._modules or self._numba_accepts())  # type: ignore[attr-defined]
@@ -141,20 +142,42 @@ class ModelFunctions(Functions):
         if not self.compiled:
             return kernel(self._python, *arguments)
         try:
-            return Functions.run(self, kernel, *arguments)
+            return super().run(kernel, *arguments)
         except Exception as error:
             failure = error
+        raise self._explained(failure, kernel, arguments)
+
+    def run_with_same_types(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+        """`run`, for a kernel whose arguments never change their types. Finding those is half of a step."""
+        if kernel not in self._entry_points:
+            result = self.run(kernel, *arguments)
+            if self.compiled:
+                self._entry_points[kernel] = self._kernels[kernel].compile(_types_of(self, *arguments))
+            return result
+        try:
+            return self._entry_points[kernel](self, *arguments)
+        except Exception as error:
+            failure = error
+        raise self._explained(failure, kernel, arguments)
+
+    def _explained(self, failure: Exception, kernel: Callable[..., Any], arguments: Any) -> ModelError:
+        """Run a kernel that failed again as Python, which should raise an error that says why."""
         kernel(python_functions(interpreted_copies(self._methods), self._maximise), *arguments)
-        raise ModelError(
+        return ModelError(
             f"{self.name} failed with {failure!r} when compiled, but not as Python. Is it deterministic, and "
             "do its whole numbers fit in 64 bits?"
-        ) from failure
+        )
 
     def _compile(self, name: str, allocates: bool) -> Any:
         options: dict[str, Any] = _OPTIONS | {"_nrt": allocates, "boundscheck": not self._modules}
         wrap, further = _WRAPPERS[name]
-        compiled = numba.njit(**options)(wrap(compiled_copy(self._methods[name], **options), self._maximise))
+        if name in self.given:
+            checked = wrap(compiled_copy(self._methods[name], **options), self._maximise)
+        else:  # A constant is far quicker to compile than a default method in its wrapper.
+            checked = _constant(getattr(self._python, name)(self._example, np.zeros(1), *further))
+        compiled: Any = numba.njit(**options)(checked)
         compiled.compile(compiled.fold_argument_types(_types_of(self._example, np.zeros(1), *further), {})[1])
+        compiled.disable_compile()  # Otherwise a literal argument, such as task 0, would compile it again.
         return compiled
 
     def _numba_accepts(self) -> bool:
@@ -168,8 +191,12 @@ class ModelFunctions(Functions):
         return True
 
 
-def _types_of(*values: Any) -> list[Any]:
-    return [numba.typeof(value) for value in values]
+def _types_of(*values: Any) -> tuple[Any, ...]:
+    return tuple(map(numba.typeof, values))
+
+
+def _constant(value: float) -> Method:
+    return lambda *arguments: value
 
 
 def _summary(error: Exception) -> str:

@@ -1,7 +1,7 @@
 """The environment of a `Model`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, ClassVar
 
@@ -101,7 +101,7 @@ class ModelEnv(OffloadEnv[ModelInstance]):
 
     def _begin(self) -> Array:
         instance = self.instance
-        self.task_count, self._dynamics = instance.task_count, instance.dynamics
+        self.task_count, self._data, self._functions = instance.task_count, instance.data, instance.functions
         self._order, self._placement = range(self.task_count), [UNPLACED] * self.task_count
         #: What `step` returned for each task so far, as a cost.
         self.step_costs = np.zeros(self.task_count)
@@ -119,12 +119,12 @@ class ModelEnv(OffloadEnv[ModelInstance]):
         return observation, -(cost + due)
 
     def _step_several(self, actions: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        first, taken = self._placed, np.empty_like(actions)
-        known = np.where((actions >= 0) & (actions < len(self._mask)), actions, 0)
+        first, taken = self._placed, np.empty(len(actions), np.int64)
+        known = np.where((actions >= 0) & (actions < len(self._mask)), actions, 0).astype(np.int64)
         end, scratch = first + len(actions), np.empty((2, len(self._state)))
         arrays = known, taken, self.step_costs[first:end], scratch
         cost, self._unpaid = (
-            self._dynamics.run(kernels.place_several, first, self._state, *arrays) + self._unpaid,
+            self._run(kernels.place_several, first, self._state, *arrays) + self._unpaid,
             0.0,
         )
         self._placement[first:end], self._placed = taken.tolist(), end
@@ -136,7 +136,7 @@ class ModelEnv(OffloadEnv[ModelInstance]):
         """Observe each of the next few tasks in the present state, into these rows of the two arrays."""
         scratch = np.empty_like(self._previews[0]), np.empty_like(self._costs)
         arrays = self._state, self._blank, *scratch, rows, observations, masks
-        failed = self._dynamics.run(kernels.observe_several, self._sizes, self._placed, self._scale, *arrays)
+        failed = self._run(kernels.observe_several, self._sizes, self._placed, self._scale, *arrays)
         if failed >= 0:
             raise self._changed_length(scratch[0][-1], failed)
 
@@ -144,11 +144,26 @@ class ModelEnv(OffloadEnv[ModelInstance]):
         """Take up the state that an action led to. Return the next observation, and what fell due."""
         self._turn = turn = 1 - self._turn
         self._observation = observation = self._blank.copy()
-        arrays = self._previews, self._costs, self._mask, observation
-        due = self._dynamics.run(kernels.go_on, self._sizes, self._placed, turn, taken, self._scale, *arrays)
+        due = self._functions.run_with_same_types(
+            kernels.go_on,
+            self._data,
+            self.task_count,
+            self._sizes,
+            self._placed,
+            turn,
+            taken,
+            self._scale,
+            self._previews,
+            self._costs,
+            self._mask,
+            observation,
+        )
         if math.isnan(due):  # The kernel returns NaN for a vector of another length.
             raise self._changed_length(self._state, self._placed)
         return observation, due
+
+    def _run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+        return self._functions.run_with_same_types(kernel, self._data, self.task_count, *arguments)
 
     def _changed_length(self, state: Array, task: int) -> ModelError:
         """The error for a vector whose length at this task is not the one that it had at the first."""
@@ -175,11 +190,11 @@ class ModelEnv(OffloadEnv[ModelInstance]):
         return outcome
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_dynamics": None}  # Compiled code is not copied.
+        return super().__getstate__() | {"_data": None, "_functions": None}  # Compiled code is not copied.
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        self._dynamics = self.instance.dynamics
+        self._data, self._functions = self.instance.data, self.instance.functions
 
 
 @cache

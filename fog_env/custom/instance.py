@@ -119,17 +119,22 @@ class ModelInstance(Instance):
 
     @property
     def dynamics(self) -> Dynamics:
-        """The instance as a dynamic program. The first one of a user's model is spot checked."""
-        data, types = self.data, types_of(self.data)
-        functions = self._functions.get(types) or self._new_functions(types)
-        dynamics = Dynamics(
-            functions, data, data.state, data.tasks, data.actions, self.definition.monotone, self.maximise
-        )
+        return self._dynamics_with(self.functions)
+
+    @property
+    def functions(self) -> ModelFunctions:
+        """The model's methods, compiled for this data. A user's are spot checked before their first use."""
+        types = types_of(self.data)
         if types not in self._functions:
+            functions = self._new_functions(types)
             if self.runs_user_code:
-                spot_check(self.definition, dynamics)
+                spot_check(self.definition, self._dynamics_with(functions))
             self._functions[types] = functions
-        return dynamics
+        return self._functions[types]
+
+    def _dynamics_with(self, functions: ModelFunctions) -> Dynamics:
+        data, monotone = self.data, self.definition.monotone
+        return Dynamics(functions, data, data.state, data.tasks, data.actions, monotone, signed=self.maximise)
 
     def _new_functions(self, types: tuple[Any, ...]) -> ModelFunctions:
         if self.runs_user_code:

@@ -76,7 +76,7 @@ class Functions:
     def __init__(self, name: str, functions: Mapping[str, Any], modules: Iterable[str] = ()) -> None:
         self.name, self.given = name, frozenset(functions)
         self._functions, self._modules = functions, tuple(modules)
-        self._kernels: dict[Callable[..., Any], Callable[..., Any]] = {}
+        self._kernels: dict[Callable[..., Any], Any] = {}
         type_name = name if self._modules else f"{name}_{next(_serial_numbers)}"
         self._numba_type_ = _FunctionsType(type_name)  # numba reads an argument's type from this attribute.
         _BY_TYPE_NAME[type_name] = self

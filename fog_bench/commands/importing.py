@@ -33,7 +33,7 @@ _ENCODING = "The code page of files that are not Unicode, as in cp1251."
 _DECIMAL = "The decimal mark, . or , where a number like 1,234 needs it."
 _DATES = "dmy, mdy or ymd, where a date like 01/02/2024 needs it."
 _OUTPUT = "The file to write or, with --window or --channels, the folder."
-_FOR_GRAPHS = ("scenario", "seed", "columns", "ignore", "fixed")
+_FOR_GRAPHS = ("scenario", "seed", "columns", "ignore", "fixed", "decimal")
 _FOR_CHANNELS = ("scenario", "seed", "ignore", "fixed", "encoding", "decimal")
 
 
@@ -95,7 +95,7 @@ def import_(
     given |= {"ignore": [*_pop_values(stored, config, "ignore"), *(ignore or ())], "tracks": tracks}
     if graphs and any(value for name, value in given.items() if name not in _FOR_GRAPHS):
         raise BadParameter(
-            "of the options for tables it takes only --column and --ignore", param_hint="--graph"
+            "it takes no options for tables but --column, --ignore and --decimal", param_hint="--graph"
         )
     if channels and (graphs or any(value for name, value in given.items() if name not in _FOR_CHANNELS)):
         raise BadParameter(

@@ -99,7 +99,7 @@ class RawTable:
         found: dict[Column, Source] = {}
         for column in sorted(columns, key=lambda column: column not in self.mapped):
             needless = column.alternative in {known.key for known in found}
-            if not needless and (source := self.mapped.get(column) or self._by_name(column)):
+            if not needless and (source := self.source_of(column)):
                 found[column] = self._with_date(source) if column.kind == "time" else source
         # With a step, the user says that there are no times.
         absent = self.absent(found, [*skip, TIME] if self.options.track_step_s else skip)
@@ -130,7 +130,10 @@ class RawTable:
         best = min((match.rank for match in matches.values()), default=0)
         return {place: match.unit for place, match in matches.items() if match.rank == best}
 
-    def _by_name(self, column: Column) -> Source | None:
+    def source_of(self, column: Column) -> Source | None:
+        """Where a column comes from: its `--column`, or else the header that names it."""
+        if column in self.mapped:
+            return self.mapped[column]
         if not (named := self._named(column)):
             return None
         header, *others = (self.sheet.header[place] for place in named)
@@ -181,7 +184,13 @@ def open_tables(options: ImportOptions, columns: Mapping[str, Sequence[Column]])
                 if role != "tracks" or last_chance:
                     raise
                 options.notes.append(f"{path}: left out, since it is empty")
-    for formula in formulas:
+    apply_flags(options, tables)
+    return {role: [table for table in tables if table.role == role] for role in columns}
+
+
+def apply_flags(options: ImportOptions, tables: Sequence[RawTable]) -> None:
+    """Give each `--column` and `--ignore` to the tables that it is for."""
+    for formula in map(Formula, options.listed("columns")):
         _apply(formula, [table for table in tables if formula.role in ("", table.role)])
     for names in options.listed("ignore"):
         whole = any(places_of(names, table.sheet.header) for table in tables)
@@ -191,7 +200,6 @@ def open_tables(options: ImportOptions, columns: Mapping[str, Sequence[Column]])
             # Any table has a #1, but one with no header is the one that is meant.
             for table in [table for table in having if not table.sheet.header_row] or having:
                 table.ignored.update(places_of(name, table.sheet.header))
-    return {role: [table for table in tables if table.role == role] for role in columns}
 
 
 def _header_score(columns: Sequence[Column], asked: set[str], stems: set[str], cell: str) -> int:
@@ -212,8 +220,7 @@ def _apply(formula: Formula, tables: list[RawTable]) -> None:
     for table in tables:
         named += [(table, column, found) for column in table.columns if (found := column.match(formula.name))]
     if not named:
-        columns = [column for table in tables for column in table.columns]
-        raise InstanceError(f"{formula.flag}: {unknown_name(formula.name, columns)}")
+        raise InstanceError(f"{formula.flag}: {_unknown_name(formula.name, tables)}")
     if by_position := _BY_POSITION.search(formula.product):  # As with --ignore, one with no header wins.
         named = [entry for entry in named if not entry[0].sheet.header_row] or named
     absent = {table: formula.absent_from(table.sheet.header) for table, _, _ in named}
@@ -234,7 +241,8 @@ def _apply(formula: Formula, tables: list[RawTable]) -> None:
         table.mapped[column] = Source(factors, match.unit, formula.product, formula.number, formula.name)
 
 
-def unknown_name(name: str, columns: Sequence[Column]) -> str:
+def _unknown_name(name: str, tables: list[RawTable]) -> str:
+    columns = [column for table in tables for column in table.columns]
     stem = spellings(name)[0].removesuffix("unit")
     for column in columns:
         if stem and stem in map(compact_name, column.all_stems) and len(column.units) > 1:
@@ -243,9 +251,10 @@ def unknown_name(name: str, columns: Sequence[Column]) -> str:
     return f"{name} is no column of these files; they have {keys}, in these units or others"
 
 
-def _no_such_header(flag: str, name: str, tables: list[RawTable]) -> InstanceError:
+def _no_such_header(flag: str, name: str, tables: Sequence[RawTable]) -> InstanceError:
     paths = " or ".join(dict.fromkeys(str(table.sheet.path) for table in tables))
-    hint = suggestion(name, (header for table in tables for header in table.sheet.header if header))
+    known = [header for table in tables for header in table.sheet.header if header]
+    hint = suggestion(name, known) if known else "it has none"
     if flag.startswith("--column") and set(name) & set("/+^("):
         hint += ". Only a product or a difference is possible: for /1000 write *1e-3"
     return InstanceError(f"{flag}: no column {name!r} in {paths}; {hint}")

@@ -21,13 +21,17 @@ TABLES: Formats = (
     *_PACKED,
     (r"\A\xd0\xcf\x11\xe0", "an .xls workbook, or one with a password", "save the sheet as CSV or .xlsx"),
     (r"\APK.*opendocument", "an OpenDocument file", "save the sheet as CSV or .xlsx"),
-    (r"\AMATLAB \d", "MATLAB data", "export CSV; channel gains go with --channels"),
-    (r"\A(\x89HDF|\x93NUMPY|SQLite format)", "HDF5, NumPy or SQLite data", "export CSV"),
+    (r"\AMATLAB \S+ MAT-file", "MATLAB data", "export CSV; channel gains go with --channels"),
+    (r"\A\x89HDF|\A\x93NUMPY", "an HDF5 or NumPy file", "save its data as CSV"),
     (r"^\s*\$(node_\(\d+\) set|ns_ at) ", "ns-2's movement format", f"{_AS_TRACKS}, a row for each waypoint"),
-    (r"\A\s*<.*<(gpx|kml)\b|\A\s*<(gpx|kml)\b", "GPX or KML", f"{_AS_TRACKS}, as gpsbabel can"),
+    (r"\A\s*(<.*)?<(gpx|kml)\b", "GPX or KML", f"{_AS_TRACKS}, as gpsbabel can"),
     (r"^\$G[PN](RMC|GGA),", "NMEA", f"{_AS_TRACKS}, as gpsbabel can"),
-    (r'\A\s*(\[\s*)?\{\s*"', "JSON", "save its records as CSV; a task graph goes with --graph"),
-    (r"^\s*(strict\s+)?digraph\b[^\n,;]*\s*\{|<(adag|graphml)\b", "a task graph", "give it with --graph"),
+    (
+        r'\A\s*(\[\s*)?\{\s*"(?![^\n]*\n+[a-z])',
+        "JSON",
+        "save its records as CSV; a task graph goes with --graph",
+    ),
+    (r"^\s*(strict\s+)?digraph\b[^\n,;]*\s*\{|^<(adag|graphml)\b", "a task graph", "give it with --graph"),
     (r"\0\.movements\Z", "BonnMotion's movement format", f"{_AS_TRACKS}, a row for each waypoint"),
 )
 GRAPHS: Formats = (

@@ -15,7 +15,7 @@ import numpy as np
 
 from fog_bench.importing import times, units
 from fog_bench.importing.advice import stated_unit, unit_flag
-from fog_bench.importing.columns import Column
+from fog_bench.importing.columns import TRACE_DEVICE, Column
 from fog_bench.importing.matching import RawTable, Source
 from fog_bench.importing.numerals import NO_NUMBER, SPREADSHEET_ERROR, Cell, Numerals, Seconds
 from fog_bench.importing.options import WARNING
@@ -78,13 +78,15 @@ def read_table(
     distinct = (cell for place in numeric for cell in set(cells[place]))
     numerals = Numerals(distinct, sheet.separator, raw.options.decimal)
     for column, source in sources.items():
-        reader = _ColumnReader(raw, column, source, numerals, partial(table.where, key=column.key))
+        reader = ColumnReader(raw, column, source, numerals, partial(table.where, key=column.key))
         table.values[column.key] = reader.read(cells, len(table))
     if not sheet.header_row:
         raw.note(f"has no header, and its data starts in row {table.rows[0]}")
     elif unread := [header for place, header in enumerate(sheet.header) if header and place not in places]:
         raw.note(f"ignored the columns {', '.join(unread)}")
-    if warning := unread_warning((raw.unexplained(places), raw.absent(sources, skip))):
+    # Each row of a table of users is a device of its own.
+    absent = raw.absent(sources, [*skip, TRACE_DEVICE] if raw.role == "users" else skip)
+    if warning := unread_warning((raw.unexplained(places), absent)):
         raw.note(warning, WARNING)
     raw.table = table
     return table
@@ -157,7 +159,7 @@ def read_label(cell: str) -> str | int:
 
 
 @dataclass
-class _ColumnReader:
+class ColumnReader:
     raw: RawTable
     column: Column
     source: Source

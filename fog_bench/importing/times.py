@@ -14,6 +14,7 @@ NANOSECONDS = 10**9
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 #: The seconds since 1970 that are taken for a date: 1979 to 2103.
 EPOCH_S = (3 * 10**8, 42 * 10**8)
+DATE_OR_CLOCK = re.compile(r"\d:\d\d|\d[-./]\d+[-./]\d")
 
 _DAY = 86_400 * NANOSECONDS
 _SPREADSHEET_DAYS = (32_874, 54_789)  # 1990 to 2050

@@ -5,16 +5,17 @@ of any column by its values.
 """
 
 import difflib
+import itertools
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fog_bench.importing import units
+from fog_bench.importing import times, units
 from fog_bench.importing.advice import ignore_flag, read_flag, stated_unit
 from fog_bench.importing.columns import DEVICE, TRACE_DEVICE, Column
-from fog_bench.importing.numerals import Cell
+from fog_bench.importing.numerals import Cell, rough_number
 from fog_bench.importing.units import header_name, header_words
-from fog_bench.importing.unread import direction, is_row_counter
+from fog_bench.importing.unread import is_row_counter
 
 
 class _Clues(NamedTuple):
@@ -97,9 +98,7 @@ def may_be(column: Column, role: str, header: str, cells: Sequence[Cell]) -> boo
     if not (clues and numeric) or words.intersection(clues.never.split()):
         return False
     unit, _ = stated_unit(header)
-    filled = [cell for cell in cells if cell != ""]
-    rises = direction(filled) > 0 and 3 * len(set(filled)) > 2 * len(filled)
-    if column.kind == "time" and not unit and rises and not is_row_counter(filled):
+    if column.kind == "time" and not unit and _mostly_ascend(cells) and not is_row_counter(cells):
         return True
     if unit and unit in column.all_units:
         return clues.by_unit or has_word(header, clues.words)
@@ -116,6 +115,14 @@ def _names_devices(trace: bool, role: str, words: set[str], cells: Sequence[Cell
     if role == "tracks":
         return 1 < distinct < len(cells) and (named or bool(words & {"id", "name", "node", "track", "trip"}))
     return named and (distinct < len(cells) or (trace and role == "tasks" and "uid" not in words))
+
+
+def _mostly_ascend(cells: Sequence[Cell]) -> bool:
+    """Timestamps count in any order."""
+    numbers = [number for number in map(rough_number, cells) if number is not None]
+    if len(numbers) < len(cells) - cells.count(""):
+        return bool(times.DATE_OR_CLOCK.search(str(cells[0])))
+    return 3 * sum(a < b for a, b in itertools.pairwise(numbers)) >= 2 * max(1, len(numbers) - 1)
 
 
 def doubt_message(header: str, columns: Sequence[Column]) -> str:

@@ -34,7 +34,7 @@ def unread_warning(*parts: tuple[Mapping[str, Sequence[Cell]], Sequence[Column]]
 
 def _short_flag(field: Column, header: str) -> str:
     """The flag that reads a column, without the list of units. A time shows its own unit."""
-    if field.kind == "time":
+    if field.kind == "time" and not stated_unit(header)[0]:
         return column_flag(field.stems[0], header)
     return read_flag(field, header).partition(" (UNIT is ")[0]
 
@@ -46,9 +46,9 @@ def _could_be(header: str, cells: Sequence[Cell], absent: Sequence[Column]) -> l
         return []
     unit, _ = stated_unit(header)
     found = []
-    if direction(cells):
+    if _are_times(cells):
         found.append([field for field in absent if field.kind == "time"])
-    if _are_labels(cells) and not unit:
+    if _are_labels(cells) and not (unit and _are_sizes(cells)):
         found.append([field for field in absent if field.key == DEVICE.key])
     if _are_sizes(cells):
         found.append([field for field in absent if field.kind == "number" and _may_have(field, unit)])
@@ -75,18 +75,13 @@ def is_true_or_false(cells: Sequence[Cell]) -> bool:
     return {str(cell).casefold() for cell in cells} <= {"true", "false"}
 
 
-def direction(cells: Sequence[Cell]) -> int:
-    """1 for timestamps and for numbers that rise steadily, -1 for those that fall, and otherwise 0.
-
-    A third of the steps may go the other way, as they do where the next device's rows start.
-    """
+def _are_times(cells: Sequence[Cell]) -> bool:
+    """Whether they are timestamps, or numbers that rise or fall steadily, but for a few new starts."""
     numbers = [number for number in map(rough_number, cells) if number is not None]
     if len(numbers) < len(cells):
-        return int(bool(re.search(r"\d:\d\d|\d[-./]\d+[-./]\d", str(cells[0]))))
+        return bool(times.DATE_OR_CLOCK.search(str(cells[0])))
     rises = [after > before for before, after in itertools.pairwise(numbers) if after != before]
-    if not rises or set(numbers) == {0, 1}:
-        return 0
-    return 1 if 3 * sum(rises) >= 2 * len(rises) else -1 if 3 * sum(rises) <= len(rises) else 0
+    return bool(rises) and set(numbers) != {0, 1} and not 0.25 < sum(rises) / len(rises) < 0.75
 
 
 def _are_labels(cells: Sequence[Cell]) -> bool:

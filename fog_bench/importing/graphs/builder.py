@@ -1,5 +1,6 @@
 """Turns a file's graph into an instance, on a system that is drawn from a generator."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,11 @@ import numpy as np
 from fog_bench.importing.advice import read_flag
 from fog_bench.importing.columns import INPUT, OUTPUT, WORK, Column
 from fog_bench.importing.defaults import Imported, has_preset_value
+from fog_bench.importing.formulas import Formula
 from fog_bench.importing.graphs.graph import Graph
-from fog_bench.importing.graphs.sizes import DAGGEN, EDGE_DATA, MRLCO, TASK_SIZES, Records, apply_flags
+from fog_bench.importing.graphs.sizes import DAGGEN, EDGE_DATA, MRLCO, AttributeTable
+from fog_bench.importing.matching import apply_flags
+from fog_bench.importing.numerals import Cell, rough_number
 from fog_bench.importing.options import WARNING, ImportOptions, first_few
 from fog_bench.importing.unread import unread_warning
 from fog_env import InstanceError, load_instance
@@ -29,94 +33,89 @@ _PARAMETERS = {
 class GraphBuilder:
     """Gives each of a graph's sizes its values: those of an attribute, or else drawn ones, or else 0."""
 
-    def __init__(self, graph: Graph, scenario: Any, options: ImportOptions) -> None:
-        self.graph, self.scenario, self.options = graph, scenario, options
-        self.tasks = Records(
-            "tasks", TASK_SIZES, [(f"task {name}", own) for name, own in graph.tasks.items()]
-        )
-        self.edges = Records("edges", [EDGE_DATA], [(f"edge {a} -> {b}", own) for a, b, own in graph.edges])
-        parts = (self.tasks, self.edges)
-        self.notes = graph.notes + apply_flags(parts, options.listed("columns"), options.listed("ignore"))
+    def __init__(self, path: PathLike, graph: Graph, scenario: Any, options: ImportOptions) -> None:
+        self.path, self.graph, self.scenario = path, graph, scenario
+        self.options = options = replace(options)  # A copy has notes of its own.
+        self.notes = options.notes
         self.mrlco = getattr(scenario, "mrlco_sizes", False)
+        entries = {
+            "tasks": [(f"task {name}", own) for name, own in graph.tasks.items()],
+            "edges": [(f"edge {parent} -> {child}", own) for parent, child, own in graph.edges],
+        }
+        self.tables = [AttributeTable(path, role, own, options) for role, own in entries.items() if own]
+        if not graph.edges:  # Such a graph takes the same flags as the others of its set.
+            formulas = options.listed("columns")
+            options.columns = [text for text in formulas if not EDGE_DATA.match(Formula(text).name)]
+        apply_flags(options, self.tables)
+        self._require_declared_tasks()
         convention = MRLCO if self.mrlco else DAGGEN
-        found = {column: part.source(column, convention) for part in parts for column in part.columns}
-        self.sources = {column: source for column, source in found.items() if source}
+        found = {column: table.read(column, convention) for table in self.tables for column in table.columns}
+        #: The sizes that the file gives.
+        self.given = {column: values for column, values in found.items() if values is not None}
 
-    def build(self, path: PathLike) -> Imported:
+    def build(self) -> Imported:
         self._require_work()
-        self._note_sources()
-        sizes: dict[str, list[float]] = {}
-        for part in (self.tasks, self.edges):
-            for column in part.columns:
-                sizes[column.key] = self._values(part, column, sizes.get(WORK.key, []))
-        edges = self._distinct_edges(sizes.pop(EDGE_DATA.key))
+        if self.graph.speed_note and WORK not in self.tables[0].mapped:
+            self.notes.append(self.graph.speed_note)
+        gcycles = self._values(WORK, len(self.graph.tasks), [])
+        inputs, outputs = (self._values(column, len(gcycles), gcycles) for column in (INPUT, OUTPUT))
         tasks = [
-            {"name": name[: Text.longest]} | {key: values[index] for key, values in sizes.items()}
-            for index, name in enumerate(self.graph.tasks)
+            {"name": name[: Text.longest], "gcycles": work, "input_mbit": sent, "output_mbit": returned}
+            for name, work, sent, returned in zip(self.graph.tasks, gcycles, inputs, outputs, strict=True)
         ]
-        system = self.scenario.generate(self.options.seed).to_dict()
-        instance = load_instance(system | {"tasks": tasks, "edges": edges})
-        self.notes.append("the device, the nodes and the weights are drawn from the generator")
-        if warning := self._unread_warning():
-            self.notes.append(f"{WARNING}{path}: {warning}")
-        if not any(sizes[INPUT.key]):
+        data = self.scenario.generate(self.options.seed).to_dict() | {"tasks": tasks, "edges": self._edges()}
+        try:
+            instance = load_instance(data)
+        except InstanceError as error:
+            raise InstanceError(f"{self.path}: {error}") from None
+        self.notes += [
+            *self.graph.notes,
+            "the device, the nodes and the weights are drawn from the generator",
+        ]
+        self._warn_of_unread_attributes()
+        if not any(inputs):
             self.notes.append(
-                f"{WARNING}{path}: no task has an input, so with nothing to upload the whole graph is "
+                f"{WARNING}{self.path}: no task has an input, so with nothing to upload the whole graph is "
                 "offloaded for free; add --set input_mbit=LOW,HIGH and --set output_mbit=LOW,HIGH"
             )
         return Imported(instance, self.notes)
 
+    def _require_declared_tasks(self) -> None:
+        """Where some tasks have attributes, one that has none is likely a misspelt end of an edge."""
+        tasks = self.graph.tasks
+        for parent, child, _ in (
+            self.graph.edges if any(tasks.values()) and not self._is_set("gcycles") else ()
+        ):
+            if unknown := [name for name in (parent, child) if not tasks[name]]:
+                edge = f"{self.path}: edge {parent} -> {child}"
+                raise InstanceError(f"{edge}: task {unknown[0]} is unknown; declare it, with its size")
+
     def _require_work(self) -> None:
-        if not self.graph.tasks:
-            raise InstanceError("the graph has no tasks")
-        if WORK in self.sources:
-            for parent, child, _ in self.graph.edges if self.sources[WORK].attributes else ():
-                if unknown := [name for name in (parent, child) if not self.graph.tasks[name]]:
-                    edge = f"edge {parent} -> {child}"
-                    raise InstanceError(f"{edge}: task {unknown[0]} is unknown; declare it, with its size")
-        elif not self._is_set("gcycles"):
-            unread = self.tasks.unread(self.sources.values(), self.graph.not_sizes)
-            numeric = [
-                name for name, cells in unread.items() if any(str(cell)[:1].isdigit() for cell in cells)
-            ]
-            found = f"{first_few(numeric, 12)} could be the work: " if numeric else ""
+        tasks = self.tables[0]
+        start = f"{self.path}: {tasks.rows[0][0]}"
+        if WORK not in self.given and not self._is_set("gcycles"):
+            names = [name for name, cells in self._unread(tasks).items() if any(map(rough_number, cells))]
+            found = f"{first_few(names, 12)} could be the work: " if names else ""
+            flag = read_flag(WORK, names[0] if names else "ATTRIBUTE")
             raise InstanceError(
-                f"{self.tasks.entries[0][0]}: size is missing; {found}read it with "
-                f"{read_flag(WORK, numeric[0] if numeric else 'ATTRIBUTE')}, or draw it with "
-                "--set gcycles=LOW,HIGH"
+                f"{start}: size is missing; {found}use {flag}, or draw it with --set gcycles=LOW,HIGH"
             )
+        if self.mrlco and OUTPUT not in self.given and "size" in map(str.lower, tasks.sheet.header):
+            raise InstanceError(f"{start}: expect_size is missing, which the preset mrlco reads")
 
-    def _note_sources(self) -> None:
-        mapped = self.tasks.mapped | self.edges.mapped
-        by_name = {column: own.attributes[0] for column, own in self.sources.items() if column not in mapped}
-        if self.graph.speed_note:  # A workflow's sizes are those of its files, and not attributes.
-            if WORK in by_name:
-                self.notes.append(self.graph.speed_note)
-            return
-        for column, name in by_name.items():
-            owner, unit = ("edge", "bytes") if column is EDGE_DATA else ("task", "cycles")
-            how = "" if column.match(name) else ", as MRLCO does" if self.mrlco else f", in {unit}"
-            self.notes.append(f"read each {owner}'s {column.key} from {name}{how}")
-
-    def _values(self, part: Records, column: Column, gcycles: list[float]) -> list[float]:
-        values = [0.0] * len(part.entries)
-        if column in self.sources:
-            values = part.values(self.sources[column], optional=column in (INPUT, OUTPUT) and not self.mrlco)
-        elif column is OUTPUT and self.mrlco and "size" in map(str.lower, part.header):
-            raise InstanceError(f"{part.entries[0][0]}: expect_size is missing, which the preset mrlco reads")
+    def _values(self, column: Column, count: int, gcycles: list[float]) -> list[float]:
+        values = self.given.get(column, [0.0] * count)
         base, per_gcycle = _PARAMETERS[column.key]
         if any(values) or not (self._is_set(base) or self._is_set(per_gcycle)):
-            if values and column not in self.sources:
-                self.notes.append(
-                    "the edges carry no data" if column is EDGE_DATA else f"no task has {column.key}"
-                )
+            if count and column not in self.given:
+                self.notes.append("the edges carry no data" if column is EDGE_DATA else f"no task has {base}")
             return values
-        drawn = self._draw(base, len(values))
+        drawn = self._draw(base, count)
         if column in (INPUT, OUTPUT):  # As in the generator, only the graph's first or last tasks have these.
             inner = {child if column is INPUT else parent for parent, child, _ in self.graph.edges}
             drawn[[name in inner for name in self.graph.tasks]] = 0.0
-            drawn += self._draw(per_gcycle, len(values)) * gcycles
-        self.notes.append(f"drew the {part.role}' {column.key} from the generator")
+            drawn += self._draw(per_gcycle, count) * gcycles
+        self.notes.append(f"drew {base} from the generator")
         return list(drawn.tolist())
 
     def _draw(self, name: str, count: int) -> Array:
@@ -130,27 +129,27 @@ class GraphBuilder:
             return False
         return name in self.options.fixed or not has_preset_value(self.scenario, name, [GraphInstance.env_id])
 
-    def _distinct_edges(self, mbits: list[float]) -> list[dict[str, Any]]:
+    def _edges(self) -> list[dict[str, Any]]:
         indices, sizes = {name: index for index, name in enumerate(self.graph.tasks)}, dict[Any, float]()
-        stated = EDGE_DATA in self.sources and any(self.edges.values(self.sources[EDGE_DATA], False))
+        mbits, stated = self._values(EDGE_DATA, len(self.graph.edges), []), any(self.given.get(EDGE_DATA, ()))
         for (parent, child, _), mbit in zip(self.graph.edges, mbits, strict=True):
             first = sizes.setdefault((indices[parent], indices[child]), mbit)
             if stated and first != mbit:
-                both = f"{first:g} and {mbit:g} Mbit"
-                raise InstanceError(f"edge {parent} -> {child}: it is stated with two sizes, {both}")
+                edge = f"{self.path}: edge {parent} -> {child}"
+                raise InstanceError(f"{edge}: it is stated with two sizes, {first:g} and {mbit:g} Mbit")
         if len(sizes) < len(mbits):
             self.notes.append("edges that are stated more than once, with one size, count once")
         return [{"from": parent, "to": child, "mbit": mbit} for (parent, child), mbit in sizes.items()]
 
-    def _unread_warning(self) -> str:
-        parts = []
-        for part in (self.tasks, self.edges):
-            sources = [source for column, source in self.sources.items() if column in part.columns]
-            unread = part.unread(sources, self.graph.not_sizes)
-            if part is self.edges and self.mrlco:  # MRLCO's edges have a size, and its model passes over it.
-                unread = {name: cells for name, cells in unread.items() if name.lower() != "size"}
-            parts.append((unread, [column for column in part.columns if column not in self.sources]))
-        warning = unread_warning(*parts)
-        if warning and not self.mrlco and "expect_size" in map(str.lower, parts[0][0]):
-            return f"{warning}. With expect_size this looks like a graph of MRLCO, which --preset mrlco reads"
-        return warning
+    def _unread(self, table: AttributeTable) -> dict[str, list[Cell]]:
+        # MRLCO's edges have a size, which its model passes over.
+        passed_over = self.graph.not_sizes | {"size"} if self.mrlco else self.graph.not_sizes
+        unread = table.unexplained(table.taken)
+        return {name: cells for name, cells in unread.items() if name.lower() not in passed_over}
+
+    def _warn_of_unread_attributes(self) -> None:
+        parts = [(self._unread(table), table.absent(self.given, ())) for table in self.tables]
+        if warning := unread_warning(*parts):
+            if not self.mrlco and "expect_size" in map(str.lower, parts[0][0]):
+                warning += ". With expect_size this looks like a graph of MRLCO, which --preset mrlco reads"
+            self.tables[0].note(warning, WARNING)

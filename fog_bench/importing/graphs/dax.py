@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
-from fog_bench.importing.graphs.graph import Attributes, Graph, read_amount
+from fog_bench.importing.graphs.graph import Attributes, Graph
 from fog_bench.importing.graphs.workflows import Job, workflow_graph
-from fog_env.fields import Choice, InstanceError
+from fog_env.fields import NON_NEGATIVE, Choice, InstanceError, mismatch
 
 _LINKS = Choice(("input", "output", "inout", "checkpoint", "none"))
 
@@ -24,7 +24,7 @@ def read_dax(root: Element, speed_ghz: float | None) -> Graph:
     for name, element in elements.items():
         attributes = _attributes(element)
         jobs[name] = job = Job(
-            read_amount(attributes.get("runtime"), f"task {name}: runtime"), {}, {}, attributes
+            _amount(attributes.get("runtime"), f"task {name}: runtime"), {}, {}, attributes
         )
         for use in uses[name]:
             file = _file_name(use)
@@ -34,7 +34,7 @@ def read_dax(root: Element, speed_ghz: float | None) -> Graph:
             is_program = use.get("type", "").lower() == "executable" or use.get("executable") == "true"
             for files, way in ((job.reads, "input"), (job.writes, "output")):
                 if link in (way, "inout") and not is_program:
-                    files[file] = read_amount(use.get("size") or sizes.get(file), f"{where}: size")
+                    files[file] = _amount(use.get("size") or sizes.get(file), f"{where}: size")
     edges = [
         (_required(parent, "ref"), _required(child, "ref"))
         for child in _children(root, "child")
@@ -71,3 +71,12 @@ def _file_name(attributes: Attributes) -> str:
     if not (name := attributes.get("file") or attributes.get("name")):
         raise InstanceError("a <uses> or a <file> has no name")
     return str(name)
+
+
+def _amount(text: str | None, where: str) -> float:
+    if not text:
+        raise InstanceError(f"{where} is missing")
+    try:
+        return NON_NEGATIVE.check(float(text), where)
+    except ValueError:
+        raise mismatch(where, "a number from 0 to 1e18", text) from None

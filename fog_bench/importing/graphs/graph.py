@@ -3,8 +3,6 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from fog_env.fields import NON_NEGATIVE, InstanceError, mismatch
-
 Attributes = dict[str, Any]
 MBIT_PER_BYTE = 8e-6
 
@@ -20,13 +18,3 @@ class Graph:
     speed_note: str = ""
     #: The attributes to which the format gives a meaning that is no size, in lower case.
     not_sizes: frozenset[str] = frozenset()
-
-
-def read_amount(value: Any, where: str) -> float:
-    """An attribute's value, which must be a number of 0 or more."""
-    if value is None or value == "":
-        raise InstanceError(f"{where} is missing")
-    try:
-        return NON_NEGATIVE.check(float(value) if isinstance(value, str) else value, where)
-    except ValueError:
-        raise mismatch(where, "a number from 0 to 1e18", value) from None

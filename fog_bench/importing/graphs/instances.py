@@ -26,6 +26,7 @@ def import_graph(
     ignore: Sequence[str] = (),
     speed_ghz: float | None = None,
     fixed: Collection[str] = (),
+    decimal: str | None = None,
 ) -> Imported:
     """Read a task graph as an instance of FogOffloadGraph-v0.
 
@@ -42,6 +43,7 @@ def import_graph(
             recorded speed, or else 1 GHz.
         fixed: The scenario's parameters that you set. Each counts as changed even if it has a preset's value,
             and gets a warning if it has no effect.
+        decimal: The decimal mark, where a value such as "1,234" needs it.
 
     Returns:
         The instance, and notes on what was read, assumed and drawn.
@@ -52,15 +54,14 @@ def import_graph(
     scenario = scenario or make_scenario(GraphInstance.env_id)
     if not isinstance(system := scenario.generate(seed), GraphInstance):
         raise InstanceError(f"a graph gives an instance of {GraphInstance.env_id}, not of {system.env_id}")
-    options = ImportOptions(seed=seed, columns=columns, ignore=ignore, fixed=fixed)
+    options = ImportOptions(seed=seed, columns=columns, ignore=ignore, fixed=fixed, decimal=decimal)
     graph = read_graph(path, Nullable(POSITIVE).check(speed_ghz, "--speed"))
-    try:
-        instance, notes = GraphBuilder(graph, scenario, options).build(path)
-        unused = checks.unused_settings(
-            scenario, fixed, lambda other: GraphBuilder(graph, other, options).build(path).instance
-        )
-    except InstanceError as error:
-        raise InstanceError(f"{path}: {error}") from None
+    if not graph.tasks:
+        raise InstanceError(f"{path}: the graph has no tasks")
+    instance, notes = GraphBuilder(path, graph, scenario, options).build()
+    unused = checks.unused_settings(
+        scenario, fixed, lambda other: GraphBuilder(path, graph, other, options).build().instance
+    )
     if speed_ghz and graph.speed_note not in notes:
         notes.append(
             f"{WARNING}{path}: --speed has no effect: the work is not read from a workflow's runtimes"
@@ -84,6 +85,6 @@ def save_graphs(paths: list[Path], output: Path, **keywords: Any) -> tuple[list[
     for path, (instance, notes), target in zip(paths, imported, targets, strict=True):
         instance.save(target)
         for note in notes:
-            files_by_note[note.replace(f"{WARNING}{path}:", f"{WARNING}\0:")].append(path)
+            files_by_note[note.replace(f"{path}: ", "\0: ", 1)].append(path)
     notes = [note.replace("\0", first_few(files, 3), 1) for note, files in files_by_note.items()]
     return notes, f"{len(paths)} to {output}" if folder else f"{output}: {instance.task_count} tasks"

@@ -1,162 +1,82 @@
-"""Which attribute gives each size of a graph: by `--column` first, then by its name, and then as `size`."""
+"""A graph's tasks and edges as two tables, with a column for each attribute, and the sizes that they give."""
 
-import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from decimal import Decimal
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
-from fog_bench.importing import advice, units
+from fog_bench.importing import units
 from fog_bench.importing.columns import INPUT, OUTPUT, WORK, Column
-from fog_bench.importing.formulas import Formula, places_of
-from fog_bench.importing.graphs.graph import MBIT_PER_BYTE, Attributes, read_amount
-from fog_bench.importing.matching import unknown_name
-from fog_bench.importing.numerals import Cell
-from fog_env.fields import NON_NEGATIVE, InstanceError, suggestion
+from fog_bench.importing.graphs.graph import MBIT_PER_BYTE, Attributes
+from fog_bench.importing.header import Header
+from fog_bench.importing.matching import RawTable, Source
+from fog_bench.importing.numerals import Cell, Numerals
+from fog_bench.importing.options import ImportOptions
+from fog_bench.importing.sheet import Sheet
+from fog_bench.importing.table import ColumnReader
+from fog_env.fields import NON_NEGATIVE, InstanceError
+from fog_env.files import PathLike
 
 TASK_SIZES = (WORK, INPUT, OUTPUT)
 EDGE_DATA = Column("mbit", NON_NEGATIVE, ("", "edge"), units.MBIT, synonyms="size data data_size volume")
 
-#: By the key of each size, the attribute that gives it and the conversion of its value.
-Convention = dict[str, tuple[str, Callable[[float], float]]]
+#: For each size that no attribute names: the attribute that gives it, its unit, and the conversion from that.
+Convention = dict[Column, tuple[str, str, Callable[[float], float]]]
 DAGGEN: Convention = {
-    "gcycles": ("size", lambda cycles: cycles / 1e9),
-    "mbit": ("size", lambda size: size * MBIT_PER_BYTE),
+    WORK: ("size", "cycles", lambda size: size / 1e9),
+    EDGE_DATA: ("size", "bytes", lambda size: size * MBIT_PER_BYTE),
 }
 MRLCO: Convention = {
-    "gcycles": ("size", lambda size: size / 2**20),
-    "input_mbit": ("size", lambda size: size / 2**17),
-    "output_mbit": ("expect_size", lambda size: size / 2**17),
+    WORK: ("size", "MRLCO's unit", lambda size: size / 2**20),
+    INPUT: ("size", "MRLCO's unit", lambda size: size / 2**17),
+    OUTPUT: ("expect_size", "MRLCO's unit", lambda size: size / 2**17),
 }
 
 
-class Source(NamedTuple):
-    """A size is `convert` of the values of `attributes`."""
+class AttributeTable(RawTable):
+    """A row for each task, or for each edge. The first column names the row, and has no header."""
 
-    attributes: list[str]
-    convert: Callable[[list[float]], float]
+    def __init__(
+        self, path: PathLike, role: str, entries: Sequence[tuple[str, Attributes]], options: ImportOptions
+    ) -> None:
+        names = list(dict.fromkeys(key for _, own in entries for key, value in own.items() if _cell(value)))
+        self.rows = [[owner, *(_cell(own.get(name)) for name in names)] for owner, own in entries]
+        sheet = Sheet(path, Header(["", *names], row=0), enumerate(self.rows))
+        super().__init__(options, role, sheet, TASK_SIZES if role == "tasks" else [EDGE_DATA], ignored={0})
+        #: The places of the attributes that have been read.
+        self.taken: set[int] = set()
 
+    def read(self, column: Column, convention: Convention) -> list[float] | None:
+        """A size's values: from `--column`, or an attribute that names it, or else by the convention."""
+        if source := self.source_of(column):
+            # Usually only the first tasks have an input, and only the last an output.
+            return self._values(column, source, optional=column in (INPUT, OUTPUT))
+        if column in convention:
+            usual, unit, convert = convention[column]
+            for place, name in enumerate(self.sheet.header):
+                if name.strip().lower() == usual and place not in self.ignored:
+                    plain = Column(name, NON_NEGATIVE, [usual])
+                    values = self._values(plain, Source([[place]], "", name), optional=False)
+                    self.note(f"read the {self.role}' {column.key} from {name}, in {unit}")
+                    return list(map(convert, values))
+        return None
 
-@dataclass
-class Records:
-    """A graph's tasks or its edges. They are read as a table is, with an attribute for a column."""
+    def _values(self, column: Column, source: Source, optional: bool) -> list[float]:
+        header, cells = self.sheet.header, dict[int, list[Cell]]()
+        for place in (place for factor in source.factors for place in factor):
+            name, own = header[place], [row[place] for row in self.rows]
+            if len(alike := [other for other in header if other.strip().lower() == name.strip().lower()]) > 1:
+                raise InstanceError(f"{self.where}: the {self.role} have {' and '.join(alike)}; use one name")
+            if "" in own and not optional:
+                owner = self.rows[own.index("")][0]
+                raise InstanceError(f"{self.where}: {owner}: {name} is missing; write {name}=0 for none")
+            cells[place] = [cell or "0" for cell in own]
+        self.taken.update(cells)
 
-    role: str
-    columns: Sequence[Column]
-    #: Each one's name in a message, and its attributes.
-    entries: list[tuple[str, Attributes]]
-    mapped: dict[Column, Source] = field(default_factory=dict)
-    ignored: set[str] = field(default_factory=set)
+        def where(index: int) -> str:
+            return f"{self.where}: {self.rows[index][0]}: {source.label}"
 
-    @cached_property
-    def header(self) -> list[str]:
-        """The attributes that have a value anywhere."""
-        pairs = (pair for _, attributes in self.entries for pair in attributes.items())
-        return list(dict.fromkeys(name for name, value in pairs if value not in ("", None)))
-
-    def source(self, column: Column, convention: Convention) -> Source | None:
-        if column in self.mapped:
-            return self.mapped[column]
-        header = [name for name in self.header if name not in self.ignored]
-        matches = {name: match for name in header if (match := column.match(name))}
-        usual, convert = convention.get(column.key, ("", float))
-        best = min((match.rank for match in matches.values()), default=0)
-        # Names that differ in letter case all count here, so that no value is passed over in silence.
-        conventional = [name for name in header if usual and units.header_name(name) == usual]
-        named = [name for name, match in matches.items() if match.rank == best] or conventional
-        if len(named) > 1:
-            remedy = f"use one name, or drop one with {advice.ignore_flag(named[1])}"
-            raise InstanceError(f"{self.role}: {' and '.join(named)} both give {column.key}; {remedy}")
-        if not matches:
-            return Source(named, lambda values: convert(values[0])) if named else None
-        if units.confuses_bits_and_bytes(named[0]):
-            flag = advice.read_flag(column, named[0])
-            raise InstanceError(f"{named[0]}: ambiguous between bits and bytes; read it with {flag}")
-        return _product([named], column.all_units[matches[named[0]].unit])
-
-    def values(self, source: Source, optional: bool) -> list[float]:
-        """The size of each entry. If it is `optional`, an entry that has none of the attributes gets 0."""
-        found = []
-        for owner, own in self.entries:
-            if (
-                optional
-                and source.attributes
-                and all(own.get(name) in ("", None) for name in source.attributes)
-            ):
-                found.append(0.0)
-            else:
-                size = source.convert(
-                    [read_amount(own.get(name), f"{owner}: {name}") for name in source.attributes]
-                )
-                found.append(NON_NEGATIVE.check(size, owner))
-        return found
-
-    def unread(self, sources: Iterable[Source], not_sizes: frozenset[str]) -> dict[str, list[Cell]]:
-        """The values of each attribute that is neither read nor ignored."""
-        taken = self.ignored.union(*(source.attributes for source in sources))
-        names = [name for name in self.header if name not in taken and name.lower() not in not_sizes]
-        return {name: [str(own.get(name, "")) for _, own in self.entries] for name in names}
+        numerals = Numerals((cell for own in cells.values() for cell in set(own)), "", self.options.decimal)
+        return ColumnReader(self, column, source, numerals, where).read(cells, len(self.rows))
 
 
-def apply_flags(parts: Sequence[Records], formulas: Iterable[str], ignore: Iterable[str]) -> list[str]:
-    """Give each `--column` and `--ignore` to the tasks or to the edges, and return notes on them."""
-    notes = []
-    for formula in map(Formula, formulas):
-        columns = [
-            (part, column) for part in parts if formula.role in ("", part.role) for column in part.columns
-        ]
-        named = [(part, column, match) for part, column in columns if (match := column.match(formula.name))]
-        if not named:
-            fault = unknown_name(formula.name, [column for _, column in columns])
-            raise InstanceError(
-                f"{formula.flag}: {fault if columns else 'a graph has tasks and edges alone'}"
-            )
-        # A graph with no edges takes the same flags as the others of its set.
-        fitting = [
-            entry for entry in named if not (entry[0].entries and formula.absent_from(entry[0].header))
-        ]
-        if not fitting:
-            raise _no_such_attribute(formula.flag, formula.absent_from(named[0][0].header)[0], [named[0][0]])
-        best = min(match.rank for *_, match in fitting)
-        (part, column, match), *others = (entry for entry in fitting if entry[2].rank == best)
-        if others:
-            raise InstanceError(f"{formula.flag}: write tasks.{formula.name} or edges.{formula.name}")
-        if part.entries:
-            factors = [_factor(formula, name, part.header) for name in formula.headers]
-            part.mapped[column] = _product(factors, formula.number * column.all_units[match.unit])
-            notes.append(f"read the {part.role}' {formula.name} from {formula.product}")
-    for names in ignore:
-        for name in names.split(","):
-            if not any(places_of(name, part.header) for part in parts):
-                raise _no_such_attribute(f"--ignore {names}", name, parts)
-            for part in parts:
-                part.ignored.update(part.header[place] for place in places_of(name, part.header))
-    return notes
-
-
-def _factor(formula: Formula, name: str, header: list[str]) -> list[str]:
-    """A factor's one attribute, or the two that it subtracts."""
-    names = [header[place] for place in formula.places(name, header, "the graph")]
-    for own in names:
-        if alike := [other for other in header if other != own and other.lower() == own.lower()]:
-            raise InstanceError(f"{formula.flag}: the graph has both {own} and {alike[0]}; use one name")
-    return names
-
-
-def _product(factors: list[list[str]], scale: Decimal) -> Source:
-    def convert(values: list[float]) -> float:
-        # Decimal arithmetic, so that 3e9 cycles are exactly 3 Gcycles.
-        numbers = (Decimal(repr(value)) for value in values)
-        terms = [next(numbers) - next(numbers) if len(factor) == 2 else next(numbers) for factor in factors]
-        return float(math.prod(terms, start=scale))
-
-    return Source([name for factor in factors for name in factor], convert)
-
-
-def _no_such_attribute(flag: str, name: str, parts: Sequence[Records]) -> InstanceError:
-    known = [known for part in parts for known in part.header]
-    hint = suggestion(name, known) if known else "they have none"
-    return InstanceError(
-        f"{flag}: the {' and '.join(part.role for part in parts)} have no attribute {name!r}; {hint}"
-    )
+def _cell(value: Any) -> str:
+    return "" if value is None else str(value).strip()

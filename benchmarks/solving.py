@@ -1,17 +1,25 @@
 """Runs of the oracle that several benchmarks share."""
 
+import json
+import lzma
 import math
 import re
 import statistics
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import baselines
 from benchmarks.measure import Measure
 from fog_env import Instance
-from tests.support import cases
 
 WORKERS = 2
+
+
+def cases(family: str) -> list[dict[str, Any]]:
+    """Instances whose optimum, or best known cost, was found by another program than the oracle."""
+    with lzma.open(Path(__file__).parent / "cases" / f"{family}.jsonl.xz", "rt", encoding="utf-8") as lines:
+        return [json.loads(line) for line in lines]
 
 
 def _peak_memory_mb() -> float:
@@ -28,9 +36,9 @@ def certified(limit_s: float, instance: Instance) -> tuple[float, float, float]:
 
 
 def timed_cases(family: str, median_s: float | None, worst_s: float | None) -> Iterator[Measure]:
-    """A family of reference cases against these targets: all of it if $FOG_OFFLOAD_REFERENCE is set."""
+    """A family of reference cases against these targets."""
     seconds, missed = [], 0
-    for (case,) in (parameter.values for parameter in cases(family)):
+    for case in cases(family):
         solution = baselines.solve(case["instance"], "oracle", 60)
         seconds.append(solution.seconds)
         if case["optimum"] is None:

@@ -1,4 +1,4 @@
-"""The network oracle on the reference cases: all of them if $FOG_OFFLOAD_REFERENCE is set."""
+"""The network oracle on the reference cases."""
 
 import math
 import statistics

@@ -1,4 +1,4 @@
-"""The split model: its steps, and its oracle. The larger cases need $FOG_OFFLOAD_REFERENCE."""
+"""The split model: its steps, and its oracle."""
 
 import statistics
 from collections.abc import Iterator
@@ -7,9 +7,8 @@ import gymnasium as gym
 
 import baselines
 from benchmarks.measure import Measure
-from benchmarks.solving import timed_cases
+from benchmarks.solving import cases, timed_cases
 from benchmarks.timing import medians, scalar_steps
-from tests.support import REFERENCE_FOLDER, cases
 
 ID = "FogOffloadSplit-v0"
 LIMIT_S = 10
@@ -24,7 +23,7 @@ def _steps() -> Measure:
 
 def _default_cases() -> Iterator[Measure]:
     above, certified, seconds = [], [], []
-    for (case,) in (parameter.values for parameter in cases("split-default")):
+    for case in cases("split-default"):
         solution = baselines.solve(case["instance"], "oracle", LIMIT_S)
         above.append(100 * (solution.objective / case["best_known"] - 1))
         certified.append(100 * (solution.objective / solution.bound - 1))
@@ -38,5 +37,4 @@ def _default_cases() -> Iterator[Measure]:
 def run() -> Iterator[Measure]:
     yield _steps()
     yield from timed_cases("split-small", None, 60)
-    if REFERENCE_FOLDER:
-        yield from _default_cases()
+    yield from _default_cases()

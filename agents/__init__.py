@@ -3,6 +3,7 @@
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
+import baselines  # noqa: F401, it first checks that no stray file hides fog_env
 from agents.agent import Agent, load
 from agents.algorithms.registry import register_algorithm
 from agents.controller import Controller, Decision

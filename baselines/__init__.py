@@ -1,5 +1,7 @@
 """Exact solvers, the papers' algorithms and heuristics, and the reward normaliser."""
 
+import baselines.shadowing  # noqa: F401, it must come before any import of fog_env
+
 # Importing a model's package registers its solvers.
 from baselines import compression, graph, minmax, multiperiod, network, powered, queueing, split  # noqa: F401
 from baselines.gap import gap

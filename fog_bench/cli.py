@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from fog_bench.arguments.shadowing import shadowing_error
 from fog_bench.commands.compare import compare
 from fog_bench.commands.dataset import dataset
 from fog_bench.commands.generate import generate
@@ -72,6 +73,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit. Bad input gives one message and status 2."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A legacy locale cannot spell every name.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # The working folder joins the import path, for users' code and for workers.
+    if message := shadowing_error(""):
+        print(f"Error: {message}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
     warnings.formatwarning = _one_line
     try:
         app(arguments, prog_name="fog-offload")

@@ -51,7 +51,8 @@ def load_module(source: str) -> ModuleType:
 
 def make_importable(folder: str) -> None:
     if folder not in sys.path:
-        sys.path.insert(0, folder)
+        # Workers inherit the path, and a file of this package's name must not hide it from them.
+        sys.path.insert(len(sys.path) if Path(folder, "fog_env.py").exists() else 0, folder)
 
 
 @functools.cache

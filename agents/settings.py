@@ -66,8 +66,10 @@ class Settings:
     # The rest is recorded when the run is created, so that resuming can tell whether its inputs changed.
     #: The user's preset function or `Scenario` subclass. It is shown in messages, and never imported.
     preset_name: str = ""
-    #: A hash of that preset's code, and of the user's `Model`.
+    #: Hashes of the source of that preset, and of the user's `Model`.
     source_digest: str = ""
+    #: A hash of the instances that they draw, and of how the model scores them. Release 0.3.0 kept none.
+    behaviour: str = ""
     #: One for each of the `files`.
     fingerprints: tuple[str, ...] = ()
 

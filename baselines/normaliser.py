@@ -17,6 +17,7 @@ from fog_env.jit import Array
 
 _REMEMBERED = 10_000
 _LOOSEST_PROOF = 1e-3  # No exact solver's own tolerance is this wide.
+_CHANGED_MODEL = "the model has changed since the pool was solved, so its instances are solved again"
 _CHANGED_REWARD = (
     "a wrapper inside NormalisedReward changes the reward, so the optimum is that of another problem, and "
     "`proved` is false. To keep a true gap, give the tasks an `extra_cost` in a preset function, "
@@ -64,9 +65,12 @@ class NormalisedReward(gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordCons
             instance, solved = self._pool[self.np_random.integers(len(self._pool))]
             start = self.env.reset(options={"instance": instance})
         instance = self._core.instance
-        if instance not in self._known:
+        if instance not in self._known or not self._known[instance][0].holds_for(instance):
             if len(self._known) >= max(_REMEMBERED, len(self._pool)):
                 self._known.clear()
+            if solved and not solved.holds_for(instance):
+                warnings.warn(_CHANGED_MODEL, stacklevel=2)
+                solved = None
             solved = solved or reference(instance, self._solver, self._time_limit)
             self._known[instance] = solved, self._fallback_rewards(instance)
         self._reference, self._fallback = self._known[instance]

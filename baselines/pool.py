@@ -3,8 +3,8 @@
 import contextlib
 import os
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
-from functools import partial
+from dataclasses import asdict, dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Self
 
@@ -14,6 +14,7 @@ import fog_env
 from baselines.registry import solve, solver_digest
 from baselines.solution import SolverError
 from baselines.workers import map_unordered
+from fog_env.custom.changes import behaviour_hash
 from fog_env.files import read_json, write_json
 from fog_env.instance import Instance
 
@@ -34,6 +35,8 @@ class Reference:
     bound: float | None = None
     #: Whether, without a proof, gaps are measured from `best` and not from `bound`.
     from_best_known: bool = False
+    #: For a user's model, the `behaviour_hash` that it had when it was solved.
+    behaviour: str = ""
 
     @classmethod
     def optimal(cls, objective: float, placement: list[int] | None) -> Self:
@@ -56,24 +59,32 @@ class Reference:
         assert self.value is not None
         return self.value
 
+    def holds_for(self, instance: Instance) -> bool:
+        """Whether the instance's model still scores placements as it did when it was solved."""
+        return not self.behaviour or self.behaviour == behaviour_hash(instance, self.placement)
+
 
 def reference(instance: Instance, solver: str = "oracle", time_limit: float | None = 60.0) -> Reference:
     solution = solve(instance, solver, time_limit)
     if solution.status == "infeasible":
         raise SolverError("the instance is infeasible, so it has no optimum: give it a miss penalty")
-    if solution.status == "optimal" and solution.objective is not None:
-        return Reference.optimal(solution.objective, solution.placement)
-    best = solution.objective if solution.status == "feasible" else None
-    from_best_known = instance.measured_from_best_known and best is not None
-    if not from_best_known and solution.bound is None:
+    best = solution.objective if solution.status in ("optimal", "feasible") else None
+    known = Reference(best, False, solution.placement, solution.bound)
+    if best is not None and solution.status == "optimal":
+        known = Reference.optimal(best, solution.placement)
+    elif best is not None and instance.measured_from_best_known:
+        known = replace(known, from_best_known=True)
+    elif solution.bound is None:
         raise SolverError(f"{solver} gave neither an optimum nor a bound: use an exact solver, or more time")
-    return Reference(best, False, solution.placement, solution.bound, from_best_known)
+    return replace(known, behaviour=behaviour_hash(instance, known.placement))
 
 
-def _cache_path(instance: Instance, solver: str) -> Path:
-    folder = Path(os.environ.get("FOG_OFFLOAD_CACHE") or user_cache_path("fog-offload"))
-    name = solver + solver_digest(solver, instance.env_id)
-    return folder / fog_env.__version__ / name / f"{instance.fingerprint}.json"
+def _cache_path(instance: Instance, solver: str, digest: str, run_folder: Path | None) -> Path | None:
+    """Nothing can prove that a user's model or solver is unchanged, so only a run keeps their optima."""
+    folder: Path | None = Path(os.environ.get("FOG_OFFLOAD_CACHE") or user_cache_path("fog-offload"))
+    if digest or instance.runs_user_code:
+        folder = run_folder and run_folder / "optima"
+    return folder and folder / fog_env.__version__ / (solver + digest) / f"{instance.fingerprint}.json"
 
 
 def _recall(path: Path, time_limit: float | None) -> Reference | None:
@@ -101,14 +112,47 @@ def solved_pool(
     """Solve instances, on `workers` local processes or on the Dask cluster at `scheduler`.
 
     Each result is cached as it arrives, in `$FOG_OFFLOAD_CACHE` or the user's cache folder, so an
-    interrupted call resumes.
+    interrupted call resumes. The results of your own `Model` or solver are not cached.
+
+    Args:
+        instances: the instances to solve.
+        solver: the name of an exact solver.
+        time_limit: seconds for each instance, or None for no limit.
+        workers: how many local processes solve at once.
+        scheduler: the address of a Dask cluster to solve on instead.
+        progress: whether to show a progress bar on standard error.
+
+    Returns:
+        For each instance, its `best` objective with that `placement`, a `bound`, and whether the best is
+        `proved` optimal. `optimum` is what gaps are measured from: the best, or without a proof the bound,
+        unless the model is measured from the best known cost.
+
+    Raises:
+        SolverError: if an instance is infeasible, or the solver gives nothing to measure a gap from.
     """
-    recalled = {instance: _recall(_cache_path(instance, solver), time_limit) for instance in instances}
-    unsolved = [instance for instance, known in recalled.items() if known is None]
+    return pool_for_run(None, instances, solver, time_limit, workers, scheduler, progress)
+
+
+def pool_for_run(
+    folder: Path | None,
+    instances: Iterable[Instance],
+    solver: str,
+    time_limit: float | None,
+    workers: int,
+    scheduler: str | None,
+    progress: bool,
+) -> dict[Instance, Reference]:
+    """As `solved_pool`, but the results of a user's model or solver are kept in a training run's `folder`."""
+    digest = cache(partial(solver_digest, solver))
+    paths = {each: _cache_path(each, solver, digest(each.env_id), folder) for each in instances}
+    recalled = {instance: path and _recall(path, time_limit) for instance, path in paths.items()}
+    pool = {instance: known for instance, known in recalled.items() if known and known.holds_for(instance)}
+    unsolved = [instance for instance in paths if instance not in pool]
     work = partial(reference, solver=solver, time_limit=time_limit)
     for index, solved in map_unordered(work, unsolved, workers, scheduler, "solving" if progress else None):
-        recalled[unsolved[index]] = solved
-        with contextlib.suppress(OSError):  # without a writable cache the pool is only slower next time
-            entry = {"format": _FORMAT, "time_limit": time_limit, "reference": asdict(solved)}
-            write_json(_cache_path(unsolved[index], solver), entry)
-    return {instance: known for instance, known in recalled.items() if known is not None}
+        instance = unsolved[index]
+        pool[instance] = solved
+        if path := paths[instance]:
+            with contextlib.suppress(OSError):  # Without a writable cache the pool is only slower next time.
+                write_json(path, {"format": _FORMAT, "time_limit": time_limit, "reference": asdict(solved)})
+    return {instance: pool[instance] for instance in paths}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from baselines.solution import Answer, Solution, SolverError, run
 from fog_env.custom import registrations
-from fog_env.custom.code import source_digest
+from fog_env.custom.changes import source_hash
 from fog_env.custom.env import ModelEnv
 from fog_env.fields import suggestion
 from fog_env.registry import InstanceSource, env_class, load_instance
@@ -77,11 +77,11 @@ def is_online(solver: str, env_id: str) -> bool:
 
 
 def solver_digest(solver: str, env_id: str) -> str:
-    """A hash of a user's solver, on which its cached results are keyed. Empty for a built-in one."""
+    """A hash of the source of a user's solver. Empty for a built-in one."""
     entry = _solvers(env_id).get(solver)
     if entry is None or registrations.is_built_in(entry.solver):
         return ""
-    return source_digest(registrations.resolve(entry.solver))
+    return source_hash(registrations.resolve(entry.solver))
 
 
 def solver_function(solver: str, env_id: str, options: Iterable[str] = ()) -> Any:

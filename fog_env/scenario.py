@@ -8,7 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from fog_env.custom.code import qualified_name, source_digest
+from fog_env.custom.changes import source_hash
+from fog_env.custom.code import qualified_name
 from fog_env.fields import FLAG, LARGEST, Anything, Choice, Field, InstanceError, Integer, Number, suggestion
 from fog_env.instance import Instance
 from fog_env.jit import Array
@@ -92,8 +93,8 @@ class Scenario(Parameters, ABC):
 
     @property
     def source_digest(self) -> str:
-        """A hash of that code, which keys whatever is cached or resumed. Empty for a stock generator."""
-        return source_digest(type(self)) if self.source_name else ""
+        """A hash of that source, by which a resumed run notices an edit. Empty for a stock generator."""
+        return source_hash(type(self)) if self.source_name else ""
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self  # it is frozen

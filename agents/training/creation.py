@@ -36,6 +36,7 @@ def create_runs(
         settings,
         files=tuple(str(Path(path).resolve()) for path in settings.files),
         fingerprints=data.fingerprints,
+        behaviour=data.behaviour() if settings.source_digest else "",
         tuning=settings.tuned(data.file_count).parameters,
     )
     runs = {

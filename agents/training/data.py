@@ -1,8 +1,10 @@
 """The instances that a run trains on, and those that it is validated on."""
 
 import dataclasses
+import hashlib
 import math
 from functools import cached_property
+from pathlib import Path
 
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
@@ -12,8 +14,10 @@ from agents.storage import AgentError, Seen, features_of
 from agents.training.generators import restored_generator
 from agents.training.user_files import distinct_files, hold_out, seen_in
 from baselines.normaliser import NormalisedReward
-from baselines.pool import Reference, solved_pool
+from baselines.pool import Reference, pool_for_run
 from baselines.registry import solve
+from fog_env.custom.changes import behaviour_hash
+from fog_env.custom.env import ModelEnv
 from fog_env.instance import Instance
 from fog_env.layout import Layout
 from fog_env.registry import env_class
@@ -21,6 +25,8 @@ from fog_env.scenario import Scenario
 
 # A search that can seldom prove anything takes all its time on every instance, so it gets less.
 _ORACLE_SECONDS, _BEST_KNOWN_SECONDS = 10.0, 1.0
+_CHECKED_INSTANCES = 20
+_EXAMPLES = 10  # The instances of a `Model` may differ in length, so several are drawn to find a long one.
 
 
 class TrainingData:
@@ -29,7 +35,7 @@ class TrainingData:
     Attributes:
         settings: the run's `Settings`.
         layout: that of the observations, which are padded to the largest instance.
-        episode_steps: the length of the longest episode.
+        episode_steps: the length of the longest episode, among the files or the first few instances.
     """
 
     def __init__(
@@ -39,8 +45,10 @@ class TrainingData:
         workers: int = 1,
         scheduler: str | None = None,
         progress: bool = False,
+        optima_folder: Path | None = None,
     ) -> None:
-        self.settings, self._workers, self._scheduler, self._progress = settings, workers, scheduler, progress
+        self.settings, self._optima_folder = settings, optima_folder
+        self._solving = workers, scheduler, progress
         kind = env_class(settings.env)
         instances = [kind(path).instance for path in settings.files]
         self.fingerprints = tuple(instance.fingerprint for instance in instances)
@@ -50,7 +58,9 @@ class TrainingData:
         # With too few files to spare any, the run is validated on what it trains on.
         self._training_files, self._validation_files = list(training), list(held_out or training)
         self._scenario = None if training else kind(preset=scenario or restored_generator(settings)).scenario
-        examples = self._training_files or self._drawn("train", 1)
+        examples = self._training_files or self._drawn(
+            "train", _EXAMPLES if issubclass(kind, ModelEnv) else 1
+        )
         if settings.normaliser and len({instance.size for instance in examples}) > 1:
             raise AgentError("normaliser: needs files of one size; train without it on files that differ")
         self.layout: Layout = AnySize(settings.env, examples).layout
@@ -85,13 +95,24 @@ class TrainingData:
     def seen(self) -> Seen:
         return seen_in(self._training_files, self._validation_files)
 
+    def behaviour(self) -> str:
+        """A hash of the first instances of each variant, and of how a user's model scores them."""
+        instances = [
+            instance
+            for data in self.with_variants()
+            for instance in data._training_files[:_CHECKED_INSTANCES]
+            or data._drawn("train", _CHECKED_INSTANCES)
+        ]
+        text = " ".join(instance.fingerprint + behaviour_hash(instance) for instance in instances)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
     def with_variants(self) -> list["TrainingData"]:
         """This data, and that of each variant of its generator."""
         everything = [self]
         for changes in self.settings.variants:
             assert self._scenario is not None
             scenario = self._scenario.replace(**changes)
-            variant = TrainingData(self.settings, scenario, self._workers, self._scheduler, self._progress)
+            variant = TrainingData(self.settings, scenario, *self._solving, self._optima_folder)
             if features_of(variant.layout) != features_of(self.layout):
                 raise AgentError(f"variants: with {changes}, the observation has other features")
             # Longer episodes are fewer, so that they hold about as many tasks in all.
@@ -109,14 +130,8 @@ class TrainingData:
 
     def _solved(self, instances: list[Instance], solver: str) -> dict[Instance, Reference]:
         default_s = _BEST_KNOWN_SECONDS if self.measured_from_best_known else _ORACLE_SECONDS
-        return solved_pool(
-            instances,
-            solver,
-            self.settings.oracle_time_limit or default_s,
-            workers=self._workers,
-            scheduler=self._scheduler,
-            progress=self._progress,
-        )
+        limit = self.settings.oracle_time_limit or default_s
+        return pool_for_run(self._optima_folder, instances, solver, limit, *self._solving)
 
     def _by_reference_solver(self, instance: Instance) -> Reference:
         name = self.settings.reference

@@ -1,22 +1,25 @@
 """How a run records its generator, and gets it back when it resumes.
 
-A stored run never causes an import. So the user gives their own preset again, and a hash tells if it changed.
+A stored run never causes an import. So the user gives their own preset again, and it is checked for edits.
 """
 
 import contextlib
-import functools
 import json
 from collections.abc import Mapping
 from typing import Any
 
 from agents.settings import Settings
 from agents.storage import AgentError
-from fog_env.custom.code import source_digest
+from fog_env.custom.changes import is_edited
 from fog_env.env import Preset
 from fog_env.registry import env_class, make_scenario
 from fog_env.scenario import Scenario
 
 CANNOT_CHANGE = "cannot change in a resumed run; start a new one with --init"
+OTHER_CODE = (
+    "this is not the code that the run began with, or a value that it reads has changed. Undo the change, or "
+    "start a new run from this one with --init. A parameter that JSON cannot hold must be given again"
+)
 
 
 def _storable(scenario: Scenario) -> dict[str, Any]:
@@ -35,10 +38,7 @@ def recorded_generator(env_id: str, scenario: Scenario) -> dict[str, Any]:
     if not scenario.source_digest:
         changed = {name: value for name, value in parameters.items() if value != default.parameters.get(name)}
         return {"scenario": changed, "preset_name": "", "source_digest": ""}
-    # Parameters that cannot be stored are hashed with the code.
-    others = {name: value for name, value in scenario.parameters.items() if name not in parameters}
-    everything: Any = functools.partial(dict, (default.source_digest, scenario.source_digest), **others)
-    digest = source_digest(everything)
+    digest = f"{default.source_digest} {scenario.source_digest}".strip()
     return {"scenario": parameters, "preset_name": scenario.source_name, "source_digest": digest}
 
 
@@ -55,12 +55,9 @@ def restored_generator(settings: Settings, /, preset: Preset | None = None, **pa
     if isinstance(named, Mapping):
         stored, named = {**named, **stored}, "default"
     scenario = build(named if preset is None else preset, stored | parameters)
-    if recorded_generator(settings.env, scenario)["source_digest"] != settings.source_digest:
-        raise AgentError(
-            f"{scenario.source_name or settings.env}: this is not the code that the run began with. "
-            "Undo the edit, or start a new run from this one with --init. "
-            "A parameter that JSON cannot hold counts as code, and must be given again"
-        )
+    digest = recorded_generator(settings.env, scenario)["source_digest"]
+    if is_edited(settings.source_digest, digest) or bool(scenario.source_name) != bool(settings.preset_name):
+        raise AgentError(f"{scenario.source_name or settings.env}: {OTHER_CODE}")
     expected = _storable(scenario.replace(**stored) if settings.source_digest else build(named, stored))
     if changed := [name for name, value in _storable(scenario).items() if value != expected.get(name)]:
         raise AgentError(f"{changed[0]}: {CANNOT_CHANGE}")

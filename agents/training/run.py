@@ -28,8 +28,12 @@ def continue_run(
     device: str = "cpu",
     progress: bool = False,
     threads: int = 1,
+    optima_folder: Path | None = None,
 ) -> run_folder.Progress:
-    """Train from the last checkpoint, if there is one. Without `scenario`, the run has a stock generator."""
+    """Train from the last checkpoint, if there is one. Without `scenario`, the run has a stock generator.
+
+    The optima of a user's model are kept in `optima_folder`, which the seeds of one training share.
+    """
     folder = Path(folder)
     settings, commands = run_folder.read_settings(folder)
     with locked(folder, AgentError(f"{folder} is being trained by another process")), _one_torch_thread():
@@ -42,7 +46,7 @@ def continue_run(
             state.lost = sum(row["steps"] < state.steps for row in state.curve)
         elif state.share_done(settings) >= 1:
             return state
-        data = TrainingData(settings, scenario, progress=progress)
+        data = TrainingData(settings, scenario, progress=progress, optima_folder=optima_folder or folder)
         require_same_files(folder, settings, data.fingerprints, data.seen)
         torch.manual_seed(settings.seed)
         sizes = {name: getattr(settings.tuned(), name) for name in SIZE_RULES}

@@ -88,7 +88,9 @@ def train(
         new = Settings(**given | recorded_generator(env_id, scenario))
         folder = folder or creation.unused_folder(env_id, new.algo)
         runs = creation.create_runs(folder, new, scenario, Integer(1, 1000).check(seeds, "seeds"), command)
-    launch.finish_runs(runs, scenario, workers, scheduler, progress, device=device, threads=threads)
+    launch.finish_runs(
+        runs, scenario, bool(resume), workers, scheduler, progress, device=device, threads=threads
+    )
     return Path(folder)
 
 

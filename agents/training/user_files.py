@@ -84,9 +84,11 @@ def seen_by(folder: Path, successors: tuple[Path, ...] = ()) -> Seen:
 
 def require_same_files(folder: Path, settings: Settings, fingerprints: Sequence[str], seen: Seen) -> None:
     """Refuse to go on over changed files, which would mix two validation sets in one curve."""
-    files = zip(settings.files, settings.fingerprints, fingerprints, strict=False)
+    # Release 0.3.0 mixed a hash of a user's model into its files' fingerprints.
+    stored = () if settings.source_digest and not settings.behaviour else settings.fingerprints
+    files = zip(settings.files, stored, fingerprints, strict=False)
     changed = [path for path, before, now in files if before != now]
-    if not settings.fingerprints:  # The run is of an earlier release, but its agent may have a record.
+    if not stored:  # The run is of an earlier release, but its agent may have a record.
         with contextlib.suppress(AgentError):
             recorded = read_description(folder).seen
             if recorded is not None and recorded | seen != recorded:

@@ -5,13 +5,14 @@ import hashlib
 import itertools
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from baselines import SolverError
 from fog_bench.comparison.trial import Key, Outcome
 from fog_bench.comparison.upgrades import is_corrected, is_shipped, release
+from fog_env.custom.changes import SOURCE_PREFIX, is_edited
 from fog_env.files import locked, write_text
 
 FORMAT = 1
@@ -25,6 +26,11 @@ SWEEP_REPORTS = ("sweep.json", "sweep.csv", "sweep.tex", "sweep.png", "sweep.pdf
 FIGURES_FOLDER = "figures"
 _ROW_FIGURES, _PROFILES = ("gaps", "costs", "metrics"), ("delays", "gap-profile", "time-profile")
 FIGURES = (*_ROW_FIGURES, *_PROFILES, "cost-against-time", "learning", "worst-instances")
+_DIFFERENCES = {
+    "instances": "its instances differ",
+    "model": "the model has been edited since",
+    "behaviour": "the model scores placements differently now",
+}
 _ADVICE = "choose another folder, or replace them with --overwrite (overwrite=True in Python)"
 
 
@@ -39,24 +45,30 @@ def default_folder(*settings: dict[str, Any]) -> Path:
 
 @dataclass
 class Journal:
-    """A comparison's outcomes so far. With a file, each is written to it as it arrives."""
+    """A comparison's outcomes so far. With a folder, `replace` starts its file and `record` adds to it."""
 
-    file: IO[str] | None
-    outcomes: dict[Key, Outcome]
+    folder: Path | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    outcomes: dict[Key, Outcome] = field(default_factory=dict)
+    #: The settings under which the folder's outcomes were stored.
+    earlier: dict[str, Any] = field(default_factory=dict)
     #: The methods whose earlier results were dropped, as a later release answers differently.
     outdated: Sequence[str] = ()
 
+    def replace(self, outcomes: Mapping[Key, Outcome]) -> None:
+        self.outcomes = dict(outcomes)
+        if self.folder:
+            header = json.dumps({"format": FORMAT, **self.settings}) + "\n"
+            write_text(self.folder / JOURNAL, header + "".join(itertools.starmap(_line, outcomes.items())))
+
     def record(self, key: Key, outcome: Outcome) -> None:
         self.outcomes[key] = outcome
-        if self.file:
-            print(_line(key, outcome), end="", file=self.file, flush=True)
+        if self.folder:
+            with (self.folder / JOURNAL).open("a", encoding="utf-8") as file:
+                file.write(_line(key, outcome))
 
-    def replace(self, outcomes: Mapping[Key, Outcome]) -> None:
-        """Keep only these outcomes, and record those that are new."""
-        self.outcomes = {key: kept for key, kept in self.outcomes.items() if key in outcomes}
-        for key, outcome in outcomes.items():
-            if self.outcomes.get(key) != outcome:
-                self.record(key, outcome)
+    def refusal(self, difference: str) -> SolverError:
+        return SolverError(f"{self.folder} holds the results of another comparison ({difference}); {_ADVICE}")
 
 
 def _locked(folder: Path) -> contextlib.AbstractContextManager[None]:
@@ -82,13 +94,15 @@ def _require_absent(folder: Path, names: Sequence[str]) -> None:
 def open_journal(folder: Path, settings: dict[str, Any], overwrite: bool) -> Iterator[Journal]:
     """Take a folder for these settings. It may hold an earlier run of them, perhaps with fewer methods."""
     with _locked(folder):
-        outcomes, outdated = ({}, []) if overwrite else _recall(folder, settings)
-        header = json.dumps({"format": FORMAT, **settings}) + "\n"
-        write_text(folder / JOURNAL, header + "".join(itertools.starmap(_line, outcomes.items())))
+        journal = Journal(folder, settings)
         if overwrite:
+            journal.replace({})
             _discard_reports(folder)
-        with (folder / JOURNAL).open("a", encoding="utf-8") as file:
-            yield Journal(file, outcomes, outdated)
+        elif (folder / JOURNAL).exists():
+            _recall(journal, folder / JOURNAL)
+        else:
+            _require_absent(folder, REPORTS + SWEEP_REPORTS)
+        yield journal
 
 
 @contextlib.contextmanager
@@ -114,16 +128,10 @@ def _line(key: Key, outcome: Outcome) -> str:
     return json.dumps({"method": key[0], "case": key[1], **asdict(outcome)}) + "\n"
 
 
-def _recall(folder: Path, settings: dict[str, Any]) -> tuple[dict[Key, Outcome], list[str]]:
-    """The outcomes to keep, and the methods that are outdated.
-
-    A damaged line is run again, and so is a crash, whose cause may be gone.
-    """
-    if not (folder / JOURNAL).exists():
-        _require_absent(folder, REPORTS + SWEEP_REPORTS)
-        return {}, []
-    outcomes = {}
-    with (folder / JOURNAL).open("rb") as lines:
+def _recall(journal: Journal, path: Path) -> None:
+    """Read the outcomes to keep. A damaged line is run again, and so is a crash, whose cause may be gone."""
+    outcomes, settings = {}, journal.settings
+    with path.open("rb") as lines:
         header = lines.readline()
         for line in lines:
             with contextlib.suppress(ValueError, TypeError, KeyError, AttributeError):
@@ -133,15 +141,20 @@ def _recall(folder: Path, settings: dict[str, Any]) -> tuple[dict[Key, Outcome],
                     outcomes[key] = Outcome(**entry)
     names = list(dict.fromkeys(name for name, _ in outcomes))
     if difference := _difference(header, settings, names):
-        raise SolverError(f"{folder} holds the results of another comparison ({difference}); {_ADVICE}")
-    earlier = json.loads(header)
-    outdated = [
+        raise journal.refusal(difference)
+    journal.earlier = earlier = json.loads(header)
+    journal.outdated = [
         name
         for name in names
         if is_corrected(name, settings["env"], since=earlier["version"])
-        or earlier["methods"].get(name) != settings["methods"].get(name)
+        or _is_changed(earlier["methods"].get(name), settings["methods"].get(name))
     ]
-    return {key: outcome for key, outcome in outcomes.items() if key[0] not in outdated}, outdated
+    journal.outcomes = {key: outcome for key, outcome in outcomes.items() if key[0] not in journal.outdated}
+
+
+def _is_changed(before: str | None, now: str | None) -> bool:
+    """Whether two digests of a method disagree. They are of its files, or else of its source."""
+    return is_edited(str(before), now) if before and now and now.startswith(SOURCE_PREFIX) else before != now
 
 
 def _difference(header: bytes, settings: dict[str, Any], with_results: Sequence[str]) -> str | None:
@@ -156,12 +169,16 @@ def _difference(header: bytes, settings: dict[str, Any], with_results: Sequence[
         return None
     if written_by > release(settings["version"]):
         return f"it was written by the later release {earlier['version']}"
+    # Release 0.3.0 recorded no "model", and mixed a hash of a user's model into that of the instances.
+    unrecorded = ("instances", "model", "behaviour") if "model" in settings.keys() - earlier.keys() else ()
     for name, value in settings.items():
-        if name not in ("methods", "version") and earlier.get(name) != value:
-            return "its instances differ" if name == "instances" else f"its {name} is {earlier.get(name)}"
+        if name in ("methods", "version", *unrecorded):
+            continue
+        if is_edited(str(earlier[name]), value) if name == "model" else earlier.get(name) != value:
+            return _DIFFERENCES.get(name, f"its {name} is {earlier.get(name)}")
     for name in filter(methods.__contains__, with_results):
         if name not in settings["methods"]:
             return f"it also has {name}"
-        if settings["methods"][name] != methods[name] and not is_shipped(name):
+        if _is_changed(methods[name], settings["methods"][name]) and not is_shipped(name):
             return f"{name} has changed since"
     return None

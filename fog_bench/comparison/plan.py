@@ -13,8 +13,11 @@ from agents.training.user_files import content_hash, seen_by
 from fog_bench.comparison.cases import Case
 from fog_bench.comparison.trial import Trial
 from fog_bench.methods.method import Method
+from fog_env.custom.changes import behaviour_hash
+from fog_env.registry import env_class
 
 ORACLE = "oracle"
+_CHECKED_INSTANCES = 8
 
 Curve = list[tuple[float, float]]  # Training steps, and the gap on validation instances.
 
@@ -58,6 +61,19 @@ class Plan:
             for title, each in seen.items()
         }
 
+    @property
+    def runs_user_model(self) -> bool:
+        return self.cases[0].instance.runs_user_code
+
+    @cached_property
+    def _model_hashes(self) -> dict[str, Any]:
+        if not self.runs_user_model:
+            return {}
+        return {
+            "model": env_class(self.env_id).presets["default"].source_digest,
+            "behaviour": [behaviour_hash(case.instance) for case in self.cases[:_CHECKED_INSTANCES]],
+        }
+
     def trial(self, method: Method, case: Case) -> Trial:
         """Its seed depends on the instance, and not on the order of the work."""
         limit = self.oracle_time_limit if method.name == ORACLE else self.time_limit
@@ -75,4 +91,5 @@ class Plan:
             "time_limit": self.time_limit,
             "oracle_time_limit": self.oracle_time_limit,
             "methods": {method.name: method.digest for method in self.methods},
+            **self._model_hashes,
         }

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from baselines.policies import CUT_OFF
 from baselines.pool import BEST_KNOWN, BOUND, Reference
 from fog_bench.comparison.cases import Case
 from fog_bench.comparison.estimates import Estimate, estimate, per_instance
+from fog_bench.comparison.metric_names import metric_columns
 from fog_bench.comparison.plan import ORACLE, Plan
 from fog_bench.comparison.references import best_reference, reported_gap
 from fog_bench.comparison.trial import Key, Outcome
@@ -115,10 +116,16 @@ class Results:
             )
             for index, case in enumerate(plan.cases)
         ]
+        answered = (
+            outcomes[method.name, index] for method in plan.methods for index in range(len(plan.cases))
+        )
+        self._columns = metric_columns(metric for outcome in answered for metric in outcome.metrics)
+        self.metric_names = list(self._columns.values())
+        #: Whether the tasks' `extra_cost` is part of the objective. A user's metric only shares the name.
+        self.has_extra_costs = EXTRA_COST in self.metric_names and not plan.runs_user_model
         #: By a method's title: a row for each of its runs, with an entry for each instance.
         self.scored = {title: list(map(self._score, runs)) for title, runs in plan.runs_by_title.items()}
         self._answers = [each for title in self.scored for each in self.answers(title)]
-        self.metric_names = list({name: None for each in self._answers for name in each.outcome.metrics})
         kinds = Counter(known.kind for known in self.optima)
         #: How many instances have a gap, and how many of those have each kind of reference.
         self.measured = len(plan.cases) - kinds[None]
@@ -128,11 +135,18 @@ class Results:
         self.mean_reference = sum(references) / self.measured if self.measured == len(plan.cases) else None
 
     def _score(self, method: Method) -> list[Scored]:
-        outcomes = (self.outcomes[method.name, index] for index in range(len(self.optima)))
+        outcomes = (
+            self._with_columns(self.outcomes[method.name, index]) for index in range(len(self.optima))
+        )
         return [
             Scored(method, case, known, outcome, _measurements(outcome, case.instance, known))
             for case, known, outcome in zip(self.plan.cases, self.optima, outcomes, strict=True)
         ]
+
+    def _with_columns(self, outcome: Outcome) -> Outcome:
+        return replace(
+            outcome, metrics={self._columns[name]: value for name, value in outcome.metrics.items()}
+        )
 
     def require_no_proof_is_beaten(self) -> None:
         """A valid placement that is better than a proved optimum shows that the proof is false."""
@@ -153,7 +167,9 @@ class Results:
         return grid[~np.isnan(grid)].tolist()
 
     def estimate(self, title: str, name: str) -> Estimate | None:
-        return estimate(self.grid(title, name), floor=-math.inf if name in _COSTS[:2] else 0.0)
+        grid = self.grid(title, name)
+        signed = name in _COSTS[:2] or (name in self.metric_names and (grid < 0).any())
+        return estimate(grid, floor=-math.inf if signed else 0.0)
 
     @cached_property
     def summaries(self) -> list[Summary]:
@@ -200,6 +216,16 @@ class Results:
             if difference := estimate(self.grid(later, "gap"), minus=self.grid(earlier, "gap")):
                 found[later, earlier] = difference
         return found
+
+    def leads_over_oracle(self, title: str) -> list[float]:
+        """For each instance on which a method beats an unproved oracle, the oracle's gap from that method."""
+        leads = []
+        for index, answers in enumerate(zip(*self.scored[title], strict=True)):
+            case, oracle = self.plan.cases[index], self.outcomes.get((ORACLE, index))
+            found = oracle.objective if oracle and oracle.valid else case.reference and case.reference.best
+            own = [each.outcome.objective for each in answers if each.outcome.valid and not each.known.proved]
+            leads.append(max((reported_gap(case.instance, found, each) or 0.0 for each in own), default=0.0))
+        return [lead for lead in leads if lead > PROOF_TOLERANCE]
 
     def worst_case(self, title: str) -> Scored | None:
         """The answer with the method's largest gap, unless it has none above zero."""

@@ -3,8 +3,8 @@
 import sys
 import uuid
 import warnings
-from collections.abc import Generator, Sequence
-from contextlib import closing
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
 from functools import partial
 
 from tqdm import tqdm
@@ -42,11 +42,10 @@ def run_plans(
     trials = [plan.trial(method, plan.cases[index]) for plan, _, method, index in pending]
     unknown = [m for m in methods.values() if m.kind == "code" and env_class(m.env_id).online]
     hindsight = {name for name, method in methods.items() if method in unknown or method.hindsight}
+    asked: list[Trial | HindsightQuery] = [*trials, *map(HindsightQuery, unknown)]
     announced = set()
     try:
-        with closing(
-            _run_all([*trials, *map(HindsightQuery, unknown)], workers, scheduler, progress)
-        ) as finished:
+        with sandboxes() as token, closing(_run_all(asked, workers, scheduler, progress, token)) as finished:
             for position, outcome in finished:
                 if position >= len(pending):
                     if outcome.status == "online":
@@ -58,16 +57,28 @@ def run_plans(
                     announced.add(method.title)
                     say(f"{method.title} {outcome.status} on {plan.cases[index].name}: {outcome.message}")
     except KeyboardInterrupt:
-        if jobs[0][1].file:
+        if jobs[0][1].folder:
             say(f"Interrupted with {_finished(jobs)} results kept. The same command resumes.")
         raise
-    finally:
-        stop_sandboxes()
     return hindsight
 
 
+@contextmanager
+def sandboxes() -> Iterator[str]:
+    """A token under which trials share their child processes, which end with the block."""
+    try:
+        yield uuid.uuid4().hex
+    finally:
+        stop_sandboxes()
+
+
+def run_in_order(trials: Sequence[Trial], scheduler: str | None, token: str) -> list[Outcome]:
+    outcomes = dict(_run_all(trials, 1, scheduler, False, token))
+    return [outcomes[position] for position in range(len(trials))]
+
+
 def _run_all(
-    trials: Sequence[Trial | HindsightQuery], workers: int, scheduler: str | None, progress: bool
+    trials: Sequence[Trial | HindsightQuery], workers: int, scheduler: str | None, progress: bool, token: str
 ) -> Generator[tuple[int, Outcome], None, None]:
     """Each trial's position and outcome. Only a method that cannot be pickled runs in this process."""
     methods = dict.fromkeys(trial.method for trial in trials)
@@ -81,7 +92,7 @@ def _run_all(
         warnings.warn(f"{method.title} cannot be sent to another process ({reason}), {risk}", stacklevel=1)
     yield from ((position, _run_here(t)) for position, t in enumerate(trials) if t.method in pickling_errors)
     sent = [position for position, trial in enumerate(trials) if trial.method not in pickling_errors]
-    work = partial(run_trial, uuid.uuid4().hex, registrations)
+    work = partial(run_trial, token, registrations)
     label = "comparing" if progress else None
     done = map_unordered(work, [trials[n] for n in sent], workers, scheduler, label, threads=True)
     with closing(done):

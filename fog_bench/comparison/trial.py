@@ -63,6 +63,8 @@ class Outcome:
     #: Of a valid placement, where the model has them: the devices' energy, and each served task's delay.
     energy_j: float | None = None
     delays_s: list[float] | None = None
+    #: The trial's seed, which releases before 0.4.0 did not store.
+    seed: int | None = None
 
     @property
     def valid(self) -> bool:
@@ -84,7 +86,7 @@ def outcome_of(trial: Trial, solution: Solution) -> Outcome:
         kept["penalty"] = float(score.penalty)
         kept["energy_j"] = float(sum(energies)) if energies and math.isfinite(sum(energies)) else None
         kept["delays_s"] = list(filter(math.isfinite, delays)) if delays or not served else None
-    return Outcome(**kept, message=next(iter(solution.violations), ""))
+    return Outcome(**kept, seed=trial.seed, message=next(iter(solution.violations), ""))
 
 
 def crash(error: Exception, method_name: str = "") -> Outcome:

@@ -16,6 +16,7 @@ from baselines.registry import solver_digest
 from fog_bench.methods import sb3_models, user_code
 from fog_bench.methods.method import Kind, Method
 from fog_bench.methods.pickled import Pickled
+from fog_env.custom.changes import source_hash
 from fog_env.fields import Integer, suggestion
 from fog_env.files import read_bytes
 from fog_env.registry import ENVIRONMENTS, env_class
@@ -72,19 +73,23 @@ def wrap_method(given: Any, name: str, env_id: str) -> Method:
     with user_code.naming_errors(name):
         if isinstance(given, agents.Agent):
             _require_env(given.env_id, env_id)
-            kind, pickled = "agent", Pickled(given, type(given), given._weights)
+            kind, pickled = "agent", Pickled(given)
+            digest = source_hash(given, b"".join(array.tobytes() for array in given._weights.values()))
             source = str(getattr(given, "folder", None) or "")
         elif sb3_models.is_model(given):
-            kind, pickled = "model", Pickled(sb3_models.as_zip(given), type(given), given.policy.state_dict())
+            kind, pickled = "model", Pickled(sb3_models.as_zip(given))
+            weights = (tensor.cpu().numpy().tobytes() for tensor in given.policy.state_dict().values())
+            digest = source_hash(given, b"".join(weights))
         elif isinstance(given, baselines.PerDevice):
             given.require_env(env_id)
-            kind, pickled = "code", Pickled(given, given.policy, given.report_interval_s)
+            kind, pickled = "code", Pickled(given, given.policy)
+            digest = source_hash(given.policy, repr(given.report_interval_s).encode())
         elif callable(given):
             user_code.is_policy(given)  # This refuses a wrong signature before any work.
-            kind, pickled = "code", Pickled(given, given)
+            kind, pickled, digest = "code", Pickled(given), source_hash(given)
         else:
             raise SolverError(f"expected a method's name, an agent, a model or a function, got {given!r:.60}")
-    return Method(name, env_id, kind, source, digest=pickled.digest, pickled=pickled)
+    return Method(name, env_id, kind, source, digest=digest, pickled=pickled)
 
 
 def is_folder(name: str) -> bool:

@@ -36,14 +36,14 @@ class Method:
     samples: int = 1
     #: Where users' modules are imported from.
     folder: str = ""
-    #: A hash of the user's code or weights, so that results from before an edit are not taken for new ones.
+    #: A hash of the user's file, source or weights, so that results from before an edit are refused.
     digest: str = ""
     #: A registered solver's own options, as NAME=VALUE.
     options: tuple[str, ...] = ()
     #: What reports call it, if not its name. Methods with one label are the seeds of one training.
     label: str = dataclasses.field(default="", compare=False)
     #: The function, agent or model itself, if it was given from Python and not by name.
-    pickled: Pickled | None = dataclasses.field(default=None, compare=False)
+    pickled: Pickled | None = None
 
     @property
     def built_in(self) -> bool:

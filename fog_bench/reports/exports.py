@@ -75,8 +75,9 @@ def sweep_as_json(sweep: Sweep) -> dict[str, Any]:
 
 def as_csv(records: Records) -> str:
     text = io.StringIO()
-    writer = csv.DictWriter(text, [*{key: None for record in records for key in record}, "format"])
-    writer.writeheader()
+    columns = [*{key: None for record in records for key in record}, "format"]
+    writer = csv.DictWriter(text, columns)
+    writer.writerow({column: _as_cell(column) for column in columns})
     writer.writerows({key: _as_cell(row[key]) for key in row} | {"format": FORMAT} for row in records)
     return text.getvalue()
 

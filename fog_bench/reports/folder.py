@@ -1,5 +1,6 @@
 """Writing every report into a comparison's folder."""
 
+import re
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -65,6 +66,13 @@ def _worst_instances(results: Results) -> dict[str, Figure]:
     }
 
 
+def _plot_file(name: str, names: list[str]) -> str:
+    """A metric's name may not be fit for a file, or may differ from another's only in case."""
+    stem = re.sub(r"[^\w-]", "_", name)[:50]
+    alike = sum(other.lower() == name.lower() for other in names)
+    return f"sweep-{stem}.pdf" if stem == name and alike == 1 else f"sweep-{stem}.{names.index(name)}.pdf"
+
+
 def write_sweep(sweep: Sweep, folder: Path) -> None:
     for point, results in zip(sweep.points, sweep.results, strict=True):
         own = folder / point.folder
@@ -80,5 +88,5 @@ def write_sweep(sweep: Sweep, folder: Path) -> None:
         canvas.save_pdf([sweep_plots.overview(sweep, wide=False)], pdf)
         figures = sweep_plots.singles(sweep)
         for stem, figure in figures.items():
-            canvas.save_pdf([figure], folder / FIGURES_FOLDER / f"sweep-{stem}.pdf")
+            canvas.save_pdf([figure], folder / FIGURES_FOLDER / _plot_file(stem, list(figures)))
         write_text(html, page.render("sweep.html", table=table, sweep=sweep, figures=figures, points=points))

@@ -18,7 +18,10 @@ _TIE = 1e-6
 def caveats(*parts: Results) -> list[str]:
     """How to read the measurements of one comparison, or of a sweep's. Every report carries these."""
     summaries = [summary for results in parts for summary in results.summaries]
-    found = list(_references(parts))
+    cautions = (
+        caution for results in parts for case in results.plan.cases for caution in case.instance.cautions
+    )
+    found = [*map(printable, dict.fromkeys(cautions)), *_references(parts), *_beating_the_oracle(parts)]
     if any(summary.hindsight for summary in summaries):
         found.append("A method with hindsight sees tasks before they arrive, which no online policy can.")
     if any(summary.cut_off for summary in summaries):
@@ -74,11 +77,21 @@ def _without_proof(unproved: list[tuple[Instance, Reference]], total: int) -> st
     return note
 
 
+def _beating_the_oracle(parts: tuple[Results, ...]) -> Iterator[str]:
+    total = sum(len(results.plan.cases) for results in parts)
+    for title in parts[0].scored:
+        if leads := [lead for results in parts for lead in results.leads_over_oracle(title)]:
+            yield (
+                f"{printable(title)} beats the oracle on {len(leads)} of {total} instances. There the "
+                f"oracle's placement is up to {max(leads):.2%} worse, and so is not optimal."
+            )
+
+
 def metric_caveats(results: Results) -> list[str]:
     """A dropped task has no delay, so dropping the slow ones makes a method look quick."""
     names = results.metric_names
     both = any("dropped" in name for name in names) and any("delay" in name for name in names)
-    return ["Delay statistics leave out dropped tasks."] if both else []
+    return ["Delay statistics leave out dropped tasks."] if both and not results.plan.runs_user_model else []
 
 
 def about_methods(results: Results) -> list[str]:

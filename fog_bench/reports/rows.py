@@ -55,7 +55,7 @@ def _costs(axes: Axes, results: Results) -> None:
         net, total = summary.mean_without_penalty, summary.mean_objective
         if total is not None:
             axes.barh(row, total if net is None else net, _BAR, color=style.colour)
-        if net is not None and (extra := summary.metrics.get(EXTRA_COST)):
+        if net is not None and results.has_extra_costs and (extra := summary.metrics.get(EXTRA_COST)):
             axes.barh(row, extra, _BAR, net - extra, edgecolor=style.colour, **_EXTRA)
         if total is not None and net is not None and summary.mean_penalty:
             axes.barh(row, total - net, _BAR, net, edgecolor=style.colour, **_PENALTY)
@@ -64,7 +64,7 @@ def _costs(axes: Axes, results: Results) -> None:
 
 
 def _cost_legend(results: Results) -> canvas.Legend:
-    extras, parts = EXTRA_COST in results.metric_names, []
+    extras, parts = results.has_extra_costs, []
     if extras:
         parts.append((Patch(edgecolor="0.3", **_EXTRA), "extra costs"))
     if wording.has_penalties(results):

@@ -66,7 +66,7 @@ def _draw(axes: Axes, sweep: Sweep, stem: str) -> None:
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 3) if max(means) < 300 * min(means) else (1,)))
         axes.yaxis.set_minor_locator(NullLocator())
         axes.yaxis.set_major_formatter("{x:g}")
-    elif not any(ends):
+    elif not any(means + ends):
         axes.set_ylim(-0.05, 1)
     if wording.is_share(stem):
         axes.yaxis.set_major_formatter(PercentFormatter(1))

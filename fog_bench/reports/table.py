@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rich.cells import cell_len
 
-from fog_bench.comparison.results import EXTRA_COST, Results, Summary
+from fog_bench.comparison.results import Results, Summary
 from fog_bench.comparison.sweep import Sweep
 from fog_bench.reports import notes, wording
 from fog_bench.reports.wording import number
@@ -34,14 +34,14 @@ class Table(NamedTuple):
         return "\n\n".join([self.title, *map("\n".join, [*map(_aligned, self.parts), self.notes])])
 
 
-def _cells(results: Results, summary: Summary) -> dict[str, str]:
+def _main_cells(results: Results, summary: Summary) -> dict[str, str]:
     cells = {
         "method": wording.method_name(summary),
         "rank": number(summary.rank, "d"),
         wording.cost_name(results): number(summary.mean_objective, "#.5g"),
     }
     if wording.has_penalties(results):
-        if results.unit and EXTRA_COST not in results.metric_names:  # Otherwise the metrics have the parts.
+        if results.unit and not results.has_extra_costs:  # Otherwise the metrics have the parts.
             net = wording.with_unit(wording.net_name(results), results.unit)
             cells[net] = number(summary.mean_without_penalty, "#.5g")
         cells["penalties"] = "0" if summary.mean_penalty == 0 else number(summary.mean_penalty, "#.5g")
@@ -55,12 +55,23 @@ def _cells(results: Results, summary: Summary) -> dict[str, str]:
         cells[wording.TO_BOUND] = wording.percent(summary.mean_gap_to_bound)
     if wording.has_deadlines(results):
         cells["missed"] = number(summary.mean_missed, ".2f")
-    for metric, mean in summary.metrics.items():
-        cells[wording.metric_name(metric)] = wording.metric_value(metric, mean)
+    return cells
+
+
+def _last_cells(results: Results, summary: Summary) -> dict[str, str]:
+    cells = {}
     for status in _counts(summary):
         if any(_counts(other)[status] for other in results.summaries):
             cells[status] = f"{_counts(summary)[status]}/{len(results.plan.cases) * summary.runs}"
     return cells | {"time": wording.duration(summary.median_seconds)}
+
+
+def _rows(cells: list[dict[str, str]]) -> Rows:
+    return [list(cells[0]), *(list(row.values()) for row in cells)]
+
+
+def _side_by_side(*tables: Rows) -> Rows:
+    return [list(itertools.chain(*parts)) for parts in zip(*tables, strict=True)]
 
 
 def _counts(summary: Summary) -> dict[str, int]:
@@ -78,13 +89,16 @@ def _aligned(table: Rows) -> list[str]:
 
 def summary_table(results: Results) -> Table:
     """The model's metrics go in a second part where one would be too wide."""
-    cells = [_cells(results, summary) for summary in results.summaries]
-    rows = [list(cells[0]), *(list(row.values()) for row in cells)]
-    apart = [heading in map(wording.metric_name, results.metric_names) for heading in rows[0]]
-    parts = [rows]
-    if any(apart) and cell_len(_aligned(rows)[0]) > _WIDEST:
-        kept = ([not metric for metric in apart], [True, *apart[1:]])
-        parts = [[list(itertools.compress(row, columns)) for row in rows] for columns in kept]
+    main = _rows([_main_cells(results, summary) for summary in results.summaries])
+    last = _rows([_last_cells(results, summary) for summary in results.summaries])
+    headings = map(wording.metric_name, results.metric_names)
+    metrics = [[f"metric {heading}" if heading in main[0] + last[0] else heading for heading in headings]]
+    metrics += [
+        list(itertools.starmap(wording.metric_value, each.metrics.items())) for each in results.summaries
+    ]
+    parts = [_side_by_side(main, metrics, last)]
+    if results.metric_names and cell_len(_aligned(parts[0])[0]) > _WIDEST:
+        parts = [_side_by_side(main, last), _side_by_side([row[:1] for row in main], metrics)]
     key = "Time is the median over instances, and the other columns are means."
     if any(summary.rank is None and summary.gap for summary in results.summaries):
         key += " The gap of a method without a rank covers only its valid answers."

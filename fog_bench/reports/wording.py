@@ -1,7 +1,7 @@
 """What every report calls a method, a cost and a model's metric, and how it writes their numbers."""
 
 from fog_bench.comparison.estimates import Estimate
-from fog_bench.comparison.results import EXTRA_COST, Results, Summary
+from fog_bench.comparison.results import Results, Summary
 from fog_env.files.text import printable
 
 ABSENT = "-"
@@ -49,6 +49,14 @@ def gap_name(*results: Results) -> str:
     return TO_BOUND if any(each.from_bound for each in results) else "gap"
 
 
+def gap_formula(results: Results) -> str:
+    instance, minus = results.plan.cases[0].instance, "\N{MINUS SIGN}"
+    if not instance.maximise:
+        return f"(cost {minus} optimum) / optimum"
+    denominator = f"(optimum {minus} fallback)" if instance.gap_is_share_of_gain else "|optimum|"
+    return f"(optimum {minus} value) / {denominator}"
+
+
 def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
@@ -59,7 +67,7 @@ def cost_name(results: Results) -> str:
 
 def net_name(results: Results) -> str:
     """The objective without its penalties."""
-    return "energy" if results.unit == "J" and EXTRA_COST not in results.metric_names else "before penalties"
+    return "energy" if results.unit == "J" and not results.has_extra_costs else "before penalties"
 
 
 def has_penalties(results: Results) -> bool:

@@ -3,13 +3,15 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from fog_bench.comparison.journal import Journal, open_journal, open_sweep
 from fog_bench.comparison.plan import Plan
 from fog_bench.comparison.results import Results
-from fog_bench.comparison.runner import run_plans, say
+from fog_bench.comparison.resuming import require_same_behaviour
+from fog_bench.comparison.runner import run_in_order, run_plans, sandboxes, say
 from fog_bench.comparison.sweep import Sweep
 from fog_bench.reports import notes
 from fog_bench.reports.folder import write_reports, write_sweep
@@ -53,17 +55,21 @@ class Study(NamedTuple):
     @contextmanager
     def _journals(self) -> Iterator[list[Journal]]:
         if self.folder is None:
-            yield [Journal(None, {}) for _ in self.plans]
+            yield [Journal() for _ in self.plans]
             return
         with ExitStack() as stack:
             folders = [self.folder]
             if self.sweep:
                 stack.enter_context(open_sweep(self.folder, self.sweep.parameter, self.overwrite))
                 folders = [self.folder / point.folder for point in self.sweep.points]
-            yield [
+            journals = [
                 stack.enter_context(open_journal(folder, plan.settings(), self.overwrite))
                 for plan, folder in zip(self.plans, folders, strict=True)
             ]
+            with sandboxes() as token:
+                run = partial(run_in_order, scheduler=self.scheduler, token=token)
+                require_same_behaviour(list(zip(self.plans, journals, strict=True)), run)
+            yield journals
 
     def _write(self) -> None:
         if self.folder and self.sweep:

@@ -8,7 +8,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fog_env.custom.code import describe_error, source_digest
+from fog_env.custom.changes import source_hash
+from fog_env.custom.code import describe_error
 from fog_env.custom.definition import read_definition
 from fog_env.custom.env import ModelEnv
 from fog_env.custom.errors import ModelError
@@ -26,7 +27,6 @@ class ModelScenario(Scenario):
 
     _model_class: ClassVar[type[Model]]
     _instance_class: ClassVar[type[ModelInstance]]
-    _digest: ClassVar[str]
     #: The parameters under which `draw` has been tried twice with one seed.
     _tried_twice: ClassVar[set[str]]
 
@@ -36,7 +36,7 @@ class ModelScenario(Scenario):
 
     @property
     def source_digest(self) -> str:
-        return self._digest
+        return source_hash(self._model_class) if self._instance_class.runs_user_code else ""
 
     def draw(self, key: int) -> ModelInstance:
         instance = self._draw(key)
@@ -121,7 +121,6 @@ def _default_scenario(model: type[Model], instance_class: type[ModelInstance]) -
     members = {
         "_model_class": model,
         "_instance_class": instance_class,
-        "_digest": source_digest(model) if instance_class.runs_user_code else "",
         "_tried_twice": set(),
     }
     kind = dataclasses.make_dataclass(

@@ -1,12 +1,9 @@
 """Users' code: loading what they name, hashing it, and finding their line in an error."""
 
 import functools
-import hashlib
-import inspect
 import sys
 import sysconfig
 import traceback
-from collections.abc import Iterator, Mapping
 from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
@@ -99,71 +96,3 @@ def is_library(code: Any, user_package: str) -> bool:
     if name not in sys.modules:  # A file that was run by its path, or that reached a worker by value.
         return False
     return (getattr(sys.modules[name], "__file__", None) or _LIBRARY_FOLDERS[0]).startswith(_LIBRARY_FOLDERS)
-
-
-def source_digest(code: Any) -> str:
-    """A hash of a function or class, and of the user's functions and constants that it refers to.
-
-    It reads compiled code and not text, which a notebook or a worker may lack. So comments do not count.
-    """
-    content = hashlib.sha256()
-    for part in _parts(code, qualified_name(code).partition(":")[0].partition(".")[0], {}):
-        content.update(part.encode(errors="backslashreplace") + b"\0")
-    return content.hexdigest()[:16]
-
-
-def _parts(value: Any, user_package: str, seen: dict[int, Any]) -> Iterator[str]:
-    if isinstance(value, str | bytes | int | float | complex | np.generic | Path | None):
-        yield repr(value)
-    elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        yield f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
-    elif id(value) not in seen:
-        if not isinstance(value, tuple | frozenset):  # Python shares equal constants, but a pickle may not.
-            seen[id(value)] = value  # Holding the value keeps its id from being used again.
-        yield "("
-        for child in _children(value, user_package):
-            yield from _parts(child, user_package, seen)
-        yield ")"
-
-
-def _children(value: Any, user_package: str) -> list[Any]:
-    if isinstance(value, list | tuple):
-        return list(value)
-    if isinstance(value, set | frozenset):
-        return sorted(value, key=repr)
-    if isinstance(value, Mapping):
-        return list(value.items())
-    if isinstance(value, CodeType):
-        return [value.co_code, value.co_consts, value.co_names]
-    if isinstance(value, functools.partial):
-        return [value.func, value.args, value.keywords]
-    if isinstance(value, ModuleType):
-        return [value.__name__]
-    if inspect.ismethod(value):
-        return [value.__func__, value.__self__]
-    if inspect.isfunction(value) or inspect.isclass(value):
-        if is_library(value, user_package):
-            return [qualified_name(value)]
-        if inspect.isclass(value):
-            members = sorted(item for item in vars(value).items() if _is_written_by_hand(*item))
-            return [value.__bases__, members]
-        return _function_children(value, user_package)
-    for wrapped in ("__wrapped__", "fget", "func"):  # These are numba's functions, decorators and properties.
-        if callable(inner := getattr(value, wrapped, None)):
-            return [inner]
-    kind = type(value)
-    return [kind, None if is_library(kind, user_package) else getattr(value, "__dict__", None)]
-
-
-def _is_written_by_hand(name: str, member: Any) -> bool:
-    """Python and dataclasses add members to a class, which differ between a class and its pickled copy."""
-    return not name.startswith(("__", "_abc_")) or name in ("__call__", "__post_init__")
-
-
-def _function_children(function: Any, user_package: str) -> list[Any]:
-    names = names_in(function.__code__)
-    read = [function.__globals__[name] for name in names if name in function.__globals__]
-    modules = [each for each in read if isinstance(each, ModuleType) and not is_library(each, user_package)]
-    read += [getattr(module, name) for module in modules for name in names if hasattr(module, name)]
-    cells = [cell.cell_contents for cell in function.__closure__ or ()]
-    return [function.__code__, function.__defaults__, function.__kwdefaults__, cells, read]

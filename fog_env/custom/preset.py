@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fog_env.custom.code import describe_error, qualified_name, source_digest
+from fog_env.custom.changes import source_hash
+from fog_env.custom.code import describe_error, qualified_name
 from fog_env.fields import InstanceError
 from fog_env.files.loading import load_instance
 from fog_env.instance import Instance
@@ -23,7 +24,6 @@ class FunctionScenario(Scenario):
     function: ClassVar[PresetFunction]
     _stock: ClassVar[Scenario]
     _keywords: ClassVar[tuple[str, ...]]
-    _digest: ClassVar[str]
 
     @property
     def source_name(self) -> str:
@@ -31,7 +31,7 @@ class FunctionScenario(Scenario):
 
     @property
     def source_digest(self) -> str:
-        return self._stock.source_digest + self._digest
+        return self._stock.source_digest + source_hash(type(self).function)
 
     def draw(self, key: int) -> Instance:
         raw = super().draw(key).to_dict()  # type: ignore[safe-super]  # This is the stock generator's.
@@ -72,7 +72,6 @@ def with_function(stock: Scenario, function: PresetFunction, parameters: Mapping
         "function": staticmethod(function),
         "_stock": stock,
         "_keywords": tuple(each.name for each in own),
-        "_digest": source_digest(function),
     }
     bases = FunctionScenario, type(stock)
     kind = dataclasses.make_dataclass(

@@ -174,25 +174,15 @@ def test_objects_get_titles_of_their_own():
     assert [(each.title, each.name) for each in seeds] == [("PPO", "<PPO>"), ("PPO", "<PPO 2>")]
 
 
-def test_a_digest_follows_code_constants_and_weights():
-    import torch
-
+def test_a_digest_follows_an_agents_weights_and_a_report_interval():
     def digest(method, env_id=ENV):
         return wrap_method(method, "mine", env_id).digest
 
-    network = torch.nn.Linear(2, 2)
-
-    def policy(observation, info):
-        return network(observation)
-
-    before = digest(policy)
-    assert before == digest(policy)
-    network.bias.data += 1
-    assert before != digest(policy)
-    assert digest(always(0)) == digest(always(0)) != digest(always(1))
-    assert digest(agents.load(ENV)) == digest(agents.load(ENV))
-    each = [baselines.PerDevice(always(a), interval) for a, interval in ((0, None), (1, None), (0, 1.0))]
-    assert len({digest(method, "FogOffloadQueue-v0") for method in each}) == 3
+    agent = agents.load(ENV)
+    other = agents.Agent(agent._description, {name: 2 * array for name, array in agent._weights.items()})
+    assert digest(agent) == digest(agents.load(ENV)) != digest(other)
+    each = [baselines.PerDevice(always(0), interval) for interval in (None, 1.0)]
+    assert len({digest(method, "FogOffloadQueue-v0") for method in each}) == 2
 
 
 @pytest.mark.parametrize(

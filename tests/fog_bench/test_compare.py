@@ -65,10 +65,10 @@ def test_workers_and_resuming_change_no_result(tmp_path):
 
 def test_a_folder_takes_more_methods_but_loses_none(tmp_path):
     settings = small_plan(["greedy"], 2).settings()
-    with open_journal(tmp_path, settings | {"seed": 1}, overwrite=False):
-        pass  # a run that got nowhere has no claim on the folder
+    with open_journal(tmp_path, settings | {"seed": 1}, overwrite=False) as journal:
+        journal.replace({})  # a run that got nowhere has no claim on the folder
     with open_journal(tmp_path, settings, overwrite=False) as journal:
-        journal.record(("greedy", 0), Outcome("feasible", 1.0))
+        journal.replace({("greedy", 0): Outcome("feasible", 1.0)})
         journal.record(("greedy", 1), Outcome("crashed"))
     for change, cause in [
         ({"methods": {"random": ""}}, "it also has greedy"),

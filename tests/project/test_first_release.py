@@ -108,7 +108,7 @@ def test_greedy_is_corrected_only_in_the_multiperiod_model_and_only_once():
     settings = multiperiod_plan("oracle", "lagreedy", "greedy", "cheapest").settings()
     with open_journal(Path("multiperiod"), settings, overwrite=False) as journal:
         assert list(journal.outcomes) == [("cheapest", 0), ("cheapest", 1)]
-        journal.record(("greedy", 0), Outcome("feasible", 1.0))
+        journal.replace(journal.outcomes | {("greedy", 0): Outcome("feasible", 1.0)})
     with open_journal(Path("multiperiod"), settings, overwrite=False) as journal:
         assert ("greedy", 0) in journal.outcomes
 

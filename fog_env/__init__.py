@@ -102,3 +102,8 @@ register(
     presets={"devices-20": {"devices": 20}, "devices-30": {"devices": 30}},
     picture="fog_env.powered.picture:draw",
 )
+register(
+    "FogOffloadSlotted-v0",
+    resolve_name("fog_env.slotted:Slotted"),
+    presets={"heavy": {"probability": 0.5}, "dense": {"devices": 100}},
+)

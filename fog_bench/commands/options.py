@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _ENV = """FogOffload-v0 (the default), FogOffloadOnline-v0, FogOffloadFair-v0, FogOffloadCompress-v0,
 FogOffloadMinMax-v0, FogOffloadMultiPeriod-v0, FogOffloadQueue-v0, FogOffloadSplit-v0, FogOffloadGraph-v0,
-FogOffloadPowered-v0, or your own Model as file.py:Class."""
+FogOffloadSlotted-v0, FogOffloadPowered-v0, or your own Model as file.py:Class."""
 _PRESET = "A generator that `fog-offload presets` lists, or your own as file.py:function."
 _SET = "Change a parameter of the generator, as in --set deadline_s=2,6. May be repeated."
 _CONFIG = "Generator parameters as `name = value` lines, with `env` and `preset` if wanted. Flags win."

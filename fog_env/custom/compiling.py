@@ -131,7 +131,11 @@ class ModelFunctions(Functions):
 
     def function(self, name: str) -> Any:
         name = "bound" if name == "estimate" else name
-        if name not in self._compiled:
+        if name not in self._compiled and self._modules:
+            # This runs while a kernel is compiled, when numba remembers a failure and allows no second try.
+            # So the rule is fixed: of a built-in model's methods, only `observe` may allocate.
+            self._compiled[name] = self._compile(name, allocates=name == "observe")
+        elif name not in self._compiled:
             try:  # Code that allocates no array is several times faster without numba's reference counting.
                 self._compiled[name] = self._compile(name, allocates=False)
             except Exception:  # numba raises many kinds of error for code that it rejects.

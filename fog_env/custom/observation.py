@@ -133,7 +133,8 @@ def observe_task(
             cost += model.final(data, after)
         costs[1, action], mask[action] = cost, cost < math.inf
         if cost < math.inf:
+            shown = costs[0 if sizes[_HIDES_TASK_COUNT] else 1, action]  # `final` would reveal the last task.
             usual &= _describe_action(
-                model, data, sizes, task, action, cost / scale, state, after, observation
+                model, data, sizes, task, action, shown / scale, state, after, observation
             )
     return _describe_state(model, data, tasks, sizes, task, state, observation) and usual

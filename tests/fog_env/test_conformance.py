@@ -15,7 +15,7 @@ from fog_env.registry import ENVIRONMENTS, env_class
 
 every_id = pytest.mark.parametrize("env_id", ENVIRONMENTS)
 #: Where a default instance is too large to be proved, these parameters make it small enough.
-PROVABLE = {"FogOffloadSplit-v0": {"tasks": 6}}
+PROVABLE = {"FogOffloadSplit-v0": {"tasks": 6}, "FogOffloadSlotted-v0": {"devices": 4, "slots": 4}}
 
 # One episode of each released id: a weighted sum of its observations, and its objective.
 RELEASED = {

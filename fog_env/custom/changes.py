@@ -10,6 +10,7 @@ import functools
 import hashlib
 import inspect
 import re
+import tokenize
 from collections.abc import Iterator, Sequence
 from typing import Any, cast
 
@@ -43,9 +44,7 @@ def _sources(code: Any) -> Iterator[str]:
     if isinstance(code, functools.partial):
         yield from _sources(code.func)
     elif inspect.isroutine(code):
-        # A lambda's source is its whole line, which may hold anything else too.
-        if code.__name__ != "<lambda>":
-            yield from _parsed(code)
+        yield from _parsed(code)
     else:
         kind = code if inspect.isclass(code) else type(code)
         for base in kind.__mro__:
@@ -59,7 +58,9 @@ def _sources(code: Any) -> Iterator[str]:
 
 def _parsed(code: Any) -> list[str]:
     """The statements that define a function or class, in a standard form. Empty if the source is missing."""
-    with contextlib.suppress(OSError, TypeError, SyntaxError):
+    with contextlib.suppress(OSError, TypeError, SyntaxError, tokenize.TokenError):
+        if getattr(code, "__name__", "") == "<lambda>":
+            return _parsed_lambda(code)
         source = inspect.getsource(code)
         tree: Any = ast.parse(f"if True:\n{source}").body[0] if source[0].isspace() else ast.parse(source)
         for node in ast.walk(tree):
@@ -67,6 +68,14 @@ def _parsed(code: Any) -> list[str]:
                 del node.body[0]
         return [ast.unparse(statement) for statement in tree.body]
     return []
+
+
+def _parsed_lambda(function: Any) -> list[str]:
+    """Python records only a lambda's line, so one that shares its line with another counts as missing."""
+    nodes = ast.walk(ast.parse("".join(inspect.findsource(function)[0])))
+    line = function.__code__.co_firstlineno
+    found = [ast.unparse(node) for node in nodes if isinstance(node, ast.Lambda) and node.lineno == line]
+    return found if len(found) == 1 else []
 
 
 def behaviour_hash(instance: Instance, known_placement: Sequence[int] | None = None) -> str:

@@ -1,4 +1,4 @@
-"""Users' code: loading what they name, hashing it, and finding their line in an error."""
+"""Users' code: loading what they name, telling it from libraries, and finding their line in an error."""
 
 import functools
 import sys

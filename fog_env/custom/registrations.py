@@ -36,7 +36,9 @@ def record(key: tuple[Any, ...], register: Callable[..., Any], *arguments: Any, 
 def export_registrations() -> bytes:
     """All that the user has registered in this process, for `import_registrations` in one that it starts."""
     calls = list(_calls.values())
-    return pickled_by_value(calls, [each for call in calls for each in call.args if callable(each)])
+    with contextlib.suppress(Exception):  # Where that fails, a worker may still be able to import the code.
+        return pickled_by_value(calls, [each for call in calls for each in call.args if callable(each)])
+    return cloudpickle.dumps(calls)
 
 
 def pickled_by_value(content: Any, code: Iterable[Any]) -> bytes:

@@ -217,6 +217,10 @@ def test_a_source_hash_covers_a_notebooks_base_classes_and_ignores_comments():
     assert plain == source_hash(cell(commented, "Mine")()) == source_hash(partial(cell(source, "Mine")))
     assert is_edited(plain, source_hash(cell(source.replace("1", "2"), "Mine")))
     assert not is_edited(plain, source_hash(eval("lambda: 1")))
+    lambdas = [
+        source_hash(cell(text, "f")) for text in ("f = lambda: 1", "f, n = (lambda: 1), 5", "f = lambda: 2")
+    ]
+    assert lambdas[0] == lambdas[1] and is_edited(lambdas[0], lambdas[2])
 
 
 def test_workers_get_a_scripts_values_and_those_that_it_set_in_its_modules():

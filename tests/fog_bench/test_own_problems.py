@@ -98,7 +98,7 @@ def test_a_model_is_generated_solved_compared_and_keyed_on_its_source(capfd, min
 
     monkeypatch.setattr(study, "write_reports", write_tables)
     mine.write_text(MINE.replace("Answer([0, 1, 1])", "Answer([0, 0, 1])"))
-    assert "mine.py:watchful has changed" in refuses(capfd, *arguments)
+    assert "patient has changed" in refuses(capfd, *arguments)
     mine.write_text(MINE.replace("1.0 + (1", "2.0 + (1"))
     assert "the model has been edited" in refuses(capfd, *arguments)
 

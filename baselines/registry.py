@@ -90,8 +90,8 @@ def solver_function(solver: str, env_id: str, options: Iterable[str] = ()) -> An
     if solver not in solvers:
         raise SolverError(f"{env_id} has no solver {solver!r}; {suggestion(solver, solvers)}")
     function = registrations.resolve(solvers[solver].solver)
-    known = list(inspect.signature(function).parameters)[2:]
     for name in options:
+        known = list(inspect.signature(function).parameters)[2:]
         if name not in known:
             hint = suggestion(name, known) if known else "it takes none"
             raise SolverError(f"{solver} has no option {name!r}; {hint}")

@@ -1,14 +1,17 @@
-"""The oracle of the `powered` model: branch and bound on which devices upload."""
+"""The oracle of the `powered` model: branch and bound on which devices upload, and on the charging share."""
 
+import heapq
+import itertools
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from baselines.powered.relaxation import FREE, PROOF_FACTOR, Devices, bound_node, branch
+from baselines.powered.relaxation import FREE, PROOF_FACTOR, Devices, Node, bound_node, decide_device
+from baselines.search.oracle import checked_starts
 from baselines.solution import Answer, Job
 from fog_env.custom.instance import ModelInstance
-from fog_env.fields import Integer, ListOf
-from fog_env.powered.model import LOCAL, UPLOAD
+from fog_env.powered.model import LOCAL
 
 
 def oracle(instance: ModelInstance, job: Job, starts: Iterable[Sequence[int]] = ()) -> Answer:
@@ -20,26 +23,34 @@ def oracle(instance: ModelInstance, job: Job, starts: Iterable[Sequence[int]] = 
     devices = Devices(data.local_rate[order], data.upload_rate[order], data.snr[order])
 
     best, best_objective = np.full(len(order), LOCAL), float(devices.local_rate.sum())
-    for index, start in enumerate(starts):
-        placement = ListOf(Integer(LOCAL, UPLOAD), data.tasks, data.tasks).check(start, f"starts[{index}]")
-        if (objective := instance.evaluate(placement).objective) > best_objective:
-            best, best_objective = np.array(placement)[order], objective
+    for start in checked_starts(instance, starts):
+        if (objective := instance.evaluate(start).objective) > best_objective:
+            best, best_objective = start[order], objective
 
-    # Each open node has its parent's bound and price, and its decisions. The search is depth first.
-    open_nodes = [(np.inf, best_objective, np.full(len(order), FREE))] if len(order) else []
-    nodes = 0
-    while open_nodes and not (nodes and job.expired):  # The root is always solved, for its bound.
-        parent_bound, price, decided = open_nodes.pop()
-        if parent_bound <= best_objective * PROOF_FACTOR:
-            continue
-        bound, price, device, best_objective = bound_node(devices, decided, price, best, best_objective)
-        bound, nodes = min(bound, parent_bound), nodes + 1
-        if device >= 0:
-            open_nodes += [(bound, price, child) for child in branch(devices, decided, device, bound)]
-        # The oldest open node has the weakest bound.
-        job.report(-best_objective, -max(best_objective, open_nodes[0][0] if open_nodes else 0.0))
+    # Each open node comes with its parent's bound and price. The one with the weakest bound is taken first.
+    root, serial_numbers = Node(np.full(len(order), FREE), 0.0, 1.0), itertools.count(1)
+    open_nodes = [(-math.inf, 0, best_objective, root)] if len(order) else []
+    bound, solved = math.inf if open_nodes else 0.0, 0
+    while bound > best_objective * PROOF_FACTOR and not (solved and job.expired):
+        _, _, price, node = heapq.heappop(open_nodes)
+        best_objective, own_bound, price, device, charging = bound_node(
+            devices, node, price, best, best_objective
+        )
+        own_bound, solved = min(own_bound, bound), solved + 1
+        for child in _children(devices, node, device, charging):
+            heapq.heappush(open_nodes, (-own_bound, next(serial_numbers), price, child))
+        bound = max(-open_nodes[0][0], best_objective) if open_nodes else best_objective
+        job.report(-best_objective, -bound)
 
-    bound = max(best_objective * PROOF_FACTOR, open_nodes[0][0] if open_nodes else 0.0)
-    answer = np.full(data.tasks, LOCAL)
-    answer[order] = best
-    return Answer(answer, bound, proved=bound == best_objective * PROOF_FACTOR, work={"nodes": nodes})
+    placement = np.full(data.tasks, LOCAL)
+    placement[order] = best
+    proved = bound <= best_objective * PROOF_FACTOR
+    return Answer(placement, best_objective if proved else bound, proved, work={"nodes": solved})
+
+
+def _children(devices: Devices, node: Node, device: int, charging: float) -> list[Node]:
+    if device >= 0:
+        return [node._replace(decided=each) for each in decide_device(devices, node.decided, device)]
+    if charging > 0:
+        return [node._replace(most_charging=charging), node._replace(least_charging=charging)]
+    return []

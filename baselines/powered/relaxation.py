@@ -14,8 +14,10 @@ from fog_env.powered.model import LOCAL, UPLOAD
 FREE = -1
 #: A bound within this factor of the best objective proves it optimal.
 PROOF_FACTOR = 1 + 1e-10
-_PRICE_PRECISION = 1e-4
-_MOST_PRICES = 60
+_PRICE_PRECISION = 1e-2
+_MOST_PRICES = 200
+#: A node is split by its charging share only if that jumps by more than this share at the best price.
+_CHARGING_JUMP = 0.02
 
 _allocate = compiled_copy(model.allocate, error_model="numpy")
 _upload_at_price = compiled_copy(model.upload_at_price, error_model="numpy")
@@ -29,27 +31,37 @@ class Devices(NamedTuple):
     snr: Array
 
 
+class Node(NamedTuple):
+    """A part of the search: some devices' actions, and a range of the charging share."""
+
+    #: Each device's action, or `FREE`.
+    decided: Array
+    least_charging: float
+    most_charging: float
+
+
 @compiled
 def bound_node(
-    devices: Devices, decided: Array, price: float, best: Array, best_objective: float
-) -> tuple[float, float, int, float]:
+    devices: Devices, node: Node, price: float, best: Array, best_objective: float
+) -> tuple[float, float, float, int, float]:
     """Search for the price that gives the least bound, and score each relaxed placement on the way.
 
     Args:
         devices: the instance.
-        decided: each device's action, or `FREE`.
+        node: what to bound.
         price: the first price to try.
         best: the best placement so far. A better one is written into it.
         best_objective: its objective.
 
     Returns:
-        An upper bound on the node's placements, the last price, the device to branch on or -1 if the node is
-        closed, and the objective of `best`.
+        The objective of `best`, an upper bound on the node, and the last price. Then comes where to branch:
+        a device or else -1, and a charging share or else 0. A node that has neither is closed.
     """
     bound, low, high = math.inf, 0.0, math.inf
-    at_low = at_high = decided
+    uploads_at_low = uploads_at_high = node.decided
+    charging_at_low = charging_at_high = 0.0
     for _ in range(_MOST_PRICES):
-        relaxed, uploads = _relax(devices, decided, price)
+        relaxed, uploads, charging, time = _relax(devices, node, price)
         objective, _, own_price = _allocate(devices.local_rate, devices.upload_rate, devices.snr, uploads)
         bound = min(bound, relaxed)
         if objective > best_objective:
@@ -57,19 +69,23 @@ def bound_node(
             for device in range(len(best)):
                 best[device] = uploads[device]
         if bound <= best_objective * PROOF_FACTOR:
-            return bound, price, -1, best_objective
-        # The bound is convex in the price, and falls towards the price that clears this placement's time.
-        if own_price > price:
-            low, at_low = price, uploads
+            return best_objective, bound, price, -1, 0.0
+        # The bound is convex in the price, and falls as the price rises if the frame is overfull.
+        if time > 1:
+            low, uploads_at_low, charging_at_low = price, uploads, charging
         else:
-            high, at_high = price, uploads
+            high, uploads_at_high, charging_at_high = price, uploads, charging
         if low > 0 and high < math.inf:
-            changing = _changing_devices(at_low, at_high)
+            changing = _changing_devices(uploads_at_low, uploads_at_high)
             if len(changing) == 1 or (len(changing) > 1 and high - low < _PRICE_PRECISION * high):
-                return bound, price, changing[len(changing) // 2], best_objective
-        price = own_price if low < own_price < high else (low + high) / 2
-    free = decided.argmin()  # Rounding has kept the search from ending, so any free device will do.
-    return bound, price, free if decided[free] == FREE else -1, best_objective
+                jump = abs(charging_at_low - charging_at_high)
+                # Where many similar devices change sides together, deciding one hardly moves the bound.
+                if len(changing) > 1 and jump > _CHARGING_JUMP * charging_at_low:
+                    return best_objective, bound, price, -1, (charging_at_low + charging_at_high) / 2
+                return best_objective, bound, price, changing[len(changing) // 2], 0.0
+        price = own_price if low < own_price < high else min((low + high) / 2, 2 * price)
+    free = node.decided.argmin()  # The search has not ended, so any free device will do.
+    return best_objective, bound, price, free if node.decided[free] == FREE else -1, 0.0
 
 
 @compiled
@@ -78,73 +94,80 @@ def _changing_devices(one: Array, other: Array) -> list[int]:
 
 
 @compiled
-def _relax(devices: Devices, decided: Array, price: float) -> tuple[float, Array]:
-    """The bound at one price, and the placement that attains it.
+def _relax(devices: Devices, node: Node, price: float) -> tuple[float, Array, float, float]:
+    """The bound at one price, the placement and the charging share that attain it, and their total time.
 
     Whatever the charging share, the free devices that gain by uploading are those with the most worth for
     their local rate. So only the prefixes of that order need trying.
     """
-    worth, priority = np.zeros(len(decided)), np.zeros(len(decided))
+    decided = node.decided
+    worth, time, priority = np.zeros(len(decided)), np.zeros(len(decided)), np.zeros(len(decided))
     local, uploaded = 0.0, 0.0
     for device in range(len(decided)):
         if decided[device] != LOCAL:
-            worth[device] = _upload_at_price(devices.upload_rate[device], devices.snr[device], price)[0]
+            upload = _upload_at_price(devices.upload_rate[device], devices.snr[device], price)
+            worth[device], time[device] = upload[0], upload[1]
             priority[device] = -worth[device] / devices.local_rate[device]
         if decided[device] == UPLOAD:
             uploaded += worth[device]
         else:
             local += devices.local_rate[device]
-    order = np.argsort(priority)
-    most, prefix = _best_charging(local, price - uploaded), 0
+    order, prefix = np.argsort(priority), 0
+    most, best_charging = _best_charging(node, local, price - uploaded)
     for position, device in enumerate(order):
         if decided[device] == FREE:
             local, uploaded = max(local - devices.local_rate[device], 0.0), uploaded + worth[device]
-            earned = _best_charging(local, price - uploaded)
+            earned, charging = _best_charging(node, local, price - uploaded)
             if earned > most:
-                most, prefix = earned, position + 1
-    uploads = decided.copy()
+                most, best_charging, prefix = earned, charging, position + 1
+    uploads, upload_time = decided.copy(), 0.0
     for position, device in enumerate(order):
         if decided[device] == FREE:
             uploads[device] = UPLOAD if position < prefix else LOCAL
-    return price + most, uploads
+        if uploads[device] == UPLOAD:
+            upload_time += time[device]
+    return price + most, uploads, best_charging, best_charging * (1 + upload_time)
 
 
 @compiled
-def _best_charging(local: float, net_price: float) -> float:
-    """The maximum of `local * a ** (1/3) - net_price * a`, for a charging share `a` from 0 to 1."""
-    if 3 * net_price <= local:
-        return local - net_price
-    return 2 / 3 * local * math.sqrt(local / (3 * net_price))
+def _best_charging(node: Node, local: float, net_price: float) -> tuple[float, float]:
+    """The maximum of `local * a ** (1/3) - net_price * a` over the node's charging shares, and its `a`."""
+    cube_root = 1.0 if 3 * net_price <= local else math.sqrt(local / (3 * net_price))
+    charging = cube_root**3
+    if not node.least_charging <= charging <= node.most_charging:
+        charging = min(max(charging, node.least_charging), node.most_charging)
+        cube_root = charging ** (1 / 3)
+    return local * cube_root - net_price * charging, charging
 
 
 @compiled
-def branch(devices: Devices, decided: Array, device: int, bound: float) -> tuple[Array, Array]:
-    """The node in which a device is local, and the one in which it uploads. `bound` is their parent's.
+def decide_device(devices: Devices, decided: Array, device: int) -> tuple[Array, Array]:
+    """The decisions of the child in which a device is local, and of the one in which it uploads.
 
     Each also decides the devices that follow by dominance. Without that, the tree would try every subset of
-    a group of similar devices.
+    a group of nearly identical devices.
     """
     local, uploading = decided.copy(), decided.copy()
     local[device], uploading[device] = LOCAL, UPLOAD
     for other in range(len(decided)):
         if decided[other] == FREE:
-            if other > device and _dominates(devices, device, other, bound):
+            if other > device and _dominates(devices, device, other):
                 local[other] = LOCAL
-            if other < device and _dominates(devices, other, device, bound):
+            if other < device and _dominates(devices, other, device):
                 uploading[other] = UPLOAD
     return local, uploading
 
 
 @compiled
-def _dominates(devices: Devices, strong: int, weak: int, bound: float) -> bool:
+def _dominates(devices: Devices, strong: int, weak: int) -> bool:
     """Whether an optimum in which `weak` uploads and `strong` does not stays optimal if they swap.
 
-    In the weak device's time, the strong one would upload at least `factor` times as much. The weak one
-    uploads no less than it would compute, or else it would be local. So the swap loses nothing if that factor
-    is at least 1, and at least the ratio of their local rates. The factor falls as the weak device's spectral
-    efficiency rises. That is at most `1 + price / upload_rate`, and the price is at most the objective.
+    Let the weak device upload for `tau` at a spectral efficiency `y`, and count rates in units of its
+    `upload_rate * tau * (1 - exp(-y))`. In that same time, a device with no less weight would upload at least
+    `gained` more. The weak device's local rate is at most `1 + tau * (1 + y)`, or else it would do better to
+    compute, and let the rest of the frame stretch into its time. And `tau * y` is at most `log(1 + snr)`.
     """
-    efficiency = 1 + bound / devices.upload_rate[weak]
-    added = math.log1p((devices.snr[strong] / devices.snr[weak] - 1) * -math.expm1(-efficiency))
-    factor = devices.upload_rate[strong] / devices.upload_rate[weak] * (1 + added / efficiency)
-    return factor >= max(1.0, devices.local_rate[strong] / devices.local_rate[weak])
+    weight_ratio = devices.upload_rate[strong] / devices.upload_rate[weak]
+    gained = weight_ratio - 1 + weight_ratio * math.log(devices.snr[strong] / devices.snr[weak])
+    lost = (devices.local_rate[strong] / devices.local_rate[weak] - 1) * (2 + math.log1p(devices.snr[weak]))
+    return weight_ratio >= 1 and gained >= lost

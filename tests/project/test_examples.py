@@ -31,13 +31,22 @@ def check_comparison(printed, names):
     for answer in answers:
         cost = -baselines.replay(envs[answer["instance"]], answer["placement"])
         costs.setdefault(answer["method"], []).append(cost)
-    references = [instance["reference"] for instance in report.to_dict()["instances"]]
-    assert len(costs) > 1 and (np.min([*costs.values()], axis=0) >= np.multiply(references, 1 - 1e-6)).all()
-    for method, own in costs.items():
+    references = np.array([instance["reference"] for instance in report.to_dict()["instances"]])
+    if plan.cases[0].instance.maximise:
+        references = -references
+    gaps = {method: (own - references) / abs(references) for method, own in costs.items()}
+    assert len(gaps) > 1 and np.min([*gaps.values()]) >= -1e-6
+    for method, own in gaps.items():
         row = re.search(rf"^(?:\d+ +)?{re.escape(method)} .*?([\d.]+)(%|$)", printed, re.MULTILINE)
-        assert float(row[1]) / (100 if row[2] else 1) == pytest.approx(
-            np.mean(np.divide(own, references) - 1), abs=1e-4
-        )
+        assert float(row[1]) / (100 if row[2] else 1) == pytest.approx(own.mean(), abs=1e-4)
+
+
+def check_droo(printed, names):
+    """The candidates are those found by hand, and a moment's training already pays."""
+    check_comparison(printed, names)
+    candidates = names["quantise"](np.array([0.2, 0.4, 0.7, 0.9])).tolist()
+    assert candidates == [[0, 0, 1, 1], [0, 1, 1, 1], [0, 0, 0, 1], [1, 1, 1, 1]]
+    assert float(re.search(r"DROO reaches ([\d.]+)%", printed)[1]) > 98
 
 
 def check_animation(printed, names):
@@ -89,6 +98,7 @@ def check_controller(printed, _):
 #: Any other example ends in a comparison, which it calls `results`.
 CHECKS = {
     "animate_queue": check_animation,
+    "droo": check_droo,
     "maskable_ppo": check_saved_agent,
     "own_data": check_own_data,
     "own_loop": check_saved_agent,

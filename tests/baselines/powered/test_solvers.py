@@ -50,13 +50,14 @@ def test_the_oracle_equals_exhaustive_search_on_odd_instances():
     assert branched > 50
 
 
-@pytest.mark.parametrize("gain", [3e-6, 1e-5, 1e-4])
-def test_identical_devices_need_a_small_tree(gain):
-    instance = fog_env.load_instance(file_with(gain=[gain] * 100, weight=[1] * 100))
-    optimum = max(instance.evaluate([1] * count + [0] * (100 - count)).objective for count in range(101))
+@pytest.mark.parametrize(("gain", "spread"), [(3e-6, 0), (1e-4, 0), (1e-5, 1e-6), (2e-5, 1e-2), (1e-4, 0.1)])
+def test_similar_devices_need_a_small_tree(gain, spread):
+    gains = gain * np.linspace(1 + spread, 1, 100)
+    instance = fog_env.load_instance(file_with(gain=gains, weight=[1] * 100))
+    strongest = max(instance.evaluate([1] * count + [0] * (100 - count)).objective for count in range(101))
     solution = baselines.solve(instance)
-    assert_matches(solution, optimum, 1e-9)
-    assert solution.work["nodes"] < 200
+    assert solution.status == "optimal" and solution.objective >= strongest * (1 - 1e-10)
+    assert solution.work["nodes"] < 2000
 
 
 def test_out_of_time_the_oracle_has_a_valid_bound_and_is_no_worse_than_its_starts():

@@ -62,12 +62,13 @@ def bound_node(
     charging_at_low = charging_at_high = 0.0
     for _ in range(_MOST_PRICES):
         relaxed, uploads, charging, time = _relax(devices, node, price)
-        objective, _, own_price = _allocate(devices.local_rate, devices.upload_rate, devices.snr, uploads)
-        bound = min(bound, relaxed)
-        if objective > best_objective:
-            best_objective = objective
-            for device in range(len(best)):
-                best[device] = uploads[device]
+        bound, own_price = min(bound, relaxed), price
+        if bound > best_objective * PROOF_FACTOR:
+            objective, _, own_price = _allocate(devices.local_rate, devices.upload_rate, devices.snr, uploads)
+            if objective > best_objective:
+                best_objective = objective
+                for device in range(len(best)):
+                    best[device] = uploads[device]
         if bound <= best_objective * PROOF_FACTOR:
             return best_objective, bound, price, -1, 0.0
         # The bound is convex in the price, and falls as the price rises if the frame is overfull.

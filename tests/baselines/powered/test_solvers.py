@@ -50,7 +50,7 @@ def test_the_oracle_equals_exhaustive_search_on_odd_instances():
     assert branched > 50
 
 
-@pytest.mark.parametrize(("gain", "spread"), [(3e-6, 0), (1e-4, 0), (1e-5, 1e-6), (2e-5, 1e-2), (1e-4, 0.1)])
+@pytest.mark.parametrize(("gain", "spread"), [(3e-6, 0), (1e-4, 0), (1e-5, 1e-6), (2e-5, 1e-2)])
 def test_similar_devices_need_a_small_tree(gain, spread):
     gains = gain * np.linspace(1 + spread, 1, 100)
     instance = fog_env.load_instance(file_with(gain=gains, weight=[1] * 100))

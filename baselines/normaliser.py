@@ -11,6 +11,7 @@ from baselines.gap import denominator, gap
 from baselines.policies import following, transitions
 from baselines.pool import Reference, reference
 from baselines.solution import SolverError
+from fog_env.custom.instance import ModelInstance
 from fog_env.env import OffloadEnv
 from fog_env.instance import Instance
 from fog_env.jit import Array
@@ -65,7 +66,7 @@ class NormalisedReward(gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordCons
             instance, solved = self._pool[self.np_random.integers(len(self._pool))]
             start = self.env.reset(options={"instance": instance})
         instance = self._core.instance
-        if instance not in self._known or not self._known[instance][0].holds_for(instance):
+        if instance not in self._known or not _still_holds(self._known[instance][0], instance):
             if len(self._known) >= max(_REMEMBERED, len(self._pool)):
                 self._known.clear()
             if solved and not solved.holds_for(instance):
@@ -113,3 +114,14 @@ class NormalisedReward(gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordCons
     def _fallback_rewards(self, instance: Instance) -> list[float]:
         start = self._twin.reset(options={"instance": instance})
         return [step.reward for step in transitions(self._twin, following([0] * instance.task_count), start)]
+
+
+def _still_holds(known: Reference, instance: Instance) -> bool:
+    """Whether an optimum that held at an earlier reset holds at this one."""
+    if not (known.behaviour and isinstance(instance, ModelInstance)):
+        return True
+    if not (instance.dynamics.functions.compiled and known.placement):
+        return known.holds_for(instance)
+    # Compiled code keeps the values that it read, apart from very large arrays, so a quick check will do.
+    cost = instance.dynamics.trajectory(known.placement)[1].sum()
+    return math.isclose(-cost if instance.maximise else cost, known.optimum, abs_tol=1e-12)

@@ -115,7 +115,7 @@ class TrainingData:
             variant = TrainingData(self.settings, scenario, *self._solving, self._optima_folder)
             if features_of(variant.layout) != features_of(self.layout):
                 raise AgentError(f"variants: with {changes}, the observation has other features")
-            # Longer episodes are fewer, so that they hold about as many tasks in all.
+            # A variant with longer episodes gets fewer instances, so that each has about as many tasks.
             longer = max(variant.episode_steps / self.episode_steps, 1.0)
             counts = {
                 name: math.ceil(getattr(self.settings, name) / longer) for name in ("validation", "pool")

@@ -58,7 +58,7 @@ def continue_run(
         learners = _make_learners(network.to(checked_device(device)), data, state.steps)
         checkpoint.restore_optimizer(learners[0].optimizer)
         description = Description(settings.env, network.architecture, commands, seen_by(folder) | data.seen)
-        if damage and state.best:  # These very weights have been validated.
+        if damage and state.best:  # The checkpoint's weights were validated when it was written.
             run_folder.write_checkpoint(folder, learners[0], state)
             run_folder.write_best_agent(folder, description, network)
         learn(folder, learners, state, description, progress)

@@ -42,7 +42,7 @@ class Progress:
     seconds: float = 0.0
     #: One row for each validation.
     curve: list[dict[str, float]] = field(default_factory=list)
-    #: How many of the first rows can no longer be the best, as the folder's agent was lost after them.
+    #: How many of the first rows cannot be the best, because the weights that they measured are lost.
     lost: int = 0
 
     @property

@@ -69,7 +69,7 @@ def compare(
     from fog_env.fields import InstanceError, mismatch
     from fog_env.files.text import printable
 
-    # `--file *.json` leaves all but the first among the arguments.
+    # The shell expands `--file *.json`, so every file but the first arrives among the methods.
     names = [name for name in methods or () if not name.lower().endswith(".json")]
     paths = [*(files or ()), *(Path(name) for name in methods or () if name not in names)]
     parameters = options.parameters_of(settings, tasks, fog_nodes)

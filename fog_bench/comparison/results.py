@@ -24,7 +24,7 @@ from fog_env.custom.code import line_name
 from fog_env.instance import Instance
 from fog_env.jit import Array
 
-#: The ways of giving no valid placement, and how each is said.
+#: The statuses of a method that gave no valid placement, each with its words in a report.
 FAILURES = {
     "invalid": "broke a limit",
     "unknown": "found no placement",
@@ -78,7 +78,7 @@ class Summary:
     """One method over all instances, and over all its runs if it has several seeds."""
 
     method: str
-    #: None unless it has a gap wherever one can be measured: nobody wins by skipping the hard instances.
+    #: None unless it has a gap wherever one can be measured, so that failing on hard instances cannot pay.
     rank: int | None
     valid: int
     failures: dict[str, int]

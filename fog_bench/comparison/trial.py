@@ -58,7 +58,7 @@ class Outcome:
     work: dict[str, int] = field(default_factory=dict)
     #: What went wrong: the error, or the first limit that is broken.
     message: str = ""
-    #: How much worse miss penalties make a valid placement's objective.
+    #: The part of a valid placement's objective that is penalties for missed deadlines.
     penalty: float | None = None
     #: Of a valid placement, where the model has them: the devices' energy, and each served task's delay.
     energy_j: float | None = None

@@ -63,7 +63,7 @@ class Planner:
         self.env = self.env and load_env(self.env)
         self.seed = Integer().check(self.seed, "seed")
         self.workers = Integer(1, MAX_WORKERS).check(self.workers, "workers")
-        self.files = listed(self.files or self.parameters.pop("file", []))  # The command's flag is --file.
+        self.files = listed(self.files or self.parameters.pop("file", []))  # `file` is the command's name.
         self.parameters = {**(self.settings or {}), **self.parameters}
         if isinstance(self.instances, Iterable | Instance | os.PathLike):
             if not (own := listed(self.instances)):

@@ -222,7 +222,8 @@ class Results:
         leads = []
         for index, answers in enumerate(zip(*self.scored[title], strict=True)):
             case, oracle = self.plan.cases[index], self.outcomes.get((ORACLE, index))
-            found = oracle.objective if oracle and oracle.valid else case.reference and case.reference.best
+            stored = case.reference.best if case.reference else None
+            found = oracle.objective if oracle and oracle.valid else stored
             own = [each.outcome.objective for each in answers if each.outcome.valid and not each.known.proved]
             leads.append(max((reported_gap(case.instance, found, each) or 0.0 for each in own), default=0.0))
         return [lead for lead in leads if lead > PROOF_TOLERANCE]

@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # One set for `make test`, `make run` and `make benchmark`, so that it is installed once.
-EXTRAS := dev,cluster,dataset,multiagent,tables,video,benchmark,docs
+EXTRAS := dev,cluster,dataset,metaheuristics,multiagent,tables,video,benchmark,docs
 # torch goes first and by its exact version, so that nothing else picks a larger build of it.
 TORCH ?= torch==2.13.0
 CLIENTS := torchrl==0.15.0 tianshou==2.1.0 'minari[create]==0.5.4' array-api-compat

@@ -10,6 +10,7 @@ from baselines.per_device import PerDevice
 from baselines.policies import replay, solve_with_policy
 from baselines.pool import solved_pool
 from baselines.registry import register_solver, solve, solver_names
+from baselines.rivals import register_rivals
 from baselines.solution import Answer, Job, Solution, SolverError
 
 __all__ = [
@@ -32,3 +33,4 @@ register_solver("oracle", "baselines.search.oracle:oracle")
 register_solver("greedy", "baselines.policies:greedy", online=True)
 register_solver("random", "baselines.policies:random", online=True)
 register_solver("fallback", "baselines.policies:fallback", online=True)
+register_rivals()

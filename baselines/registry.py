@@ -17,23 +17,58 @@ from fog_env.registry import InstanceSource, env_class, load_instance
 class _Entry(NamedTuple):
     solver: Callable[..., Answer] | str
     online: bool
+    offered: Callable[[str], bool] | None
+    note: str
 
 
 #: The solvers of each id's instances. Those under None serve every id that has none of the same name.
 _SOLVERS: dict[str | None, dict[str, _Entry]] = {None: {}}
 
+#: The built-in names of release 0.3.0. Any later one may already be a user's, whose solver takes its place.
+_RESERVED_NAMES = frozenset(
+    {"oracle", "greedy", "random", "fallback", "priced-greedy", "local", "nearest", "lookahead", "cheapest"}
+    | {
+        "ibba-lfc",
+        "ibba-lcf",
+        "ffbd-s",
+        "ffbd-f",
+        "rop",
+        "rop-ffbd",
+        "wop",
+        "aop",
+        "dbbd",
+        "ffbd-i",
+        "ffbd-b",
+    }
+    | {"jcora", "pla", "osts", "iuts", "no-compression", "cora", "offloading-only", "resource-only"}
+    | {"branch-and-bound", "lagreedy", "heft", "rollout"}
+)
+
 
 def register_solver(
-    name: str, solver: Callable[..., Answer] | str, *, env_id: str | None = None, online: bool = False
+    name: str,
+    solver: Callable[..., Answer] | str,
+    *,
+    env_id: str | None = None,
+    online: bool = False,
+    offered: Callable[[str], bool] | None = None,
+    note: str = "",
 ) -> None:
     """Add a solver, which `solve`, the normaliser and comparisons then know by its name.
 
-    Arguments:
-        name: letters, digits, "_" and "-". Registering one of your own again replaces it.
+    Args:
+        name: letters, digits, "_" and "-". Registering one of your own again replaces it. Your solver also
+            takes the place of a built-in one that came after release 0.3.0, such as "ga".
         solver: `solver(instance, job, **options) -> Answer`, or "module:function" to import on first use.
             The model's evaluator scores its placement. Its `bound` and `proved` are taken on trust.
         env_id: the id whose instances it solves. Without one, it serves every id.
         online: whether it places one task at a time, and reads only what its environment shows.
+        offered: `offered(env_id)` says whether `solver_names`, and so "all", list it for an id. It can
+            still be asked for by name, and should then raise a `SolverError` that says what it lacks.
+        note: what a comparison's reports say of it, as the rest of a sentence that begins with its label.
+
+    Raises:
+        SolverError: if the name is malformed or cannot be replaced, or the solver is no function.
     """
     if not re.fullmatch(r"[\w-]+", name):
         raise SolverError(f"a solver's name has only letters, digits, _ and -, got {name!r}")
@@ -42,16 +77,26 @@ def register_solver(
     # A built-in solver names its id exactly, which spares importing every model.
     plays = env_id if env_id is None or registrations.is_built_in(solver) else env_class(env_id).plays
     table = _SOLVERS.setdefault(plays, {})
-    if name in table and registrations.is_built_in(table[name].solver):
+    if name in _RESERVED_NAMES and name in table and registrations.is_built_in(table[name].solver):
         raise SolverError(f"{name} is built in, and cannot be replaced: choose another name")
-    table[name] = _Entry(solver, online)
-    registrations.record((name, plays), register_solver, name, solver, env_id=env_id, online=online)
+    traits: dict[str, Any] = {"online": online, "offered": offered, "note": note}
+    table[name] = _Entry(solver, **traits)
+    registrations.record((name, plays), register_solver, name, solver, env_id=env_id, **traits)
 
 
 def _solvers(env_id: str) -> dict[str, _Entry]:
     env = env_class(env_id)
-    own = _inherited_solvers(env) | _SOLVERS.get(env.plays, {})
-    return own | {name: entry for name, entry in _SOLVERS[None].items() if name not in own}
+    solvers = _inherited_solvers(env) | _SOLVERS.get(env.plays, {})
+    for name, general in _SOLVERS[None].items():
+        if name not in solvers or _gives_way(name, solvers[name], general):
+            solvers[name] = general
+    return solvers
+
+
+def _gives_way(name: str, own: _Entry, general: _Entry) -> bool:
+    """Whether an id's built-in solver yields its name to one that a user registered for every id."""
+    built_in = registrations.is_built_in
+    return name not in _RESERVED_NAMES and built_in(own.solver) and not built_in(general.solver)
 
 
 def _inherited_solvers(env: type) -> dict[str, _Entry]:
@@ -67,8 +112,28 @@ def _inherited_solvers(env: type) -> dict[str, _Entry]:
 
 
 def solver_names(env_id: str) -> list[str]:
-    """The solvers for an environment's instances."""
+    """List the solvers that can run on an environment's instances.
+
+    Args:
+        env_id: the environment's id.
+
+    Returns:
+        Their names. A rule is left out where the model lacks its kind of place, and so are "ga" and "pso"
+        if pymoo is not installed.
+
+    Raises:
+        InstanceError: if the id is unknown.
+    """
+    return [name for name, entry in _solvers(env_id).items() if not entry.offered or entry.offered(env_id)]
+
+
+def registered_names(env_id: str) -> list[str]:
+    """`solver_names`, and those that it leaves out, which explain why when they are run."""
     return list(_solvers(env_id))
+
+
+def solver_note(solver: str, env_id: str) -> str:
+    return _solvers(env_id)[solver].note
 
 
 def is_online(solver: str, env_id: str) -> bool:

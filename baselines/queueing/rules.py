@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.policies import Rule, rule_solver
 from baselines.solution import Job
-from fog_env.fields import NON_NEGATIVE, ListOf
+from fog_env.fields import NON_NEGATIVE, POSITIVE, ListOf
 from fog_env.jit import Array, compiled_in_place
 from fog_env.queueing.env import QueueEnv
 from fog_env.queueing.instance import QueueInstance
@@ -19,10 +19,16 @@ from fog_env.queueing.system import CPU, DROP, FIRST_NODE, LOCAL, NO_SERVER, UPL
 #: The prices of a squared second of backlog at a device, an uplink, a node's CPU and a backhaul. They were
 #: tuned on validation instances of the default scenario, by `python -m benchmarks.tune_queue_rules`.
 TUNED_PRICES = (0.01, 0.6, 0.18, 0.01)
+TUNED_V = 2.0
 
 
 def checked_prices(prices: Sequence[float]) -> Array:
     return np.array(ListOf(NON_NEGATIVE, 4, 4).check(prices, "prices"))
+
+
+def lyapunov_prices(v: float) -> list[float]:
+    """The prices at which `priced-greedy` minimises `v * cost` plus half the rise in the squared backlogs."""
+    return [1 / (2 * POSITIVE.check(v, "v"))] * 4
 
 
 def _preferring(choice: Callable[[Past], int]) -> Rule:
@@ -86,11 +92,25 @@ def _choose_priced(past: Past, prices: Array) -> int:
     return cheapest_priced(past.routes[clock.device], past.free_s, clock.now_s, prices)
 
 
+def _at_prices(prices: Sequence[float]) -> Rule:
+    rates = checked_prices(prices)
+    return lambda env: _choose_priced(env.past, rates)
+
+
 @rule_solver
 def priced_greedy(instance: QueueInstance, job: Job, prices: Sequence[float] = TUNED_PRICES) -> Rule:
     """Drift plus penalty: the least cost plus a price on the rise in each server's squared backlog.
 
     `prices` are those of a device, an uplink, a node's CPU and a backhaul.
     """
-    rates = checked_prices(prices)
-    return lambda env: _choose_priced(env.past, rates)
+    return _at_prices(prices)
+
+
+@rule_solver
+def lyapunov(instance: QueueInstance, job: Job, v: float = TUNED_V) -> Rule:
+    """Drift plus penalty (Neely, 2010): the least `v * cost` plus the drift of half the squared backlogs.
+
+    A backlog is in seconds. The rule decides at each arrival and not once a slot, and it minimises the
+    exact drift and not the usual bound on it. A large `v` makes it `greedy`.
+    """
+    return _at_prices(lyapunov_prices(v))

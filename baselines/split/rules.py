@@ -1,11 +1,11 @@
-"""The online heuristic of the `split` model. It reads the queues and the current task, and nothing else."""
+"""The online heuristics of the `split` model. They read the queues and the current task, and nothing else."""
 
 import math
 from collections.abc import Sequence
 
-from baselines.policies import follow_rule
-from baselines.queueing.rules import checked_prices, drift
-from baselines.solution import Answer, Job
+from baselines.policies import Rule, rule_solver
+from baselines.queueing.rules import checked_prices, drift, lyapunov_prices
+from baselines.solution import Job
 from fog_env.jit import Array, compiled_in_place
 from fog_env.queueing.physics import waits_s
 from fog_env.queueing.sub_envs import Past
@@ -16,6 +16,7 @@ from fog_env.split.physics import MAIN, REST, least_slack_s, serve_pieces
 #: Of a device, an uplink, a node's CPU and a backhaul, per square second. The best on validation instances of
 #: the default scenario, from `python -m benchmarks.tune_queue_rules --env FogOffloadSplit-v0`.
 TUNED_PRICES = (0.0062, 0.65, 0.09, 0.003)
+TUNED_V = 2.0
 
 
 @compiled_in_place
@@ -32,10 +33,24 @@ def _cheapest_priced(past: Past, pieces: Array, prices: Array) -> int:
     return best
 
 
-def priced_greedy(instance: SplitInstance, job: Job, prices: Sequence[float] = TUNED_PRICES) -> Answer:
+def _at_prices(prices: Sequence[float]) -> Rule:
+    rates = checked_prices(prices)
+    return lambda env: _cheapest_priced(env.past, env.choices.pieces, rates)
+
+
+@rule_solver
+def priced_greedy(instance: SplitInstance, job: Job, prices: Sequence[float] = TUNED_PRICES) -> Rule:
     """Drift plus penalty: the least cost plus a price on the rise in each server's squared backlog.
 
     `prices` are those of a device, an uplink, a node's CPU and a backhaul.
     """
-    rates = checked_prices(prices)
-    return follow_rule(instance, job, lambda env: _cheapest_priced(env.past, env.choices.pieces, rates))
+    return _at_prices(prices)
+
+
+@rule_solver
+def lyapunov(instance: SplitInstance, job: Job, v: float = TUNED_V) -> Rule:
+    """Drift plus penalty (Neely, 2010): the least `v * cost` plus the drift of half the squared backlogs.
+
+    It is the rule of the `queueing` model, with the drift of both pieces of a task.
+    """
+    return _at_prices(lyapunov_prices(v))

@@ -12,7 +12,7 @@ import baselines
 from agents.agent import MAX_SAMPLES, SHIPPED, locate
 from agents.storage import read_agent
 from baselines import SolverError
-from baselines.registry import solver_digest
+from baselines.registry import registered_names, solver_digest
 from fog_bench.methods import sb3_models, user_code
 from fog_bench.methods.method import Kind, Method
 from fog_bench.methods.pickled import Pickled
@@ -34,7 +34,7 @@ def find_method(name: str, env_id: str, trust: bool = False) -> Method:
     the best of N sampled passes), `module:name`, `file.py:name`, or a Stable-Baselines3 `.zip` if `trust`
     is given.
     """
-    solvers = baselines.solver_names(env_id)
+    solvers = registered_names(env_id)
     if name in solvers:
         return Method(name, env_id, "solver", name, digest=solver_digest(name, env_id))
     stem, samples = split_samples(name)
@@ -62,7 +62,7 @@ def find_method(name: str, env_id: str, trust: bool = False) -> Method:
         raise SolverError(f"{name}: say which function to run, as in {name}:solve")
     raise SolverError(
         f"{name!r} is not a solver of {env_id}, a run's folder, module:name or file.py:name; "
-        + suggestion(name, [*solvers, SHIPPED_AGENT])
+        + suggestion(name, [*baselines.solver_names(env_id), SHIPPED_AGENT])
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from baselines.policies import CUT_OFF
 from baselines.pool import BEST_KNOWN, Reference
+from baselines.registry import solver_note
 from fog_bench.comparison.plan import Plan
 from fog_bench.comparison.references import reported_gap
 from fog_bench.comparison.results import FAILURES, PROOF_TOLERANCE, Results, Summary
@@ -29,7 +30,13 @@ def caveats(*parts: Results) -> list[str]:
     if any(summary.runs > 1 for summary in summaries):
         found.append("A method with several seeds is their mean, and its intervals cover their variation.")
     found += [warning for results in parts for warning in trained_on(results.plan)]
-    return found + metric_caveats(parts[0])
+    return found + _solver_notes(parts[0].plan) + metric_caveats(parts[0])
+
+
+def _solver_notes(plan: Plan) -> list[str]:
+    solvers = (method for method in plan.methods if method.kind == "solver")
+    notes = {method.title: solver_note(method.source, plan.env_id) for method in solvers}
+    return [printable(f"{title} {note}.") for title, note in notes.items() if note]
 
 
 def trained_on(plan: Plan) -> list[str]:

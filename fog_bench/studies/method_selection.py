@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from agents.storage import seed_folders
 from baselines import SolverError, solver_names
+from baselines.registry import registered_names
 from fog_bench.arguments.shell import quote_command
 from fog_bench.comparison.cases import Case
 from fog_bench.comparison.plan import ORACLE
@@ -39,14 +40,15 @@ class _Choice(NamedTuple):
 
 def choose_methods(given: Any, env_id: str, cases: Sequence[Case], trust: bool) -> list[Method]:
     """The given methods or the usual ones, after the oracle if the optima are still to be found."""
-    choices = _parse(given, solver_names(env_id)) or _usual_choices(env_id)
+    choices = _parse(given, registered_names(env_id)) or _usual_choices(env_id)
     if ORACLE not in _labelled_names(choices) and any(case.reference is None for case in cases):
         choices.insert(0, _Choice("", ORACLE))
     methods = _resolve(_with_labels(_expand_all(choices, env_id)), env_id, trust)
     for method in methods:
         _require_own_label(method, methods)
-        if method.options and cases:
-            _require_valid_options(method, cases[0])
+        unlisted = method.kind == "solver" and method.source not in solver_names(env_id)
+        if cases and (method.options or unlisted):
+            _require_solver_starts(method, cases[0])
     return methods
 
 
@@ -167,8 +169,8 @@ def _require_own_label(method: Method, methods: Sequence[Method]) -> None:
         )
 
 
-def _require_valid_options(method: Method, case: Case) -> None:
-    """A solver checks its options as it starts, so a moment's run refuses a bad one before any work."""
+def _require_solver_starts(method: Method, case: Case) -> None:
+    """A solver checks its options and its needs as it starts, so a moment's run refuses before any work."""
     try:
         method.solve(case.instance, _OPTION_CHECK_S)
     except (ValueError, TypeError) as error:

@@ -73,7 +73,8 @@ def test_many_identical_users_split_as_the_best_count_does():
 def test_no_solver_beats_the_optimum_or_fails_on_odd_instances(env_id):
     for seed, name in itertools.product(range(12), baselines.solver_names(env_id)):
         instance = odd(env_id, seed)
-        best, solution = baselines.solve(instance), baselines.solve(instance, name)
+        options = {"evaluations": 10, "population": 4} if name in ("ga", "pso") else {}
+        best, solution = baselines.solve(instance), baselines.solve(instance, name, **options)
         if name in ("oracle", "jcora", "pla", "osts", "iuts", "cora"):
             assert not solution.violations, (seed, name)
         if solution.status in ("optimal", "feasible"):

@@ -32,6 +32,7 @@ nav:
       - baselines: reference/baselines.md
       - agents: reference/agents.md
       - fog_bench: reference/fog_bench.md
+      - fog_bench.importing: reference/importing.md
   - Development:
       - architecture.md
       - CONTRIBUTING.md

@@ -30,8 +30,8 @@ def require_one_device(table: Table, times_s: Array, coords: Array) -> None:
         if zigzag or fast.sum() > _IMPROVEMENT * own_fast.sum():
             raise InstanceError(
                 f"{table.path}: column {header}: the position jumps by up to {metres.max():.0f} m where it "
-                f"changes. If its values are devices, add {column_flag(DEVICE.key, header)}; if the file is "
-                f"one device, add {ignore_flag(header)}"
+                f"changes, as in row {table.rows[rows[metres.argmax()]]}. If its values are devices, add "
+                f"{column_flag(DEVICE.key, header)}; if the file is one device, add {ignore_flag(header)}"
             )
     if len(clashes := rows[fast & (seconds == 0)]):
         raise InstanceError(f"{table.where(clashes[0], TIME.key)}: a second position at one time; {_ADVICE}")

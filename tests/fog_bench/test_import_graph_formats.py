@@ -159,6 +159,7 @@ def test_one_speed_replaces_the_machines(read):
 def test_an_unread_attribute_is_named_and_may_be_read(read):
     assert "weight could be mbit (--column edge_UNIT=weight)" in read("edge-weight.dot")[2]
     assert "unread data" not in read("edge-weight.dot", ignore="weight")[2]
+    assert "has no weight to ignore" in read(DOT, ignore="weight")[2]
     assert list(read("edge-weight.dot", columns="edge_bytes=weight")[1].values()) == [6, 1]
     with stops("weight could be the work"):
         read("node-weight.dot")

@@ -8,7 +8,7 @@ import numpy as np
 from fog_bench.importing.advice import read_flag
 from fog_bench.importing.columns import INPUT, OUTPUT, WORK, Column
 from fog_bench.importing.defaults import Imported, has_preset_value
-from fog_bench.importing.formulas import Formula
+from fog_bench.importing.formulas import Formula, places_of
 from fog_bench.importing.graphs.graph import Graph
 from fog_bench.importing.graphs.sizes import DAGGEN, EDGE_DATA, MRLCO, AttributeTable
 from fog_bench.importing.matching import apply_flags
@@ -43,10 +43,7 @@ class GraphBuilder:
             "edges": [(f"edge {parent} -> {child}", own) for parent, child, own in graph.edges],
         }
         self.tables = [AttributeTable(path, role, own, options) for role, own in entries.items() if own]
-        if not graph.edges:  # Such a graph takes the same flags as the others of its set.
-            formulas = options.listed("columns")
-            options.columns = [text for text in formulas if not EDGE_DATA.match(Formula(text).name)]
-        apply_flags(options, self.tables)
+        self._apply_flags()
         self._require_declared_tasks()
         convention = MRLCO if self.mrlco else DAGGEN
         found = {column: table.read(column, convention) for table in self.tables for column in table.columns}
@@ -80,6 +77,19 @@ class GraphBuilder:
             )
         return Imported(instance, self.notes)
 
+    def _apply_flags(self) -> None:
+        """One command serves a set of graphs, of which some may lack edges or an ignored attribute."""
+        options, header = self.options, [name for table in self.tables for name in table.sheet.header]
+        if not self.graph.edges:
+            formulas = options.listed("columns")
+            options.columns = [text for text in formulas if not EDGE_DATA.match(Formula(text).name)]
+        names = [name for own in options.listed("ignore") for name in own.split(",")]
+        options.ignore = [name for name in names if places_of(name, header)]
+        self.notes += [
+            f"{self.path}: has no {name} to ignore" for name in names if name not in options.ignore
+        ]
+        apply_flags(options, self.tables)
+
     def _require_declared_tasks(self) -> None:
         """Where some tasks have attributes, one that has none is likely a misspelt end of an edge."""
         tasks = self.graph.tasks
@@ -108,7 +118,8 @@ class GraphBuilder:
         base, per_gcycle = _PARAMETERS[column.key]
         if any(values) or not (self._is_set(base) or self._is_set(per_gcycle)):
             if count and column not in self.given:
-                self.notes.append("the edges carry no data" if column is EDGE_DATA else f"no task has {base}")
+                lack = "the edges carry no data" if column is EDGE_DATA else f"no task has {base}"
+                self.notes.append(f"{self.path}: {lack}")
             return values
         drawn = self._draw(base, count)
         if column in (INPUT, OUTPUT):  # As in the generator, only the graph's first or last tasks have these.

@@ -1,4 +1,4 @@
-"""Branch and price for set packing, shared by the `network`, `multiperiod` and `queueing` oracles.
+"""Branch and price for set packing, shared by the `network` and `multiperiod` oracles.
 
 Each *item* (a task) goes to one *block* (a fog node or a device), or stays unassigned at a cost. A *column*
 is a set of items that one block can serve, with its cost. Blocks interact only through the constraint that
@@ -11,20 +11,21 @@ block finds its most profitable column alone. The model supplies that pricing st
 - `components`, `cutting_stock` and `big_m` exploit independent parts, identical items and huge penalties.
 
 A *search* is a generator that yields its state between steps, and the steps do not depend on the clock. Only
-`run_search` ends one early, so more time never gives a worse answer.
+`run_search` ends one early, so more time never gives a worse answer. The `queueing` oracle is such a
+search too. It shares the incumbent and `big_m`, but its pricing is too slow for column generation.
 """
 
 from baselines.packing.big_m import with_big_m_reduction
-from baselines.packing.incumbent import RELATIVE_GAP
-from baselines.packing.problem import Columns, NodeResult, Packing, Search, SearchState, equivalence_classes
+from baselines.packing.incumbent import RELATIVE_GAP, PackingIncumbent
+from baselines.packing.problem import Columns, Packing, Search, SearchState, equivalence_classes
 from baselines.packing.search import MAX_MASTER_ROWS, branch_and_price, run_search
 
 __all__ = [
     "MAX_MASTER_ROWS",
     "RELATIVE_GAP",
     "Columns",
-    "NodeResult",
     "Packing",
+    "PackingIncumbent",
     "Search",
     "SearchState",
     "branch_and_price",

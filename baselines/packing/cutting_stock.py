@@ -14,7 +14,7 @@ from collections.abc import Generator
 import numpy as np
 
 from baselines.highs import integer_program, run_highs
-from baselines.packing.incumbent import Incumbent
+from baselines.packing.incumbent import HeuristicIncumbent
 from baselines.packing.pattern_master import PatternMaster
 from baselines.packing.patterns import Aggregation
 from baselines.solution import Job
@@ -29,7 +29,7 @@ _NODES = 3_000
 _TOLERANCE = 1e-3  # the proof's tolerance, as the integer program sees it
 
 
-def worth_aggregating(incumbent: Incumbent) -> bool:
+def worth_aggregating(incumbent: HeuristicIncumbent) -> bool:
     problem = incumbent.problem
     rows = sum(problem.least_costs.shape)
     if problem.restrict is None or rows < _FEWEST_ROWS:
@@ -39,7 +39,9 @@ def worth_aggregating(incumbent: Incumbent) -> bool:
     return alike and types + block_types <= _MOST_ROWS
 
 
-def cutting_stock_bounds(incumbent: Incumbent, job: Job, work: Counter[str]) -> Generator[float, None, Array]:
+def cutting_stock_bounds(
+    incumbent: HeuristicIncumbent, job: Job, work: Counter[str]
+) -> Generator[float, None, Array]:
     """Improve the incumbent, and yield bounds. If that ends without a proof, return the items' duals."""
     types = Aggregation(incumbent, work)
     program = PatternMaster(types)

@@ -18,37 +18,60 @@ _QUICK_PAIRS = 2_000  # of an item and a block; up to this size a heuristic runs
 _MOST_PAIRS = 200_000  # in one round of pricing, which cannot be interrupted
 
 
-class Incumbent:
-    """The best solution so far, as `choices` and `cost`.
+class PackingIncumbent:
+    """The best solution so far, as `choices` and `cost`. The arguments are fields of `Packing`."""
+
+    def __init__(
+        self,
+        least_costs: Array,
+        unassigned_costs: Array,
+        max_cost: float,
+        dual_scale: float | None,
+        cost_step: float = 0.0,
+    ) -> None:
+        self.unassigned_costs, self._cost_step = unassigned_costs, cost_step
+        taking = least_costs.min(axis=0, initial=math.inf)
+        #: [items]: the least that each could cost, if no other item competed with it.
+        self.cheapest = np.nan_to_num(np.minimum(taking, unassigned_costs), posinf=0.0)
+        #: The size of a typical item's dual.
+        self.dual_scale = dual_scale or _typical(
+            self.cheapest[taking < math.inf], least_costs, unassigned_costs
+        )
+        self.choices: Array | None = None
+        self.cost = math.inf
+        #: How near a bound must come to the best cost to prove it optimal.
+        self.tolerance = RELATIVE_GAP * max(abs(max_cost), self.dual_scale)
+        #: A tree node whose bound reaches this holds no better solution, and is pruned.
+        self.cutoff = max_cost + 100 * self.tolerance
+
+    def update(self, choices: Array, costs: Array) -> None:
+        """Keep this solution if it is the best so far. It has one column for each block, all disjoint."""
+        net = float(costs.sum())
+        cost = net + float(self.unassigned_costs[~choices.any(axis=0)].sum())
+        tolerance = max(RELATIVE_GAP * max(abs(net), self.dual_scale), _PRECISION * abs(cost))
+        if cost < self.cost - 0.01 * tolerance:
+            self.choices, self.cost, self.tolerance = choices.copy(), cost, tolerance
+            self.cutoff = cost - max(tolerance, self._cost_step * (1 - 1e-6) - tolerance)
+
+
+class HeuristicIncumbent(PackingIncumbent):
+    """An incumbent that improves itself with the problem's pricer.
 
     The heuristics yield between rounds of pricing, so that a search can stop there. They prove no bound, so
     they yield minus infinity.
     """
 
     def __init__(self, problem: Packing) -> None:
+        super().__init__(
+            problem.least_costs,
+            problem.unassigned_costs,
+            problem.max_cost,
+            problem.dual_scale,
+            problem.cost_step,
+        )
         self.problem = problem
         leavable = np.isfinite(problem.unassigned_costs)
         self.penalised = leavable if problem.penalised is None else problem.penalised & leavable
-        taking = problem.least_costs.min(axis=0, initial=math.inf)
-        #: [items]: the least that each could cost, if no other item competed with it.
-        self.cheapest = np.nan_to_num(np.minimum(taking, problem.unassigned_costs), posinf=0.0)
-        #: The size of a typical item's dual.
-        self.dual_scale = problem.dual_scale or _typical(self.cheapest[taking < math.inf], problem)
-        self.choices: Array | None = None
-        self.cost = math.inf
-        #: How near a bound must come to the best cost to prove it optimal.
-        self.tolerance = RELATIVE_GAP * max(abs(problem.max_cost), self.dual_scale)
-        #: A tree node whose bound reaches this holds no better solution, and is pruned.
-        self.cutoff = problem.max_cost + 100 * self.tolerance
-
-    def update(self, choices: Array, costs: Array) -> None:
-        """Keep this solution if it is the best so far. It has one column for each block, all disjoint."""
-        net = float(costs.sum())
-        cost = net + float(self.problem.unassigned_costs[~choices.any(axis=0)].sum())
-        tolerance = max(RELATIVE_GAP * max(abs(net), self.dual_scale), _PRECISION * abs(cost))
-        if cost < self.cost - 0.01 * tolerance:
-            self.choices, self.cost, self.tolerance = choices.copy(), cost, tolerance
-            self.cutoff = cost - max(tolerance, self.problem.cost_step * (1 - 1e-6) - tolerance)
 
     def start_quickly(self) -> None:
         """A rough solution from one round of pricing, in which no item is contested."""
@@ -116,9 +139,9 @@ class Incumbent:
         return accepted
 
 
-def _typical(cheapest: Array, problem: Packing) -> float:
+def _typical(cheapest: Array, least_costs: Array, unassigned_costs: Array) -> float:
     if cheapest.any():
         return float(cheapest.mean())
-    costs = np.append(problem.least_costs, problem.unassigned_costs)
+    costs = np.append(least_costs, unassigned_costs)
     positive = costs[(costs > 0) & (costs < math.inf)]
     return float(positive.min()) if len(positive) else 1.0

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.packing.incumbent import Incumbent
+from baselines.packing.incumbent import HeuristicIncumbent
 from baselines.packing.problem import Columns
 from fog_env.jit import Array
 
@@ -38,7 +38,7 @@ class Aggregation:
     Pricing uses one block of each type, and only as many copies of each item as a block could hold.
     """
 
-    def __init__(self, incumbent: Incumbent, work: Counter[str]) -> None:
+    def __init__(self, incumbent: HeuristicIncumbent, work: Counter[str]) -> None:
         self.incumbent, self.work, problem = incumbent, work, incumbent.problem
         self._items, self._blocks = _groups(problem.item_classes), _groups(problem.block_classes)
         self.demand, self.supply = (np.array(list(map(len, each))) for each in (self._items, self._blocks))

@@ -24,19 +24,6 @@ class Columns(NamedTuple):
 Pricer = Callable[[Array, int], Columns]
 
 
-class NodeResult(NamedTuple):
-    """What a model's own search of a tree node found."""
-
-    solution: Columns | None  # disjoint columns, one for each block; its `bounds` are not read
-    bound: float  # no solution in the node costs less than this, or than the cutoff if that is lower
-    allowed: Array  # the node's places, less those that no solution below the cutoff uses
-
-
-#: `search_node(allowed, duals, cutoff)`. `allowed` is [blocks + 1, items], and says where each item may go.
-#: Its last row says whether the item may stay unassigned.
-NodeSearch = Callable[[Array, Array, float], NodeResult]
-
-
 @dataclass(frozen=True)
 class Packing:
     """Choose one column for each block (a node) at least cost, taking each item (a task) at most once."""
@@ -58,10 +45,6 @@ class Packing:
     penalised: Array | None = None
     #: The size of a typical item's dual. By default it is estimated from `least_costs`.
     dual_scale: float | None = None
-    #: [items]: good duals, if the model has found some. The engine then skips its subgradient ascent.
-    duals: Array | None = None
-    #: The model's own search of a tree node, guided by duals. It replaces the engine's primal heuristics.
-    search_node: NodeSearch | None = None
     #: `restrict(blocks, items)` is the pricer of those alone. With it the engine searches connected
     #: components apart, and aggregates identical items and blocks. Give it only if no cost is negative, an
     #: empty column costs nothing, any subset of a column is one too, and a code means the same in all blocks.
@@ -79,8 +62,6 @@ class Packing:
             item_classes=self.item_classes[items],
             block_classes=self.block_classes[blocks],
             penalised=None if self.penalised is None else self.penalised[items],
-            duals=None,
-            search_node=None,
             restrict=lambda some_blocks, some_items: restrict(blocks[some_blocks], items[some_items]),
         )
 

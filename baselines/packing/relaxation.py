@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.packing.branching import TreeNode, cost_tiers, duals_by_block, forced_blocks, lagrangian_bound
-from baselines.packing.incumbent import RELATIVE_GAP, Incumbent
+from baselines.packing.incumbent import RELATIVE_GAP, HeuristicIncumbent
 from baselines.packing.master import Master
 from baselines.packing.problem import Columns
 from fog_env.jit import Array
@@ -33,7 +33,7 @@ class Bound(NamedTuple):
 
 
 class Relaxation:
-    def __init__(self, incumbent: Incumbent, work: Counter[str]) -> None:
+    def __init__(self, incumbent: HeuristicIncumbent, work: Counter[str]) -> None:
         self.problem, self.incumbent, self.work = incumbent.problem, incumbent, work
         self.blocks, self.items = self.problem.least_costs.shape
         self.penalised, self.cheapest = incumbent.penalised, incumbent.cheapest
@@ -125,14 +125,6 @@ class Relaxation:
                 else:
                     break
         return Bound(max(at_centre, start.value), centre)
-
-    def search_node(self, node: TreeNode, start: Bound) -> tuple[TreeNode, Bound]:
-        """Let the model search the node itself, which may forbid more places and raise its bound."""
-        assert self.problem.search_node is not None
-        solution, value, allowed = self.problem.search_node(node.allowed, start.duals, self.incumbent.cutoff)
-        if solution is not None:
-            self.incumbent.update(solution.choices, solution.costs)
-        return node._replace(allowed=allowed), Bound(max(value, start.value), start.duals)
 
     def solve_leaf(self, node: TreeNode) -> None:
         """Score the one assignment of a node in which every item has a single place left."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from baselines.packing.components import Component, connected_components, search_components
 from baselines.packing.cutting_stock import cutting_stock_bounds, worth_aggregating
-from baselines.packing.incumbent import Incumbent
+from baselines.packing.incumbent import HeuristicIncumbent
 from baselines.packing.problem import Packing, Search, SearchState
 from baselines.packing.relaxation import Bound, Relaxation
 from baselines.packing.tree import tree_bounds
@@ -52,7 +52,7 @@ def branch_and_price(problem: Packing, job: Job, share: float = 1.0) -> Search:
 
 
 def _search_component(problem: Packing, job: Job, share: float) -> Search:
-    incumbent, work, bound = Incumbent(problem), Counter[str](), -math.inf
+    incumbent, work, bound = HeuristicIncumbent(problem), Counter[str](), -math.inf
     typical = len(problem.unassigned_costs) * incumbent.dual_scale
     while True:
         first_cutoff = None
@@ -71,28 +71,22 @@ def _search_component(problem: Packing, job: Job, share: float) -> Search:
 
 def _stages(relaxation: Relaxation, job: Job, share: float) -> Iterator[float]:
     """Yield a bound after each step. The first step is quick, and seeks a solution too."""
-    problem, incumbent = relaxation.problem, relaxation.incumbent
+    incumbent = relaxation.incumbent
     with_master = relaxation.blocks + relaxation.items <= MAX_MASTER_ROWS
-    if problem.duals is not None:
-        start = Bound(-math.inf, problem.duals)
-    else:
-        rounds = 1 + relaxation.items // 2 if with_master else 10_000
-        incumbent.start_quickly()
-        for done, start in enumerate(relaxation.subgradient_ascent(rounds)):
-            if done % relaxation.stride == 0:
-                yield start.value
-            if done == 0 and worth_aggregating(incumbent):
-                duals = yield from cutting_stock_bounds(incumbent, job, relaxation.work)
-                start = Bound(start.value, duals)
-                break
-            is_large = relaxation.stride == 1
-            if is_large and done in _HEURISTIC_ROUNDS and 2 * done < rounds and not problem.search_node:
-                yield from incumbent.construct(start.duals)
-    if problem.search_node:
-        relaxation.root, start = relaxation.search_node(relaxation.root, start)
-    else:
-        yield start.value
-        yield from incumbent.construct(start.duals)
+    rounds = 1 + relaxation.items // 2 if with_master else 10_000
+    incumbent.start_quickly()
+    for done, start in enumerate(relaxation.subgradient_ascent(rounds)):
+        if done % relaxation.stride == 0:
+            yield start.value
+        if done == 0 and worth_aggregating(incumbent):
+            duals = yield from cutting_stock_bounds(incumbent, job, relaxation.work)
+            start = Bound(start.value, duals)
+            break
+        is_large = relaxation.stride == 1
+        if is_large and done in _HEURISTIC_ROUNDS and 2 * done < rounds:
+            yield from incumbent.construct(start.duals)
+    yield start.value
+    yield from incumbent.construct(start.duals)
     yield start.value
     if with_master:
         yield from tree_bounds(relaxation, start, job.seed, share)

@@ -63,8 +63,6 @@ class Tree:
             self.root_fractions, self.root_bound = fractions, bound
         if (rounded.bounds > 1 - _INTEGRALITY_TOLERANCE).all():
             incumbent.update(rounded.choices, rounded.costs)
-        elif relaxation.problem.search_node:
-            node, bound = relaxation.search_node(node, bound)
         elif self.nodes % _COMPLETE_EVERY == 1:
             yield from incumbent.complete(rounded, bound.duals)
         if bound.value >= incumbent.cutoff:

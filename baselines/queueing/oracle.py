@@ -8,30 +8,26 @@ order:
 
 - `blocks`: the model and its decomposition.
 - `labels` and `dominance`: the pricing problem, by label setting.
-- `pricing` and `subgradient`: subgradient ascent, which replaces the master's linear program at the root.
+- `pricing` and `subgradient`: subgradient ascent, which replaces the master's linear program.
 - `time_prices`, `priced_service` and `priced_tasks`: a second Lagrangian relaxation, that of the servers'
   capacity. It is weaker, but stays cheap under congestion, where labels multiply.
 - `completion` and `beam`: a beam search with Lagrangian bounds. It finds the placements, and most proofs.
 - `node_solver` and `root`: the order in which these run at a node, and at the root.
+- `column_pool` and `tree`: if the root leaves a gap, a more exact ascent, and branching on where a task goes.
 
-If the root leaves a gap, `baselines.packing` goes on with column generation, and branches on where a task
-goes. That only bars tasks from blocks, so the pricing problem keeps its form. Every search is a generator,
-which yields between steps so that the time limit can stop it.
+Every search is a generator, which yields between steps so that the time limit can stop it.
 """
 
 import math
-from collections import Counter
-from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from baselines.packing import Packing, Search, SearchState, branch_and_price, run_search, with_big_m_reduction
+from baselines.packing import PackingIncumbent, Search, SearchState, run_search, with_big_m_reduction
 from baselines.penalty import Penalty
 from baselines.queueing.blocks import COMPUTE, FORWARD, LEAST, MOST, SKIP, Blocks, blocks_of
 from baselines.queueing.labels import Labels, blank_labels
 from baselines.queueing.node_solver import NodeSolver
-from baselines.queueing.pricing import as_columns, price
+from baselines.queueing.pricing import as_columns
 from baselines.queueing.root import Root
 from baselines.queueing.rules import priced_greedy
 from baselines.queueing.time_prices import TimePrices, zero_prices
@@ -76,8 +72,7 @@ def _solve(instance: QueueInstance, job: Job) -> Answer:
     max_net_cost = float(worst_net_costs.sum())
 
     def search(penalty: float) -> Search:
-        problem = _as_packing(system, blocks, labels, drop_costs(penalty), max_net_cost)
-        return _search(problem, NodeSolver(problem, blocks, labels), job)
+        return _search(system, blocks, labels, drop_costs(penalty), max_net_cost)
 
     def net_cost_and_misses(choices: Array) -> tuple[float, float]:
         actions, dropped = choices[blocks.owners, blocks.tasks], ~choices.any(axis=0)
@@ -110,37 +105,21 @@ def _zero_prices(system: System, blocks: Blocks) -> TimePrices:
     return zero_prices(server_count(system), system.tasks["arrival_s"], system.tasks["deadline_s"], service_s)
 
 
-def _as_packing(
-    system: System, blocks: Blocks, labels: Labels, drop_costs: Array, max_net_cost: float
-) -> Packing:
-    """The master problem, whose items are the tasks. No two are interchangeable, as their order matters."""
+def _search(system: System, blocks: Blocks, labels: Labels, drop_costs: Array, max_net_cost: float) -> Search:
+    """The root and then the tree, as a search of `baselines.packing` whose items are the tasks."""
     least_costs = np.full((len(blocks.starts) - 1, len(drop_costs)), math.inf)
     least_costs[blocks.owners, blocks.tasks] = blocks.costs[:, LEAST]
     # An extra cost that all of a task's routes share shifts its dual, but should not enlarge the steps.
     shared_extras = np.nan_to_num(system.extra_cost[:, LOCAL:].min(axis=1), posinf=0.0)
-    return Packing(
-        unassigned_costs=drop_costs,
-        least_costs=least_costs,
-        price=partial(price, blocks, labels),
-        max_cost=float(drop_costs.sum()) if drop_costs.max() < math.inf else max_net_cost,
-        item_classes=np.arange(len(drop_costs)),
-        block_classes=np.arange(len(least_costs)),
-        penalised=np.zeros(len(drop_costs), bool),  # The tree does not branch on the number of drops.
-        dual_scale=_positive_median(least_costs.min(axis=0, initial=math.inf) - shared_extras),
-    )
+    dual_scale = _positive_median(least_costs.min(axis=0, initial=math.inf) - shared_extras)
+    max_cost = float(drop_costs.sum()) if drop_costs.max() < math.inf else max_net_cost
+    best = PackingIncumbent(least_costs, drop_costs, max_cost, dual_scale)
 
-
-def _search(problem: Packing, solver: NodeSolver, job: Job) -> Search:
-    """The root, and then the tree."""
-    allowed = np.isfinite(np.vstack([problem.least_costs, problem.unassigned_costs]))
-    root, best, short = Root(solver, allowed), solver.incumbent, allowed.shape[1] <= MAX_BRANCHED_TASKS
+    solver, allowed = NodeSolver(best, blocks, labels), np.isfinite(np.vstack([least_costs, drop_costs]))
     bound = float(best.cheapest.sum()) if allowed.any(axis=0).all() else math.inf
-    for found in root.steps(short=short):
+    for found in Root(solver, allowed).steps(short=len(drop_costs) <= MAX_BRANCHED_TASKS):
         bound = bound if found is None else max(bound, found)
         proved = bound >= best.cutoff
         yield SearchState(best.choices, best.cost, best.cost if proved else bound, proved, solver.work)
         if proved:
             return
-    if short:
-        for state in branch_and_price(replace(problem, duals=root.duals, search_node=solver.solve_node), job):
-            yield replace(state, bound=max(state.bound, bound), work=solver.work + Counter(state.work))

@@ -1,4 +1,4 @@
-"""Label setting in every block: for subgradient ascent at the root, and for column generation in the tree."""
+"""Label setting in every block, and the root's subgradient ascent on the columns that it finds."""
 
 import math
 from collections.abc import Generator
@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.packing import Columns
 from baselines.queueing.blocks import DECISIONS, SKIP, Blocks, transition
-from baselines.queueing.dominance import MAX_LABELS, LabelLimit
+from baselines.queueing.dominance import LabelLimit
 from baselines.queueing.labels import Labels, set_labels
 from baselines.queueing.rows import VALUE
 from baselines.queueing.subgradient import new_multipliers, take_step
@@ -49,16 +49,6 @@ def as_columns(blocks: Blocks, decisions: Array, task_count: int) -> Columns:
     columns = Columns(np.zeros((count, task_count), np.int32), np.zeros(count), np.full(count, math.inf))
     _write_columns(blocks, decisions, columns.choices, columns.costs)
     return columns
-
-
-def price(blocks: Blocks, labels: Labels, block_duals: Array, effort: int) -> Columns:
-    """A `baselines.packing.problem.Pricer`. A relaxation gives the bounds, and a restriction the columns."""
-    # `effort` is a budget of steps, and comparing labels takes about the square of their number.
-    max_labels, duals = min(math.isqrt(4 * effort), MAX_LABELS), block_duals[blocks.owners, blocks.tasks]
-    decisions, bounds, exact = best_columns(blocks, duals, labels, LabelLimit(max_labels, relax=True))
-    if not exact:
-        decisions, _, _ = best_columns(blocks, duals, labels, LabelLimit(max_labels, relax=False))
-    return as_columns(blocks, decisions, block_duals.shape[1])._replace(bounds=bounds)
 
 
 @compiled

@@ -5,7 +5,8 @@ import pytest
 
 import baselines
 import fog_env
-from baselines.queueing import node_solver, oracle, root
+from baselines.queueing import oracle, root, tree
+from baselines.queueing.node_solver import Stage
 from tests.support import assert_matches, cases
 from tests.support.queueing.equations import exhaustive_optimum
 from tests.support.queueing.samples import ID, awkward_data, task, toy, toy_data
@@ -20,18 +21,21 @@ def test_reference_optima_are_matched(case):
 
 
 def weaken_root(patch):
-    """No root stages, two labels and a beam of one, which leave the proof to the tree."""
-    patch.setattr(root.Root, "steps", lambda _, short: iter([None]))
-    patch.setattr(node_solver, "_TREE_LABELS", 2)
-    patch.setattr(node_solver, "_TREE_WIDTH", 1)
+    """No root stages, and nodes that start with two labels and a beam of one, so that it must branch."""
+    weak = Stage(6, (0.3, 0.1), ascent_labels=2, bound_labels=2, width=1)
+    patch.setattr(
+        root.Root, "steps", lambda own, short: tree.tree_bounds(own._solver, own._allowed, own._duals)
+    )
+    patch.setattr(tree, "_WARM_UP", weak._replace(iterations=30))
+    patch.setattr(tree, "_STAGES", (weak, Stage(12, (0.2, 0.05), ascent_labels=8, bound_labels=512, width=4)))
 
 
 def end_at_a_weak_root(patch, congested):
     """Time prices and then merged labels, with beams too narrow to prove much by themselves."""
-    stage = root._Stage(10, (0.1, 0.01), ascent_labels=2, bound_labels=3, width=1, margin=0.1)
+    stage = Stage(10, (0.1, 0.01), ascent_labels=2, bound_labels=3, width=1, margin=0.1)
     settings = {
         "_CONGESTED_STAGE": stage,
-        "_LAST_STAGES": (stage,),
+        "_LONG_STAGES": (stage,),
         "_FURTHER_STAGES": (stage,),
         "_PRICED_WIDTH": 1,
     }
@@ -62,6 +66,19 @@ def test_weak_bounds_stay_below_the_optimum_where_queues_are_long(congested, mon
     end_at_a_weak_root(monkeypatch, congested)
     shares = np.array([baselines.solve(instance).bound for instance in instances]) / optima
     assert 0.7 < shares.min() < 0.99 and shares.max() <= 1 + 1e-9
+
+
+def test_leaves_that_no_stage_closes_give_a_bound_and_no_proof(monkeypatch):
+    instances = [fog_env.generate(ID, seed, "train", tasks=5, fog_nodes=1, devices=5) for seed in range(8)]
+    optima = [exhaustive_optimum(instance.to_dict(), instance.action_count) for instance in instances]
+    weaken_root(monkeypatch)
+    monkeypatch.setattr(tree, "_STAGES", (Stage(3, (0.3, 0.1), ascent_labels=1, bound_labels=1, width=1),))
+    monkeypatch.setattr(tree, "_MAX_WAITING", 2)
+    solutions = [baselines.solve(instance) for instance in instances]
+    assert {solution.status for solution in solutions} == {"optimal", "feasible"}
+    for solution, optimum in zip(solutions, optima, strict=True):
+        assert solution.bound <= optimum * (1 + 1e-6)
+        assert solution.status == "feasible" or solution.objective == pytest.approx(optimum, rel=1e-6)
 
 
 def test_tasks_and_nodes_that_differ_only_in_their_extras_are_told_apart():
@@ -129,7 +146,7 @@ def test_a_long_episode_gets_a_placement_and_a_close_bound():
 
 def test_a_congested_episode_gets_a_close_bound(monkeypatch):
     monkeypatch.setattr(root, "_CONGESTED_STAGE", root._CONGESTED_STAGE._replace(bound_labels=256, width=512))
-    monkeypatch.setattr(root, "_LAST_STAGES", ())
+    monkeypatch.setattr(root, "_LONG_STAGES", ())
     monkeypatch.setattr(root, "_FURTHER_STAGES", ())
     solution = baselines.solve(fog_env.generate(ID, 0, "train", tasks=301, devices=20, fog_nodes=1))
     assert solution.bound <= solution.objective <= 1.1 * solution.bound

@@ -14,7 +14,7 @@ def main() -> int:
     chosen = parser.parse_args().names or names
     if unknown := set(chosen) - set(names):
         parser.error(f"unknown benchmark {min(unknown)}")
-    missed = 0
+    missed = []
     print("| Measure | Result | Target | Note |\n|---|---|---|---|")
     for name in chosen:
         for measure in importlib.import_module(f"benchmarks.suite.{name}").run():
@@ -26,7 +26,11 @@ def main() -> int:
                 f"| {measure.what} | {value} {measure.unit} | {target}{verdict} | {measure.note} |",
                 flush=True,
             )
-            missed += not measure.met
+            if not measure.met:
+                missed.append(
+                    f"- {measure.what} (`{name}`): {value} {measure.unit}".rstrip() + f", against {target}"
+                )
+    print("\nTargets missed:" if missed else "\nNo target was missed.", *missed, sep="\n")
     return 1 if missed else 0
 
 

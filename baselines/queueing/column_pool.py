@@ -21,6 +21,8 @@ _PRICING_PERIOD = 3  # iterations; those in between use the pool alone
 _THOROUGH_PERIOD, _THOROUGH_FACTOR = 30, 16  # so often, the average is priced with so many times the labels
 _MAX_STEP_FACTOR = 4.0  # longer steps outrun the pool
 _LARGE_DUAL = 10.0  # in typical task costs; a larger dual, such as a penalty's, takes steps in proportion
+#: A gap beyond so many typical task costs means that the duals have far to go, and lengthens the first steps.
+_WIDE_GAP, _MAX_BOOST = 20.0, 30.0
 _KEPT_COLUMNS = 150  # of each block, from one ascent to the next
 
 
@@ -62,7 +64,7 @@ def ascend_with_pool(
 ) -> Generator[None, None, Ascent]:
     """Improve the duals of the tree node that `allowed` gives. It yields after each iteration."""
     blocks, scale, pairs = solver.blocks, solver.incumbent.dual_scale, np.arange(len(solver.blocks.tasks))
-    is_open, steps = allowed[blocks.owners, blocks.tasks], solver.step_sizes(stage)
+    is_open, duals = allowed[blocks.owners, blocks.tasks], solver.node_duals(allowed, duals)
     quick = solver.restriction(stage.ascent_labels)
     thorough = solver.restriction(min(_THOROUGH_FACTOR * stage.ascent_labels, MAX_LABELS))
 
@@ -73,7 +75,10 @@ def ascend_with_pool(
     def estimate(task_duals: Array) -> float:
         return float(task_duals.sum() - _profits(blocks, pool, by_pair(task_duals)).max(axis=0).sum())
 
-    multipliers = new_multipliers(solver.node_duals(allowed, duals), solver.drop_costs_at(allowed))
+    first_step, last_step = stage.step_sizes
+    first_step *= np.clip((solver.incumbent.cutoff - estimate(duals)) / (_WIDE_GAP * scale), 1.0, _MAX_BOOST)
+    steps = scale * np.geomspace(first_step, last_step, stage.iterations)
+    multipliers = new_multipliers(duals, solver.drop_costs_at(allowed))
     candidates, shares = [], np.zeros(len(pairs))
     for iteration, step_size in enumerate(steps):
         pair_duals = by_pair(multipliers["value"])

@@ -27,6 +27,8 @@ from fog_env.jit import Array
 #: A search yields after each step, with a bound on its node if it has one. It also returns the last.
 Steps = Generator[float | None, None, float]
 _FIRST_WIDTH, _WIDENING = 32, 8
+#: If the last beam leaves a gap below this share of what it added to the bound, a wider one follows after all.
+_NEARLY_CLOSED, _EXTRA_WIDENING = 0.7, 4
 _ASCENT_SCORE_SCALE, _BOUND_SCORE_SCALE = 0.5, 3.0  # in typical task costs; see `LabelLimit`
 
 
@@ -55,9 +57,6 @@ class NodeSolver:
     def use_time_prices(self, prices: TimePrices) -> None:
         self.labels, self._score_unit = self.labels._replace(prices=prices), self.incumbent.dual_scale
 
-    def step_sizes(self, stage: Stage) -> Array:
-        return self.incumbent.dual_scale * np.geomspace(*stage.step_sizes, stage.iterations)
-
     def restriction(self, max_labels: int) -> LabelLimit:
         return LabelLimit(max_labels, relax=False, score_scale=_ASCENT_SCORE_SCALE * self._score_unit)
 
@@ -85,22 +84,24 @@ class NodeSolver:
 
     def search_beams(self, allowed: Array, duals: Array, bounds: CompletionBounds, last_width: int) -> Steps:
         """The second step alone. `bounds` must be valid at these `duals`."""
-        blocks, last_width = self.blocks, min(last_width, widest_beam(*allowed.shape))
+        blocks, widest = self.blocks, widest_beam(*allowed.shape)
         pairs = np.flatnonzero(allowed[blocks.owners, blocks.tasks])
         pairs = pairs[np.argsort(blocks.tasks[pairs], kind="stable")]
         starts = np.searchsorted(blocks.tasks[pairs], np.arange(len(duals) + 1))
         tasks = Tasks(starts, pairs, duals, self.drop_costs_at(allowed))
         self.lagrangian_bound = float(duals.sum() - bounds.profits.sum())
         bound, width = self.lagrangian_bound, 0
-        while bound < (cutoff := self.incumbent.cutoff) and width < last_width:
+        while bound < (cutoff := self.incumbent.cutoff) and width < min(last_width, widest):
             yield bound
             width = max(_WIDENING * width, _FIRST_WIDTH)
-            if 2 * width >= last_width:  # a beam nearly as wide as the last would only repeat its work
-                width = last_width
+            if 2 * width >= min(last_width, widest):  # one nearly as wide as the last would repeat its work
+                width = min(last_width, widest)
             decisions, beam_bound = yield from beam_search(blocks, bounds, tasks, cutoff, width, self.work)
-            bound = max(bound, beam_bound)
+            rise, bound = beam_bound - bound, max(bound, beam_bound)
             if decisions is not None:
                 columns = as_columns(blocks, decisions, len(duals))
                 self.incumbent.update(columns.choices, columns.costs)
+            if width == last_width and self.incumbent.cutoff - bound < _NEARLY_CLOSED * rise:
+                last_width *= _EXTRA_WIDENING
         yield bound
         return bound

@@ -95,8 +95,8 @@ class Root:
         return (yield from self._solver.search(self._allowed, self._duals, stage))
 
     def _ascend(self, stage: Stage) -> Iterator[None]:
-        solver = self._solver
-        steps, limit = solver.step_sizes(stage), solver.restriction(stage.ascent_labels)
+        solver, steps = self._solver, self._scale * np.geomspace(*stage.step_sizes, stage.iterations)
+        limit = solver.restriction(stage.ascent_labels)
         self._duals = yield from optimise_duals(
             solver.blocks, solver.labels, self._duals, solver.drop_costs, steps, limit
         )

@@ -133,7 +133,8 @@ def registered_names(env_id: str) -> list[str]:
 
 
 def solver_note(solver: str, env_id: str) -> str:
-    return _solvers(env_id)[solver].note
+    entry = _solvers(env_id).get(solver)
+    return entry.note if entry else ""
 
 
 def is_online(solver: str, env_id: str) -> bool:

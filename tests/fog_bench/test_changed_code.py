@@ -20,6 +20,7 @@ import fog_env
 from baselines import SolverError, pool
 from fog_bench.studies import study
 from fog_env.custom.changes import is_edited, source_hash
+from fog_env.custom.compiling import ModelFunctions
 from tests.fog_bench.runs import without_child_processes
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*plain Python")
@@ -97,7 +98,10 @@ def compare_shop():
 
 
 @pytest.mark.parametrize("way", PRICES)
-def test_a_changed_price_never_meets_the_old_optimum(way):
+def test_a_changed_price_never_meets_the_old_optimum(way, monkeypatch):
+    if way != "array":  # One compiled model is enough, as compiling is slow.
+        monkeypatch.setattr(ModelFunctions, "_numba_accepts", lambda _: False)
+
     def optimum():
         (known,) = baselines.solved_pool([fog_env.generate("Shop-v0")], time_limit=None).values()
         return known.optimum
@@ -225,11 +229,11 @@ def test_a_source_hash_covers_a_notebooks_base_classes_and_ignores_comments():
 
 def test_workers_get_a_scripts_values_and_those_that_it_set_in_its_modules():
     Path("script.py").write_text("""
-import json
+import argparse, json
 import numpy as np
-import baselines, fog_bench, fog_env, prices.today
+import fog_bench, fog_env, prices.today
 
-tasks = 6
+tasks, args = 6, argparse.Namespace(home=3.0)
 
 class Shop(fog_env.Model):
     def draw(self, rng):
@@ -237,7 +241,7 @@ class Shop(fog_env.Model):
 
     @staticmethod
     def step(data, state, task, action):
-        return (prices.today.PRICE if action else 3.0) / data.tasks
+        return (prices.today.PRICE if action else args.home) / data.tasks
 
 def policy(observation, info):
     return int(prices.today.PRICE > 2)

@@ -14,6 +14,7 @@ import baselines
 import fog_bench
 import fog_env
 from fog_bench.comparison.metric_names import TAKEN, metric_columns
+from fog_env.custom.compiling import ModelFunctions
 from tests.fog_bench.commandline import succeeds
 from tests.fog_bench.runs import column, results_from, text_of, without_child_processes
 
@@ -64,6 +65,7 @@ def drawn(count, split="test", **parameters):
 def market(tmp_path, monkeypatch, register):
     monkeypatch.chdir(tmp_path)
     without_child_processes(monkeypatch)
+    monkeypatch.setattr(ModelFunctions, "_numba_accepts", lambda _: False)  # Compiling is slow.
     with pytest.warns(UserWarning, match="finel"):
         register(ENV, Market)
 

@@ -17,6 +17,7 @@ import fog_env
 from baselines import SolverError
 from fog_bench.comparison.journal import JOURNAL
 from fog_bench.studies import study
+from fog_env.custom.compiling import ModelFunctions
 from tests.fog_bench.runs import without_child_processes
 
 STORED = Path(__file__).parents[1] / "stored" / "0.3.0"
@@ -28,6 +29,7 @@ def in_a_copy(tmp_path, monkeypatch):
     without_child_processes(monkeypatch)
     monkeypatch.setattr(study, "write_reports", lambda *_: None)
     monkeypatch.setattr(study, "write_sweep", lambda *_: None)
+    monkeypatch.setattr(ModelFunctions, "_numba_accepts", lambda _: False)  # Compiling would take a minute.
     monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "study"))
 
 

@@ -4,9 +4,9 @@ A network maps a frame's channel gains to a probability for each device. Those a
 candidate placements, the allocator picks the best, and the network learns to imitate that choice. The number
 of candidates is fixed, at the number of devices: the paper's adaptive variant is left out.
 
-With no arguments it runs for a moment. A real run takes under a minute:
+With no arguments it runs for a moment. A real run takes about a minute:
 
-    python droo.py --frames 30000 --instances 1000
+    python droo.py --frames 20000 --instances 200
 """
 
 import argparse

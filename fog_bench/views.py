@@ -1,11 +1,13 @@
 """What `compare` and `sweep` return: their results as pandas tables, figures, text and files."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
+from fog_bench.comparison.significance import PairedTest
 from fog_bench.reports import canvas, exports, page, rows, sweep_plots
 from fog_bench.reports.folder import draw_figures
 from fog_bench.reports.table import Table, summary_table, sweep_table
@@ -16,11 +18,11 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-def _frame(records: exports.Records) -> "DataFrame":
+def _frame(records: exports.Records, columns: Sequence[str] = ()) -> "DataFrame":
     """As `read_csv` would give it: a missing measurement is NaN, even in a column with no other."""
     import pandas as pd
 
-    frame = pd.DataFrame(records).assign(format=exports.FORMAT)
+    frame = pd.DataFrame(records, columns=list(columns) or None).assign(format=exports.FORMAT)
     return frame.astype({name: float for name in frame if frame[name].isna().all()})
 
 
@@ -58,6 +60,16 @@ class ComparisonReport(_Report):
         return _frame(exports.result_records(*self._study.results))
 
     @cached_property
+    def tests(self) -> "DataFrame":
+        """A row for each pair of methods, with the columns of tests.csv.
+
+        `difference` is the mean gap of `method` less that of `against`, and `low` and `high` are its 95%
+        interval. `p_value` is from a paired t-test that counts the variation of seeds too, and `p_adjusted`
+        has Holm's correction. With fewer than two `instances` on which both are valid, there is no test.
+        """
+        return _frame(exports.significance_records(*self._study.results), PairedTest._fields)
+
+    @cached_property
     def figures(self) -> dict[str, Figure]:
         """The overview as "comparison", and the others by the names of their files under figures/."""
         (results,) = self._study.results
@@ -83,6 +95,12 @@ class SweepReport(_Report):
     def summary(self) -> "DataFrame":
         """A row for each value and method, with the columns of sweep.csv."""
         return _frame(exports.sweep_records(self._sweep))
+
+    @cached_property
+    def tests(self) -> "DataFrame":
+        """Each point's `tests`, with its `parameter` and `value`. Each point is corrected on its own."""
+        columns = ("parameter", "value", *PairedTest._fields)
+        return _frame(exports.sweep_significance_records(self._sweep), columns)
 
     @cached_property
     def figures(self) -> dict[str, Figure]:

@@ -58,9 +58,13 @@ def _bootstrap(sample: Array) -> list[float]:
     return np.quantile(means, [0.025, 0.975]).tolist()
 
 
+def run_leads(grid: Array) -> Array:
+    """How far each run lies above the runs' mean, on the instances where it has a measurement."""
+    return per_instance((grid - per_instance(grid)).T)
+
+
 def _seed_margin(grid: Array) -> float:
-    # Each run is set against the others on the same instances, in case it lacks a measurement on some.
-    leads = per_instance((grid - per_instance(grid)).T)
+    leads = run_leads(grid)
     leads = leads[~np.isnan(leads)]
     if len(leads) < 2:
         return 0.0

@@ -17,7 +17,7 @@ from fog_env.files import locked, write_text
 
 FORMAT = 1
 JOURNAL = "journal.jsonl"
-TABLES = ("results.json", "results.csv", "summary.csv", "summary.tex")
+TABLES = ("results.json", "results.csv", "summary.csv", "summary.tex", "tests.csv")
 PICTURES = ("comparison.png", "comparison.pdf")
 PAGE = "report.html"
 #: Written at the end, in this order.

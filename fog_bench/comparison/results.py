@@ -18,6 +18,7 @@ from fog_bench.comparison.estimates import Estimate, estimate, per_instance
 from fog_bench.comparison.metric_names import metric_columns
 from fog_bench.comparison.plan import ORACLE, Plan
 from fog_bench.comparison.references import best_reference, reported_gap
+from fog_bench.comparison.significance import PairedTest, paired_tests
 from fog_bench.comparison.trial import Key, Outcome
 from fog_bench.methods.method import Method
 from fog_env.custom.code import line_name
@@ -33,6 +34,7 @@ FAILURES = {
     "crashed": "crashed",
 }
 PROOF_TOLERANCE = 1e-4  # This is the loosest to which any model's optimum is proved.
+_TIE = PROOF_TOLERANCE / 10  # Gaps that are this close count as equal.
 #: The metric that holds the part of the objective which the tasks' `extra_cost` adds.
 EXTRA_COST = "extra_cost"
 #: These get a mean only if every instance has them: a mean over fewer could lie below the optimum's.
@@ -180,7 +182,7 @@ class Results:
             if (gaps := self.values(title, "gap")) and len(gaps) == self.measured * len(runs)
         }
         ranks = {
-            title: 1 + sum(other < mean - PROOF_TOLERANCE / 10 for other in complete.values())
+            title: 1 + sum(other < mean - _TIE for other in complete.values())
             for title, mean in complete.items()
         }
         order = sorted(self.scored, key=lambda title: ranks.get(title, math.inf))
@@ -227,6 +229,31 @@ class Results:
             own = [each.outcome.objective for each in answers if each.outcome.valid and not each.known.proved]
             leads.append(max((reported_gap(case.instance, found, each) or 0.0 for each in own), default=0.0))
         return [lead for lead in leads if lead > PROOF_TOLERANCE]
+
+    @cached_property
+    def tests(self) -> dict[tuple[str, str], PairedTest]:
+        """For each pair, the test of the later method against the earlier one."""
+        gaps = {summary.method: self.grid(summary.method, "gap") for summary in self.summaries}
+        return {(test.method, test.against): test for test in paired_tests(gaps, _TIE)}
+
+    @cached_property
+    def best(self) -> str | None:
+        """The method that the others are set against, or None if there is nothing to test.
+
+        The oracle always leads, so it is passed over wherever two other methods are ranked.
+        """
+        ranked = [summary.method for summary in self.summaries if summary.rank]
+        others = [title for title in ranked if self.plan.runs_by_title[title][0].name != ORACLE]
+        if len(ranked) < 2 or self.measured < 2:
+            return None
+        return others[0] if len(others) > 1 else ranked[0]
+
+    def tied_with_best(self, summary: Summary) -> bool | None:
+        """Whether a ranked method is the best, or cannot be told from it."""
+        if self.best is None or summary.rank is None:
+            return None
+        test = self.tests.get((summary.method, self.best)) or self.tests.get((self.best, summary.method))
+        return test is None or not test.significant
 
     def worst_case(self, title: str) -> Scored | None:
         """The answer with the method's largest gap, unless it has none above zero."""

@@ -2,12 +2,13 @@
 
 import csv
 import io
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 from baselines.policies import CUT_OFF
 from fog_bench.comparison.results import Results
-from fog_bench.comparison.sweep import Sweep
+from fog_bench.comparison.sweep import Point, Sweep
 from fog_bench.reports import notes, wording
 from fog_bench.reports.table import sweep_table
 from fog_env.files.text import printable
@@ -34,6 +35,7 @@ def as_json(results: Results) -> dict[str, Any]:
             {"method": printable(method), "minus": printable(other), **asdict(difference)}
             for (method, other), difference in results.differences.items()
         ],
+        "tests": significance_records(results),
         "instances": [
             {
                 "name": printable(case.name),
@@ -58,7 +60,7 @@ def as_json(results: Results) -> dict[str, Any]:
 
 
 def sweep_as_json(sweep: Sweep) -> dict[str, Any]:
-    kept = ("settings", "all_optima_proved", "summary", "paired_differences")
+    kept = ("settings", "all_optima_proved", "summary", "paired_differences", "tests")
     return {
         "format": FORMAT,
         "parameter": sweep.parameter,
@@ -73,9 +75,10 @@ def sweep_as_json(sweep: Sweep) -> dict[str, Any]:
     }
 
 
-def as_csv(records: Records) -> str:
+def as_csv(records: Records, headings: Sequence[str] = ()) -> str:
+    """The file has these `headings` even if there are no records."""
     text = io.StringIO()
-    columns = [*{key: None for record in records for key in record}, "format"]
+    columns = [*{key: None for record in (headings, *records) for key in record}, "format"]
     writer = csv.DictWriter(text, columns)
     writer.writerow({column: _as_cell(column) for column in columns})
     writer.writerows({key: _as_cell(row[key]) for key in row} | {"format": FORMAT} for row in records)
@@ -151,19 +154,40 @@ def summary_records(results: Results) -> Records:
             "mean_gap_to_best": summary.mean_gap_to_best,
             "mean_gap_to_bound": summary.mean_gap_to_bound,
             "cut_off": summary.cut_off,
+            "tied_with_best": results.tied_with_best(summary),
         }
         for summary in results.summaries
+    ]
+
+
+def significance_records(results: Results) -> Records:
+    return [
+        test._asdict() | {"method": printable(test.method), "against": printable(test.against)}
+        for test in results.tests.values()
+    ]
+
+
+def _swept_value(sweep: Sweep, point: Point) -> dict[str, Any]:
+    """A number stays one: as text, a negative value would get an apostrophe."""
+    number = point.number
+    value = point.text if number is None else int(number) if number.is_integer() else number
+    return {"parameter": sweep.parameter, "value": value}
+
+
+def sweep_significance_records(sweep: Sweep) -> Records:
+    return [
+        _swept_value(sweep, point) | record
+        for point, results in zip(sweep.points, sweep.results, strict=True)
+        for record in significance_records(results)
     ]
 
 
 def sweep_records(sweep: Sweep) -> Records:
     """Each point's summary.csv, with the interval of each measurement and the mean reference."""
     rows = []
-    for (text, number, *_), results in zip(sweep.points, sweep.results, strict=True):
-        # A number stays one: as text, a negative value would get an apostrophe.
-        value = text if number is None else int(number) if number.is_integer() else number
+    for point, results in zip(sweep.points, sweep.results, strict=True):
         for summary in summary_records(results):
-            row = {"parameter": sweep.parameter, "value": value} | summary
+            row = _swept_value(sweep, point) | summary
             for stem in wording.measurement_names(*sweep.results):
                 found = results.estimate(summary["method"], stem)
                 row |= {f"{stem}_low": found and found.low, f"{stem}_high": found and found.high}

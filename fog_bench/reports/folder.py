@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from fog_bench.comparison.journal import FIGURES, FIGURES_FOLDER, PAGE, PICTURES, SWEEP_REPORTS, TABLES
 from fog_bench.comparison.plan import ORACLE
 from fog_bench.comparison.results import Results
+from fog_bench.comparison.significance import PairedTest
 from fog_bench.comparison.sweep import Sweep
 from fog_bench.reports import canvas, exports, page, plots, rows, sweep_plots
 from fog_bench.reports.curves import learning_curves
@@ -17,11 +18,12 @@ from fog_env.files import write_csv, write_json, write_text
 
 
 def write_tables(results: Results, folder: Path) -> None:
-    everything, each, summary, latex = (folder / name for name in TABLES)
+    everything, each, summary, latex, tests = (folder / name for name in TABLES)
     write_json(everything, exports.as_json(results))
     write_csv(each, exports.as_csv(exports.result_records(results)))
     write_csv(summary, exports.as_csv(exports.summary_records(results)))
     write_text(latex, as_latex(summary_table(results)))
+    write_csv(tests, exports.as_csv(exports.significance_records(results), PairedTest._fields))
 
 
 def write_reports(results: Results, folder: Path) -> None:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
-from fog_bench.comparison.estimates import per_instance
+from fog_bench.comparison.estimates import Estimate, per_instance
 from fog_bench.comparison.results import EXTRA_COST, Results, Summary
 from fog_bench.reports import canvas, notes, wording
 from fog_bench.reports.plots import largest_gap, styles_of
@@ -59,6 +59,7 @@ def _costs(axes: Axes, results: Results) -> None:
             axes.barh(row, extra, _BAR, net - extra, edgecolor=style.colour, **_EXTRA)
         if total is not None and net is not None and summary.mean_penalty:
             axes.barh(row, total - net, _BAR, net, edgecolor=style.colour, **_PENALTY)
+        _interval(axes, row, results.estimate(summary.method, "objective"))
     axes.locator_params(axis="x", nbins=4)
     axes.set_xlabel(wording.cost_name(results))
 
@@ -73,24 +74,31 @@ def _cost_legend(results: Results) -> canvas.Legend:
     return [(Patch(color="0.45"), rest), *parts] if parts else ()
 
 
-def _bars(axes: Axes, results: Results, name: str, values: Sequence[float | None]) -> None:
-    for (row, _, style), value in zip(_rows(results), values, strict=True):
-        if value is None:  # An empty row would read as zero.
+def _interval(axes: Axes, row: int, found: Estimate | None) -> None:
+    if found and found.low is not None and found.high is not None and found.low < found.high:
+        axes.plot([found.low, found.high], [row, row], "|-", color="black", lw=0.7, ms=3, mew=0.7)
+
+
+def _bars(axes: Axes, results: Results, name: str, measurement: str) -> None:
+    estimates = [results.estimate(summary.method, measurement) for summary in results.summaries]
+    for (row, _, style), found in zip(_rows(results), estimates, strict=True):
+        if found is None:  # An empty row would read as zero.
             axes.text(0.03, row, "n/a", transform=axes.get_yaxis_transform(), va="center", size=canvas.SMALL)
         else:
-            axes.barh(row, value, _BAR, color=style.colour)
-    if not any(values):
+            axes.barh(row, found.mean, _BAR, color=style.colour)
+            _interval(axes, row, found)
+    if not any(found and found.mean for found in estimates):
         axes.set_xlim(0, 1)
     axes.locator_params(axis="x", nbins=3)
     axes.set_xlabel(canvas.wrapped(name, 1.05, canvas.LARGE))
 
 
 def _missed(axes: Axes, results: Results) -> None:
-    _bars(axes, results, "missed deadlines", [summary.mean_missed for summary in results.summaries])
+    _bars(axes, results, "missed deadlines", "missed")
 
 
 def _metric(axes: Axes, results: Results, name: str) -> None:
-    _bars(axes, results, wording.metric_name(name), [summary.metrics[name] for summary in results.summaries])
+    _bars(axes, results, wording.metric_name(name), name)
     if wording.is_share(name):
         axes.xaxis.set_major_formatter(PercentFormatter(1))
 
@@ -152,13 +160,17 @@ def costs(results: Results) -> Figure:
 
 
 def metrics(results: Results) -> Figure:
-    return _figure(results, _metric_lines(results, 2), caption=notes.metric_caveats(results))
+    return _figure(
+        results,
+        _metric_lines(results, 2),
+        caption=["Lines are 95% intervals.", *notes.metric_caveats(results)],
+    )
 
 
 def overview(results: Results, wide: bool) -> Figure:
     """The main figures, with the words needed to stand alone: for a screen, or for one column."""
     caption = [
-        "Dots are instances; a marker is the mean gap, with its 95% interval.",
+        "Dots are instances; a marker is the mean gap. Lines on markers and bars are 95% intervals.",
         *notes.caveats(results),
     ]
     last: list[Panel] = [_missed, _times] if wording.has_deadlines(results) else [_times, _times]

@@ -12,6 +12,7 @@ from fog_bench.reports.wording import number
 from fog_env.files.text import printable
 
 _WIDEST = 120  # This is in characters.
+_BY_THE_TEST = "by a paired t-test of their gaps, at the 5% level after Holm's correction"
 
 Rows = list[list[str]]  # The headings, and then a row for each method.
 
@@ -49,6 +50,8 @@ def _main_cells(results: Results, summary: Summary) -> dict[str, str]:
         wording.gap_name(results): wording.percent(summary.gap.mean if summary.gap else None),
         "95% interval": wording.interval(summary.gap),
     }
+    if results.best is not None:
+        cells["vs best"] = _standing(results, summary)
     if results.from_bound:
         cells[wording.TO_BEST] = wording.percent(summary.mean_gap_to_best)
     elif results.from_best_known and any(other.mean_gap_to_bound is not None for other in results.summaries):
@@ -56,6 +59,16 @@ def _main_cells(results: Results, summary: Summary) -> dict[str, str]:
     if wording.has_deadlines(results):
         cells["missed"] = number(summary.mean_missed, ".2f")
     return cells
+
+
+def _standing(results: Results, summary: Summary) -> str:
+    if summary.method == results.best:
+        return "best"
+    if (tied := results.tied_with_best(summary)) is None:
+        return wording.ABSENT
+    if tied:
+        return "tied"
+    return "behind" if (summary.method, results.best) in results.tests else "ahead"
 
 
 def _last_cells(results: Results, summary: Summary) -> dict[str, str]:
@@ -102,27 +115,38 @@ def summary_table(results: Results) -> Table:
     key = "Time is the median over instances, and the other columns are means."
     if any(summary.rank is None and summary.gap for summary in results.summaries):
         key += " The gap of a method without a rank covers only its valid answers."
+    if results.best is not None:
+        key += printable(f" A method is tied if it cannot be told from {results.best} {_BY_THE_TEST}.")
     return Table(wording.title(results), parts, key, notes.caveats(results), notes.about_methods(results))
 
 
 def sweep_table(sweep: Sweep) -> Table:
     """Each method's mean gap at each point."""
     names = [printable(f"{sweep.parameter}={point.text}") for point in sweep.points]
-    rows = [[wording.method_name(*own), *map(_marked_gap, own)] for own in sweep.summaries().values()]
+    rows = [
+        [wording.method_name(*own), *map(_marked_gap, sweep.results, own)]
+        for own in sweep.summaries().values()
+    ]
     marks = "".join(cell for row in rows for cell in row[1:])
     key = f"Each entry is the mean {wording.gap_name(*sweep.results)}."
     if "*" in marks:
         key += " One with * covers only the valid answers."
     if "!" in marks:
         key += " One with ! was cut off."
+    if "~" in marks:
+        key += (
+            " A ~ marks the best at each value, which is the oracle only if it has a single rival, and those"
+            f" that cannot be told from it {_BY_THE_TEST}."
+        )
     named = zip(names, sweep.results, strict=True)
     remarks = [f"At {name}, {note}" for name, results in named for note in notes.about_methods(results)]
     title = wording.title(sweep.results[0], f"at each value of {sweep.parameter} ({sweep.source})")
     return Table(title, [[["method", *names], *rows]], key, notes.caveats(*sweep.results), remarks)
 
 
-def _marked_gap(summary: Summary) -> str:
+def _marked_gap(results: Results, summary: Summary) -> str:
     if summary.gap is None:
         return wording.ABSENT
     unranked, cut_off = "" if summary.rank else "*", "!" if summary.cut_off else ""
-    return wording.percent(summary.gap.mean) + unranked + cut_off
+    tied = "~" if results.tied_with_best(summary) else ""
+    return wording.percent(summary.gap.mean) + unranked + cut_off + tied

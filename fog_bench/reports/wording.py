@@ -2,6 +2,7 @@
 
 from fog_bench.comparison.estimates import Estimate
 from fog_bench.comparison.results import Results, Summary
+from fog_bench.comparison.significance import PairedTest
 from fog_env.files.text import printable
 
 ABSENT = "-"
@@ -105,10 +106,14 @@ def percent(value: float | None, sign: str = "") -> str:
     return ABSENT if value is None else f"{value:{sign}z.2%}"
 
 
-def interval(found: Estimate | None, sign: str = "") -> str:
+def interval(found: Estimate | PairedTest | None, sign: str = "") -> str:
     if found is None or found.low is None:
         return ABSENT
     return f"[{percent(found.low, sign)}, {percent(found.high, sign)}]"
+
+
+def p_value(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
 
 
 def duration(seconds: float | None) -> str:

@@ -39,11 +39,11 @@ def test_gaps_ranks_and_paired_differences_by_hand():
     assert (results.worst_case("poor").case.name, results.worst_case("exact")) == ("test-0", None)
 
 
-def test_only_a_difference_that_excludes_zero_is_bold():
+def test_only_a_significant_difference_is_bold():
     columns = {
-        "oracle": column("optimal", 100, 100),
-        "first": column("feasible", 110, 130),
-        "second": column("feasible", 130, 120),
+        "oracle": column("optimal", *[100] * 6),
+        "first": column("feasible", *[110, 130] * 3),
+        "second": column("feasible", *[130, 120] * 3),
     }
     results = results_from(columns)
     content = {"table": summary_table(results), "figures": defaultdict(Figure), "pictures": {}}

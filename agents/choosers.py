@@ -11,7 +11,7 @@ from numba.extending import is_jitted
 
 from agents.agent import Agent
 from agents.storage import AgentError
-from baselines.policies import Policy
+from baselines.policies import Policy, reset_policy
 from baselines.registry import is_online, solver_function, solver_names
 from baselines.solution import Job
 from fog_env.env import whole_action
@@ -64,8 +64,7 @@ class _PolicyChooser:
         self._policy = policy
 
     def reset(self, queues: LiveQueues) -> None:
-        if callable(reset := getattr(self._policy, "reset", None)):
-            reset()
+        reset_policy(self._policy)
         self._episode_info: dict[str, Any] = {"task": 0}
 
     def choose(self, queues: LiveQueues, task: Mapping[str, Any]) -> int:

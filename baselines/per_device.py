@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.policies import CUT_OFF, Policy
+from baselines.policies import CUT_OFF, Policy, start_episode
 from baselines.solution import Answer, Job, Solution, SolverError, run
 from fog_env.fields import InstanceError
 from fog_env.files.loading import InstanceSource, load_instance
@@ -76,8 +76,7 @@ class PerDevice:
     def _play(self, instance: Instance, job: Job) -> Answer:
         rounds, work = self._rounds(instance.env_id, instance), Counter[str]()
         rounds.reset(job.seed)
-        if callable(reset := getattr(self.policy, "reset", None)):
-            reset()
+        act = start_episode(self.policy, job)
 
         def decide(arrival: Arrival) -> Any:
             if job.expired:  # This is checked for each task, as one round may hold every device.
@@ -85,7 +84,7 @@ class PerDevice:
                 return 0
             name, mask = agent_name(arrival.device), arrival.mask.copy()
             info = {"action_mask": mask, "agent": name, "device": arrival.device, "layout": rounds.layout}
-            return self.policy(arrival.observation, info)
+            return act(arrival.observation, info)
 
         while rounds.arrivals and not job.expired:
             for outcome in rounds.play([decide(arrival) for arrival in rounds.arrivals])[0]:

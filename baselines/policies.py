@@ -1,6 +1,8 @@
 """Policies as solvers, solvers' answers as episodes, and the heuristics that every model has."""
 
 import functools
+import inspect
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -85,21 +87,59 @@ def rule_solver(make_rule: Callable[..., Rule]) -> Callable[..., Answer]:
     return solver
 
 
+def reset_policy(policy: Policy) -> None:
+    """Call the policy's `reset()`, if it has one. A method of that name which needs arguments is another."""
+    reset: Any = getattr(policy, "reset", None)
+    try:
+        inspect.signature(reset).bind()
+    except TypeError:
+        return
+    except ValueError:  # A function that is written in C may have no signature.
+        pass
+    reset()
+
+
+def start_episode(policy: Policy, job: Job) -> Policy:
+    """Reset a user's policy, and return it with the job's clock stopped for any call that imports a module.
+
+    The time of an import could also be left out by playing the episode again, but a policy may remember that.
+    """
+    reset_policy(policy)
+
+    def act(observation: Array, info: dict[str, Any]) -> Any:
+        modules, start_s = len(sys.modules), job.seconds
+        action = policy(observation, info)
+        if len(sys.modules) > modules:
+            job.discount(job.seconds - start_s)
+        return action
+
+    return act
+
+
 def solve_with_policy(
     instance: InstanceSource, policy: Policy, time_limit: float | None = None, *, env_id: str | None = None
 ) -> Solution:
     """Run `policy(observation, info) -> action` for one episode, as a solver.
 
-    Beside the environment's own keys, `info` has the observation's `layout`, and the entries of the
-    environment's `raw_observation()`. Tasks that `time_limit` (seconds) leaves unplaced take action 0.
-    `env_id` chooses the task order, and is by default the instance's own.
+    Args:
+        instance: an instance, its dict or its file.
+        policy: beside the environment's own keys, its `info` has the observation's `layout`, and the entries
+            of the environment's `raw_observation()`. If it has a method `reset()`, that is called first.
+        time_limit: in seconds. Tasks that it leaves unplaced take action 0.
+        env_id: chooses the task order, and is by default the instance's own.
+
+    Returns:
+        The episode's placement, scored. An illegal action becomes action 0, and is counted in `work`.
+
+    Raises:
+        InstanceError: if the instance is malformed, or an action is not a whole number.
     """
 
     def solver(problem: Instance, job: Job) -> Answer:
-        env = env_class(job.env_id)(problem)
+        env, act = env_class(job.env_id)(problem), start_episode(policy, job)
 
         def informed(observation: Array, info: dict[str, Any]) -> Any:
-            return policy(observation, env.raw_observation() | info | {"layout": env.layout})
+            return act(observation, env.raw_observation() | info | {"layout": env.layout})
 
         return play(env, informed, job)
 

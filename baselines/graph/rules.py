@@ -12,7 +12,7 @@ def heft(instance: Instance, job: Job) -> Answer:
     It departs from the paper as this model does: a rank sums least times and not mean ones, leaves out the
     edges' data, and no task is inserted into an earlier gap. Energy plays no part.
     """
-    return follow_rule(instance, job, lambda env: env.raw_observation()["done_s"].argmin())
+    return follow_rule(instance, job, lambda env: env.previews()["done_s"].argmin())
 
 
 def rollout(instance: Instance, job: Job) -> Answer:

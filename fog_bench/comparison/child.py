@@ -19,6 +19,7 @@ from typing import IO, Any, NoReturn
 
 from numba.core import event
 
+from baselines.policies import CUT_OFF, solve_with_policy
 from fog_bench.comparison.trial import SETUP_S, HindsightQuery, Outcome, Trial, crash, outcome_of
 from fog_bench.methods.method import Method
 from fog_env.custom.registrations import import_registrations
@@ -66,11 +67,17 @@ class _Server(event.Listener):
         if isinstance(trial, HindsightQuery):
             return trial.answer()
         self._allowed_s = trial.latest_s + _GRACE_S
+        cold, may_remember = trial.method not in self._warm, trial.method.is_users_policy
+        if cold and may_remember:  # A stand-in warms the environment up, so that the policy sees no episode.
+            self._restart_wait()
+            solve_with_policy(trial.instance, lambda *_: 0, trial.time_limit, env_id=trial.method.env_id)
         modules = len(sys.modules)
         self._restart_wait()
         solution = solve(trial.instance, trial.time_limit, trial.seed)
         # Imports and warming up are not the method's time, so a call that they may have slowed is repeated.
-        if len(sys.modules) > modules or (trial.method not in self._warm and solution.seconds < _QUICK_S):
+        # A policy's is repeated only if they may have cost it its answer.
+        slowed = len(sys.modules) > modules or (cold and solution.seconds < _QUICK_S)
+        if slowed and (not may_remember or (cold and CUT_OFF in solution.work)):
             self._restart_wait()
             solution = solve(trial.instance, trial.time_limit, trial.seed)
         self._warm.add(trial.method)

@@ -77,7 +77,7 @@ def wrap_method(given: Any, name: str, env_id: str) -> Method:
             digest = source_hash(given, b"".join(array.tobytes() for array in given._weights.values()))
             source = str(getattr(given, "folder", None) or "")
         elif sb3_models.is_model(given):
-            kind, pickled = "model", Pickled(sb3_models.as_zip(given))
+            kind, pickled = "model", Pickled(sb3_models.as_saved(given))
             weights = (tensor.cpu().numpy().tobytes() for tensor in given.policy.state_dict().values())
             digest = source_hash(given, b"".join(weights))
         elif isinstance(given, baselines.PerDevice):

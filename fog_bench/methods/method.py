@@ -62,9 +62,16 @@ class Method:
         if self.kind == "solver":
             return not is_online(self.source, self.env_id)
         if self.kind == "code":
-            with user_code.naming_errors(self.name):
-                return not user_code.is_policy(_load_object(self))
+            return not self.is_users_policy
         return self.samples > 1  # The best pass is known only at the end.
+
+    @property
+    def is_users_policy(self) -> bool:
+        """Whether it is a `policy(observation, info)`, which may have memory. Asking loads a user's code."""
+        if self.kind != "code":
+            return False
+        with user_code.naming_errors(self.name):
+            return user_code.is_policy(_load_object(self))
 
     def with_options(self, options: Sequence[str]) -> "Method":
         if options and self.kind != "solver":
@@ -97,7 +104,7 @@ def _load_object(method: Method) -> Any:
     if method.folder:
         make_importable(method.folder)
     if method.kind == "model":
-        return sb3_models.SavedModel(method.pickled.load() if method.pickled else method.source)
+        return sb3_models.SavedModel(*(method.pickled.load() if method.pickled else [method.source]))
     if method.pickled:
         return method.pickled.load()
     if method.kind == "agent":

@@ -63,7 +63,19 @@ class GraphEnv(OffloadEnv[GraphInstance]):
         self._size = self.layout.size
 
     def raw_observation(self) -> dict[str, Any]:
-        """The `makespan_s` so far and, for each action, the current task's `done_s` and `energy_j`."""
+        """The `makespan_s` so far and, for each action, the current task's `done_s` and `energy_j`.
+
+        `edges` are those from the task's parents and to its children, as in the file.
+        """
+        edges, order = self._graph.edges, self._order
+        own = edges[(edges["parent"] == self._placed) | (edges["child"] == self._placed)].tolist()
+        as_in_file = [
+            {"from": order[parent], "to": order[child], "mbit": mbit} for parent, child, mbit in own
+        ]
+        return super().raw_observation() | self.previews() | {"edges": as_in_file}
+
+    def previews(self) -> dict[str, Any]:
+        """The part of `raw_observation` that depends on the placement so far."""
         self._require_pending_task()
         places = range(self.layout.actions)
         times = [times_at(self._graph, self._state, self._placed, place) for place in places]
@@ -74,7 +86,7 @@ class GraphEnv(OffloadEnv[GraphInstance]):
         }
 
     def action_costs(self) -> Array:
-        seen, settings = self.raw_observation(), self._graph.settings[0]
+        seen, settings = self.previews(), self._graph.settings[0]
         rise_s = np.maximum(seen["done_s"] - seen["makespan_s"], 0.0)
         return settings["energy_weight"] * seen["energy_j"] + settings["delay_weight"] * rise_s
 

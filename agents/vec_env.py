@@ -29,7 +29,10 @@ def _unbatched(info: dict[str, Any], count: int) -> list[dict[str, Any]]:
     infos: list[dict[str, Any]] = [{} for _ in range(count)]
     for key, values in info.items():
         if not key.startswith(("_", "final_")):
-            entries = values.tolist() if values.ndim == 1 else values
+            if isinstance(values, dict):  # Gymnasium batches a model's `metrics` key by key.
+                entries = _unbatched(values, count)
+            else:
+                entries = values.tolist() if values.ndim == 1 else values
             for own, entry, present in zip(infos, entries, info[f"_{key}"].tolist(), strict=True):
                 if present:
                     own[key] = entry

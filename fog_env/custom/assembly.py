@@ -16,8 +16,8 @@ from fog_env.custom.errors import ModelError
 from fog_env.custom.instance import ModelInstance
 from fog_env.custom.model import Model, declared_parameters
 from fog_env.env import OffloadEnv
-from fog_env.fields import Anything
-from fog_env.instance import file_format
+from fog_env.fields import Anything, Choice, Record
+from fog_env.instance import FORMAT
 from fog_env.scenario import Scenario, inferred_parameter
 
 
@@ -73,7 +73,7 @@ def environment_class(
     if base and definition.same_problem:
         picture = picture or base.instance_class.PICTURE
     instance_members = {
-        "FIELDS": file_format(env_id, {"data": Anything()}, {}),
+        "FIELDS": Record({"model": Choice((env_id,)), "data": Anything()}, {"format": Choice((FORMAT,))}),
         "PICTURE": picture or ModelInstance.PICTURE,
         "env_id": env_id,
         "definition": definition,
@@ -97,7 +97,12 @@ def environment_class(
         "presets": {"default": default} | {name: default.replace(**own) for name, own in presets.items()},
         "online": definition.online,
     }
-    return type(f"{model.__name__}Env", (ModelEnv,), env_members)
+    env = type(f"{model.__name__}Env", (ModelEnv,), env_members)
+    if not users:  # Python's pickle finds a class again only if a module has it by name.
+        for made in (env, type(default)):
+            made.__module__ = __name__
+            globals()[made.__name__] = made
+    return env
 
 
 def _default_scenario(model: type[Model], instance_class: type[ModelInstance]) -> Scenario:

@@ -54,7 +54,7 @@ class ModelInstance(Instance):
 
     def __init__(self, data: Mapping[str, Any]) -> None:
         """It keeps arrays, and makes its file's lists only when asked, since each reset draws an instance."""
-        self._read(self.FIELDS.check({"format": FORMAT, **data}, ""))
+        self._read(self.FIELDS.check(data, ""))
         self._sealed = True
 
     def _read(self, data: dict[str, Any]) -> None:

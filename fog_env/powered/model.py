@@ -46,7 +46,7 @@ class Powered(Model):
     carrier_hz: float = 915e6
     path_loss_exponent: float = 2.8
     #: The devices' weights, which repeat if there are more devices.
-    weight: Sequence[float] = (1.0, 1.5)
+    weight: Sequence[float] = [1.0, 1.5]
     power_w: float = 3.0
     efficiency: float = 0.7
     cycles_per_bit: float = 100.0

@@ -87,7 +87,9 @@ def test_a_seed_repeats_and_a_saved_agent_acts_the_same(tmp_path, algo):
 @pytest.mark.parametrize("algo", ALGORITHMS)
 @pytest.mark.parametrize("env_id", list(ENVIRONMENTS)[1:])
 def test_each_algorithm_updates_an_agent_for_every_id(tmp_path, env_id, algo):
-    state = train(tmp_path, settings(algo, 160, env=env_id, scenario={"tasks": 4}, validation=1, pool=2))
+    small = {"FogOffloadPowered-v0": {"devices": 4}, "FogOffloadSlotted-v0": {"devices": 3, "slots": 4}}
+    scenario = small.get(env_id, {"tasks": 4})
+    state = train(tmp_path, settings(algo, 160, env=env_id, scenario=scenario, validation=1, pool=2))
     assert np.isfinite(list(state.curve[-1].values())).all()
     assert read_arrays(tmp_path / "checkpoint.npz")["optimizer/0/step"] > 0
 

@@ -53,7 +53,8 @@ def test_the_schema_accepts_the_cases_and_rejects_them_damaged(path):
     for line in path.read_text().splitlines():
         data = json.loads(line)["instance"]
         VALIDATOR.validate(data)
-    key = "tasks" if "tasks" in data else "users"
-    negative = dict.fromkeys(data[key][0], -1)
-    for damage in ({"format": 2}, {"model": "other"}, {"taks": []}, {key: []}, {key: [negative]}):
+    damages = [{"format": 2}, {"model": "other"}, {"taks": []}]
+    for key in data.keys() & {"tasks", "users"}:  # A Model has neither, and checks its own data.
+        damages += [{key: []}, {key: [dict.fromkeys(data[key][0], -1)]}]
+    for damage in damages:
         assert not VALIDATOR.is_valid(data | damage)

@@ -53,7 +53,8 @@ def test_the_table_has_each_tasks_place_and_delay(env_id, capfd, tmp_path):
     solution = baselines.solve(instance, "greedy", env_id=env_id)
     for line, action, entry in zip(lines[1:], solution.placement, solution.allocation, strict=False):
         assert instance.action_names[action] in line
-        assert f"{entry['delay_s']:.4g}" in line.split()
+        shown = next(entry[key] for key in ("delay_s", "cost", "reward") if key in entry)
+        assert (f"{shown:.4g}" if shown else "-") in line.split()
     assert ["objective", f"{solution.objective:.8g}"] in [line.split() for line in lines]
     # The table and the plot score the reported allocation again.
     assert instance.evaluate(solution.placement, solution.allocation).violations == solution.violations

@@ -86,7 +86,8 @@ def test_uniform_infos_have_the_same_keys_shapes_and_types(env_id):
     assert len({tuple((key, value.shape, value.dtype) for key, value in info.items()) for info in infos}) == 1
     assert [(info["placement"] >= 0).sum() for info in infos] == list(range(len(infos)))
     assert abs(infos[2]["objective"]) == abs(steps[0][1] + steps[1][1])
-    np.testing.assert_equal(infos[-1], finish(plain, plain.reset(seed=0)[1])[-1][4])
+    last = finish(plain, plain.reset(seed=0)[1])[-1][4]
+    np.testing.assert_equal(infos[-1], {key: last[key] for key in last.keys() - {"task_costs", "metrics"}})
 
     envs = gym.make_vec(env_id, 2, uniform_info=True)
     batched = [envs.reset(seed=0)[1], *(envs.step([0, 1])[4] for _ in infos)]

@@ -30,7 +30,10 @@ SYSTEM = {
     "devices": [DEVICE],
 }
 TASK = {"device": 0, "input_mbit": 8, "output_mbit": 0, "gcycles": 2, "deadline_s": 50, "snr_db": [0]}
-RULES = ("greedy", "random", "local", "nearest", "priced-greedy", "lookahead")
+RULES = (
+    *("greedy", "random", "local", "nearest", "priced-greedy", "lookahead", "lyapunov"),
+    *("all-local", "all-edge", "all-cloud", "round-robin"),
+)
 
 
 def finish_s(controller, arrival_s):
@@ -44,7 +47,7 @@ def drawn(seed=0, **parameters):
 @pytest.mark.parametrize(
     ("rule", "options"),
     [
-        *((name, {}) for name in ("greedy", "random", "local", "nearest", "priced-greedy")),
+        *((name, {}) for name in RULES if name != "lookahead"),
         ("priced-greedy", {"prices": [1, 0, 1, 0]}),
         ("lookahead", {"futures": 4}),
     ],
@@ -320,7 +323,7 @@ def test_memory_does_not_grow_with_time():
 def test_another_process_reads_a_file_and_a_pickle_and_imports_no_torch(tmp_path):
     instance = fog_env.generate(ID)
     instance.save(tmp_path / "system.json")
-    tasks, names = instance.to_dict()["tasks"], ("agent", "lambda", "random", "priced-greedy")
+    tasks, names = instance.to_dict()["tasks"], ("agent", "lambda", "random", "priced-greedy", "round-robin")
     controllers = [agents.Controller(policy_called(name), instance) for name in names]
     for controller in controllers:
         drive(controller, tasks[:20])

@@ -3,7 +3,7 @@
 import baselines.shadowing  # noqa: F401, it must come before any import of fog_env
 
 # Importing a model's package registers its solvers.
-from baselines import compression, graph, minmax, multiperiod, network, powered, queueing, split  # noqa: F401
+from baselines import compression, graph, minmax, multiperiod, network, powered, queueing, slotted, split  # noqa: F401
 from baselines.gap import gap
 from baselines.normaliser import NormalisedReward
 from baselines.per_device import PerDevice

@@ -106,4 +106,5 @@ register(
     "FogOffloadSlotted-v0",
     resolve_name("fog_env.slotted:Slotted"),
     presets={"heavy": {"probability": 0.5}, "dense": {"devices": 100}},
+    picture="fog_env.slotted.picture:draw",
 )

@@ -77,6 +77,10 @@ class ModelEnv(OffloadEnv[ModelInstance]):
         observed = self._observation[start : start + self._example.size.observe]
         return {"observed": observed.astype(float), "action_costs": self._costs[1].copy()}
 
+    def current_state(self) -> Array:
+        """The model's whole state, in which the current task is to be placed. It must not be changed."""
+        return self._state
+
     @property
     def _state(self) -> Array:
         return self._previews[self._turn, -1]

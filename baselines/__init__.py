@@ -12,6 +12,7 @@ from baselines.pool import solved_pool
 from baselines.registry import register_solver, solve, solver_names
 from baselines.rivals import register_rivals
 from baselines.solution import Answer, Job, Solution, SolverError
+from baselines.tuning import tune
 
 __all__ = [
     "Answer",
@@ -27,6 +28,7 @@ __all__ = [
     "solve_with_policy",
     "solved_pool",
     "solver_names",
+    "tune",
 ]
 
 register_solver("oracle", "baselines.search.oracle:oracle")

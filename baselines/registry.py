@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,8 +10,12 @@ from baselines.solution import Answer, Solution, SolverError, run
 from fog_env.custom import registrations
 from fog_env.custom.changes import source_hash
 from fog_env.custom.env import ModelEnv
-from fog_env.fields import suggestion
+from fog_env.fields import POSITIVE, Interval, ListOf, suggestion
 from fog_env.registry import InstanceSource, env_class, load_instance
+
+#: For each option, its `(low, high)` or, if it is a list of numbers, a list of those.
+Ranges = Mapping[str, Sequence[Any]]
+_RANGE = Interval(POSITIVE)
 
 
 class _Entry(NamedTuple):
@@ -19,6 +23,7 @@ class _Entry(NamedTuple):
     online: bool
     offered: Callable[[str], bool] | None
     note: str
+    tunable: Ranges
 
 
 #: The solvers of each id's instances. Those under None serve every id that has none of the same name.
@@ -26,22 +31,11 @@ _SOLVERS: dict[str | None, dict[str, _Entry]] = {None: {}}
 
 #: The built-in names of release 0.3.0. Any later one may already be a user's, whose solver takes its place.
 _RESERVED_NAMES = frozenset(
-    {"oracle", "greedy", "random", "fallback", "priced-greedy", "local", "nearest", "lookahead", "cheapest"}
-    | {
-        "ibba-lfc",
-        "ibba-lcf",
-        "ffbd-s",
-        "ffbd-f",
-        "rop",
-        "rop-ffbd",
-        "wop",
-        "aop",
-        "dbbd",
-        "ffbd-i",
-        "ffbd-b",
-    }
-    | {"jcora", "pla", "osts", "iuts", "no-compression", "cora", "offloading-only", "resource-only"}
-    | {"branch-and-bound", "lagreedy", "heft", "rollout"}
+    """
+    oracle greedy random fallback priced-greedy local nearest lookahead cheapest heft rollout
+    ibba-lfc ibba-lcf ffbd-s ffbd-f rop rop-ffbd wop aop dbbd ffbd-i ffbd-b branch-and-bound lagreedy
+    jcora pla osts iuts no-compression cora offloading-only resource-only
+    """.split()  # noqa: SIM905
 )
 
 
@@ -53,6 +47,7 @@ def register_solver(
     online: bool = False,
     offered: Callable[[str], bool] | None = None,
     note: str = "",
+    tunable: Ranges | None = None,
 ) -> None:
     """Add a solver, which `solve`, the normaliser and comparisons then know by its name.
 
@@ -66,9 +61,12 @@ def register_solver(
         offered: `offered(env_id)` says whether `solver_names`, and so "all", list it for an id. It can
             still be asked for by name, and should then raise a `SolverError` that says what it lacks.
         note: what a comparison's reports say of it, as the rest of a sentence that begins with its label.
+        tunable: the options that `tune` and a comparison's `tune_rules` may choose, each with its range of
+            positive numbers, as in `{"price": (0.001, 100)}`. An option that is a list has a list of ranges.
 
     Raises:
         SolverError: if the name is malformed or cannot be replaced, or the solver is no function.
+        InstanceError: if a range is malformed.
     """
     if not re.fullmatch(r"[\w-]+", name):
         raise SolverError(f"a solver's name has only letters, digits, _ and -, got {name!r}")
@@ -80,8 +78,14 @@ def register_solver(
     if name in _RESERVED_NAMES and name in table and registrations.is_built_in(table[name].solver):
         raise SolverError(f"{name} is built in, and cannot be replaced: choose another name")
     traits: dict[str, Any] = {"online": online, "offered": offered, "note": note}
+    traits["tunable"] = {option: _checked_range(own, option) for option, own in (tunable or {}).items()}
     table[name] = _Entry(solver, **traits)
     registrations.record((name, plays), register_solver, name, solver, env_id=env_id, **traits)
+
+
+def _checked_range(given: Any, option: str) -> Sequence[Any]:
+    several = isinstance(given, list | tuple) and any(isinstance(each, list | tuple) for each in given)
+    return (ListOf(_RANGE, 1, 100) if several else _RANGE).check(given, f"tunable.{option}")
 
 
 def _solvers(env_id: str) -> dict[str, _Entry]:
@@ -130,6 +134,11 @@ def solver_names(env_id: str) -> list[str]:
 def registered_names(env_id: str) -> list[str]:
     """`solver_names`, and those that it leaves out, which explain why when they are run."""
     return list(_solvers(env_id))
+
+
+def tunable_options(solver: str, env_id: str) -> Ranges:
+    entry = _solvers(env_id).get(solver)
+    return entry.tunable if entry else {}
 
 
 def solver_note(solver: str, env_id: str) -> str:

@@ -24,6 +24,7 @@ def compare(
     settings: Mapping[str, Any] | None = None,
     time_limit: float = 60.0,
     oracle_time_limit: float | None = None,
+    tune_rules: bool = False,
     trust: bool = False,
     curves: Mapping[str, Any] | None = None,
     output: PathLike | Literal[True] | None = None,
@@ -52,6 +53,8 @@ def compare(
         settings: parameters of the generator, for those that share a name with a keyword here.
         time_limit: seconds for each method on each instance.
         oracle_time_limit: another limit for the oracle, whose answer gives the gaps.
+        tune_rules: tune each rule's parameters, apart from those that you fixed, on validation instances of
+            the same generator. A sweep does so at every point.
         trust: allows a Stable-Baselines3 .zip to be loaded, which runs any code in it.
         curves: your own learning curves for the plot, by label. Each is a CSV file or a DataFrame with the
             columns `steps` and `validation_gap`, or a list of those for several seeds.

@@ -17,9 +17,10 @@ training's folder, with @N for the best of N samples; your own solver or policy 
 file.py:name; a Stable-Baselines3 .zip, with --trust. Label=METHOD names it in the reports. By default: the
 oracle, the heuristics and the shipped agent."""
 _SWEEP = "Compare at each value of a generator's parameter, as in tasks=10,20,30. A range is LOW:HIGH."
+_TUNE_RULES = "Tune each rule's parameters on validation instances, at every point of a sweep."
 _CURVE = "Add a learning curve of your own, with the columns steps and validation_gap. May be repeated."
 #: The library's errors begin with the keyword at fault, for which the command names its flag.
-_KEYWORDS = ("instances", "seed", "time_limit", "oracle_time_limit", "workers", "sweep")
+_KEYWORDS = ("instances", "seed", "time_limit", "oracle_time_limit", "workers", "sweep", "tune_rules")
 _OUTPUT = "Folder for the reports; by default a new one under results/. An interrupted run resumes from it."
 
 
@@ -49,6 +50,7 @@ def compare(
     output: Annotated[Path | None, Option("--output", "-o", metavar="FOLDER", help=_OUTPUT)] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Discard the folder's earlier results.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print results.json instead of the table.")] = False,
+    tune_rules: Annotated[bool, Option("--tune-rules", help=_TUNE_RULES)] = False,
     trust: options.Trust = False,
     preset: options.Preset = None,
     settings: options.Settings = None,

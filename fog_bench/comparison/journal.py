@@ -163,6 +163,7 @@ def _difference(header: bytes, settings: dict[str, Any], with_results: Sequence[
         if earlier["format"] != FORMAT:
             return f"its journal has format {earlier['format']}, and this release reads {FORMAT}"
         methods, written_by = {**earlier["methods"]}, release(earlier["version"])
+        tuned = {name: values and {**values} for name, values in {**earlier.get("tuned", {})}.items()}
     except (ValueError, TypeError, KeyError):
         return f"the first line of {JOURNAL} is damaged"
     if not with_results:
@@ -172,13 +173,15 @@ def _difference(header: bytes, settings: dict[str, Any], with_results: Sequence[
     # Release 0.3.0 recorded no "model", and mixed a hash of a user's model into that of the instances.
     unrecorded = ("instances", "model", "behaviour") if "model" in settings.keys() - earlier.keys() else ()
     for name, value in settings.items():
-        if name in ("methods", "version", *unrecorded):
+        if name in ("methods", "tuned", "version", *unrecorded):
             continue
         if is_edited(str(earlier[name]), value) if name == "model" else earlier.get(name) != value:
             return _DIFFERENCES.get(name, f"its {name} is {earlier.get(name)}")
     for name in filter(methods.__contains__, with_results):
         if name not in settings["methods"]:
             return f"it also has {name}"
+        if (name in tuned) != (name in settings.get("tuned", ())):
+            return f"{name} was {'tuned' if name in tuned else 'not tuned'} there"
         if _is_changed(methods[name], settings["methods"][name]) and not is_shipped(name):
             return f"{name} has changed since"
     return None

@@ -12,7 +12,7 @@ TAKEN = frozenset(
     rank mean_objective mean_gap worst_gap mean_missed mean_seconds median_seconds instances valid invalid
     unknown infeasible overran crashed measured_from_bound measured_from_best_known mean_without_penalty
     mean_penalty runs trained_on mean_gap_to_best mean_gap_to_bound cut_off parameter value mean_reference
-    sweep tied_with_best
+    sweep tied_with_best tuned
     """.split()  # noqa: SIM905
 )
 _INTERVAL_ENDS = ("_low", "_high")

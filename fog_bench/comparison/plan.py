@@ -10,6 +10,7 @@ import fog_env
 from agents.agent import locate
 from agents.storage import Seen
 from agents.training.user_files import content_hash, seen_by
+from fog_bench.arguments.parameters import spell_value
 from fog_bench.comparison.cases import Case
 from fog_bench.comparison.trial import Trial
 from fog_bench.methods.method import Method
@@ -41,6 +42,10 @@ class Plan:
     seed: int
     #: The user's own learning curves, by their labels.
     curves: Mapping[str, Sequence[Curve]] = field(default_factory=dict)
+    #: By a rule's name, the options that tuning chose for it, or None until it has.
+    tuned: Mapping[str, Mapping[str, Any] | None] = field(default_factory=dict)
+    #: The generator on whose validation instances the rules are tuned.
+    tuned_on: fog_env.Scenario | None = None
 
     @property
     def runs_by_title(self) -> dict[str, list[Method]]:
@@ -74,10 +79,16 @@ class Plan:
             "behaviour": [behaviour_hash(case.instance) for case in self.cases[:_CHECKED_INSTANCES]],
         }
 
+    def tuned_options(self, method: Method) -> list[str]:
+        """The values that tuning chose, as NAME=VALUE."""
+        values = (self.tuned.get(method.name) or {}).items()
+        return [f"{name}={_spelt(value)}" for name, value in values]
+
     def trial(self, method: Method, case: Case) -> Trial:
         """Its seed depends on the instance, and not on the order of the work."""
         limit = self.oracle_time_limit if method.name == ORACLE else self.time_limit
         digest = hashlib.sha256(f"{self.seed} {case.instance.fingerprint}".encode()).digest()
+        method = method.with_options(self.tuned_options(method))
         return Trial(method, case.instance, limit, int.from_bytes(digest[:4]) >> 1)
 
     def settings(self) -> dict[str, Any]:
@@ -92,4 +103,9 @@ class Plan:
             "oracle_time_limit": self.oracle_time_limit,
             "methods": {method.name: method.digest for method in self.methods},
             **self._model_hashes,
+            **({"tuned": dict(self.tuned)} if self.tuned else {}),
         }
+
+
+def _spelt(value: Any) -> str:
+    return f"[{spell_value(value)}]" if isinstance(value, list) else spell_value(value)

@@ -55,6 +55,10 @@ class Method:
         return self.label or self.name
 
     @property
+    def keywords(self) -> dict[str, Any]:
+        return dict(map(parse_setting, self.options))
+
+    @property
     def hindsight(self) -> bool:
         """Whether it reads tasks that its environment would still hide. Asking loads a user's code."""
         if not env_class(self.env_id).online:
@@ -86,7 +90,7 @@ class Method:
 
     def load(self) -> Solve:
         if self.kind == "solver":
-            options = dict(map(parse_setting, self.options))
+            options = self.keywords
             return lambda instance, time_limit, seed: baselines.solve(
                 instance, self.source, time_limit, seed=seed, env_id=self.env_id, **options
             )

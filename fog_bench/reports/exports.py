@@ -155,6 +155,7 @@ def summary_records(results: Results) -> Records:
             "mean_gap_to_bound": summary.mean_gap_to_bound,
             "cut_off": summary.cut_off,
             "tied_with_best": results.tied_with_best(summary),
+            "tuned": notes.tuned_values(results.plan, summary.method) or None,
         }
         for summary in results.summaries
     ]

@@ -29,8 +29,28 @@ def caveats(*parts: Results) -> list[str]:
         found.append("A method that is cut off ran out of time, and its remaining tasks took action 0.")
     if any(summary.runs > 1 for summary in summaries):
         found.append("A method with several seeds is their mean, and its intervals cover their variation.")
+    if len(parts) == 1:
+        found += tuning_notes(parts[0].plan)
+    elif tuned := [title for title in parts[0].scored if tuned_values(parts[0].plan, title)]:
+        found.append(
+            printable(f"At each value, validation instances chose the options of {', '.join(tuned)}.")
+        )
     found += [warning for results in parts for warning in trained_on(results.plan)]
     return found + _solver_notes(parts[0].plan) + metric_caveats(parts[0])
+
+
+def tuned_values(plan: Plan, title: str) -> str:
+    """The options that tuning chose for a method, as they would follow its name, or else nothing."""
+    return ",".join(plan.tuned_options(plan.runs_by_title[title][0]))
+
+
+def tuning_notes(plan: Plan) -> list[str]:
+    chosen = {title: tuned_values(plan, title) for title in plan.runs_by_title}
+    return [
+        printable(f"{title} was tuned on validation instances, to {values}.")
+        for title, values in chosen.items()
+        if values
+    ]
 
 
 def _solver_notes(plan: Plan) -> list[str]:

@@ -139,7 +139,11 @@ def sweep_table(sweep: Sweep) -> Table:
             f" that cannot be told from it {_BY_THE_TEST}."
         )
     named = zip(names, sweep.results, strict=True)
-    remarks = [f"At {name}, {note}" for name, results in named for note in notes.about_methods(results)]
+    remarks = [
+        f"At {name}, {note}"
+        for name, results in named
+        for note in notes.tuning_notes(results.plan) + notes.about_methods(results)
+    ]
     title = wording.title(sweep.results[0], f"at each value of {sweep.parameter} ({sweep.source})")
     return Table(title, [[["method", *names], *rows]], key, notes.caveats(*sweep.results), remarks)
 

@@ -18,11 +18,12 @@ from fog_bench.comparison.plan import Plan
 from fog_bench.comparison.sweep import Sweep, make_sweep
 from fog_bench.reports.curves import own_curves
 from fog_bench.studies.method_selection import choose_methods, listed
+from fog_bench.studies.rule_tuning import to_be_tuned
 from fog_bench.studies.study import Study
 from fog_bench.suites import SUITES, load_suite
 from fog_env import Instance, InstanceError, Scenario
 from fog_env.env import DEFAULT_MISS_PENALTY, Preset
-from fog_env.fields import Integer, Number, mismatch
+from fog_env.fields import FLAG, Integer, Number, mismatch
 from fog_env.files import PathLike
 from fog_env.registry import env_class, load_env
 
@@ -47,6 +48,7 @@ class Planner:
     settings: Mapping[str, Any] | None
     time_limit: float
     oracle_time_limit: float | None
+    tune_rules: bool
     trust: bool
     curves: Mapping[str, Any] | None
     output: PathLike | Literal[True] | None
@@ -62,6 +64,7 @@ class Planner:
         # A user's model is loaded first, as its files and its solvers need it.
         self.env = self.env and load_env(self.env)
         self.seed = Integer().check(self.seed, "seed")
+        self.tune_rules = FLAG.check(self.tune_rules, "tune_rules")
         self.workers = Integer(1, MAX_WORKERS).check(self.workers, "workers")
         self.files = listed(self.files or self.parameters.pop("file", []))  # `file` is the command's name.
         self.parameters = {**(self.settings or {}), **self.parameters}
@@ -83,6 +86,7 @@ class Planner:
         generator = self.preset or self.config or changed
         if (self.suite is not None) + bool(given) + bool(generator) > 1:
             raise InstanceError("choose instances in one way: a suite, your own files, or a generator")
+        scenario = None
         if given:
             env_id, cases = given_cases(self.env, given, self.parameters.get("miss_penalty"))
             source = "your own"
@@ -92,7 +96,8 @@ class Planner:
             env_id, cases = load_suite(self.suite, count)
             if self.env is not None and env_class(self.env).plays != env_class(env_id).plays:
                 raise InstanceError(f"the suite {self.suite} is for {env_id}, not {self.env}")
-            env_id = self.env or env_id
+            played_in, preset, parameters, _ = SUITES[self.suite]
+            env_id, scenario = self.env or env_id, env_class(played_in).scenario_from(preset, parameters)
             source = f"suite {self.suite}"
             if len(cases) < SUITES[self.suite][-1]:
                 source = f"the start of {source}"
@@ -102,7 +107,7 @@ class Planner:
             source = self._describe(env_id, scenario)
         if count is not None and count > len(cases):
             raise InstanceError(f"instances: expected at most the {len(cases)} that there are, got {count}")
-        return self._plan(env_id, source, cases[:count])
+        return self._for_tuning(self._plan(env_id, source, cases[:count]), scenario)
 
     def sweep_plans(self, parameter: str, values: Iterable[Any]) -> tuple[list[Plan], Sweep]:
         """A plan for each point, and the sweep."""
@@ -125,8 +130,13 @@ class Planner:
             source = self._describe(env_id, point.scenario)
             cases = drawn_cases(env_id, point.scenario, count, self.seed, len(sweep.points))
             first = plans[0] if plans else self._plan(env_id, source, cases)
-            plans.append(dataclasses.replace(first, source=source, cases=cases))
+            plans.append(
+                self._for_tuning(dataclasses.replace(first, source=source, cases=cases), point.scenario)
+            )
         return plans, sweep
+
+    def _for_tuning(self, plan: Plan, scenario: Scenario | None) -> Plan:
+        return to_be_tuned(plan, scenario) if self.tune_rules else plan
 
     def _scenario(self, swept: Mapping[str, Any]) -> tuple[str, Scenario]:
         config = Path(self.config) if self.config else None

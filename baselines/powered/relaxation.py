@@ -85,7 +85,7 @@ def bound_node(
                     return best_objective, bound, price, -1, (charging_at_low + charging_at_high) / 2
                 return best_objective, bound, price, changing[len(changing) // 2], 0.0
         price = own_price if low < own_price < high else min((low + high) / 2, 2 * price)
-    free = node.decided.argmin()  # The search has not ended, so any free device will do.
+    free = int(node.decided.argmin())  # The search has not ended, so any free device will do.
     return best_objective, bound, price, free if node.decided[free] == FREE else -1, 0.0
 
 

@@ -16,10 +16,10 @@ from fog_env.queueing.physics import Service, serve, slack_s, waits_s
 from fog_env.queueing.sub_envs import Past
 from fog_env.queueing.system import CPU, DROP, FIRST_NODE, LOCAL, NO_SERVER, UPLINK
 
-#: The prices of a squared second of backlog at a device, an uplink, a node's CPU and a backhaul. They were
-#: tuned on validation instances of the default scenario, by `python -m benchmarks.tune_queue_rules`.
+#: The prices of a squared second of backlog at a device, an uplink, a node's CPU and a backhaul. They and
+#: `v` were tuned on the default scenario's validation instances, by `python -m benchmarks.tune_queue_rules`.
 TUNED_PRICES = (0.01, 0.6, 0.18, 0.01)
-TUNED_V = 2.0
+TUNED_V = 2.1
 
 
 def checked_prices(prices: Sequence[float]) -> Array:

@@ -16,7 +16,7 @@ from fog_env.split.physics import MAIN, REST, least_slack_s, serve_pieces
 #: Of a device, an uplink, a node's CPU and a backhaul, per square second. The best on validation instances of
 #: the default scenario, from `python -m benchmarks.tune_queue_rules --env FogOffloadSplit-v0`.
 TUNED_PRICES = (0.0062, 0.65, 0.09, 0.003)
-TUNED_V = 2.0
+TUNED_V = 3200.0  # One price for all servers gains almost nothing here, so this is close to `greedy`.
 
 
 @compiled_in_place

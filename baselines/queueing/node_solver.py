@@ -27,7 +27,7 @@ from fog_env.jit import Array
 #: A search yields after each step, with a bound on its node if it has one. It also returns the last.
 Steps = Generator[float | None, None, float]
 _FIRST_WIDTH, _WIDENING = 32, 8
-#: If the last beam leaves a gap below this share of what it added to the bound, a wider one follows after all.
+#: If the last beam leaves a gap below this share of what it added to the bound, a wider one follows.
 _NEARLY_CLOSED, _EXTRA_WIDENING = 0.7, 4
 _ASCENT_SCORE_SCALE, _BOUND_SCORE_SCALE = 0.5, 3.0  # in typical task costs; see `LabelLimit`
 

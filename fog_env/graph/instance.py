@@ -120,5 +120,6 @@ def _check_edges(edges: list[tuple[int, int, float]], names: Sequence[str]) -> N
         sorter.prepare()
     except graphlib.CycleError as error:
         cycle = [names[task] for task in error.args[1]]
-        cycle[_LONGEST_CYCLE_SHOWN:-1] = ["..."] * (len(cycle) > _LONGEST_CYCLE_SHOWN + 1)
+        if len(cycle) > _LONGEST_CYCLE_SHOWN + 1:
+            cycle[_LONGEST_CYCLE_SHOWN:-1] = ["..."]
         raise InstanceError(f"edges: these tasks form a cycle: {' -> '.join(cycle)}") from None

@@ -50,8 +50,8 @@ def layout_of(instance: NetworkInstance, online: bool) -> Layout:
         actions=instance.action_count,
         status_features=_STATUS,
         action_features=_ACTION + _MATRIX,
-        task_features=_TASK + ("weight", "log_device_benefit") * fair,
-        pair_features=_PAIR + ("log_benefit",) * fair,
+        task_features=(*_TASK, "weight", "log_device_benefit") if fair else _TASK,
+        pair_features=(*_PAIR, "log_benefit") if fair else _PAIR,
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import gymnasium as gym
 
-ROUNDS = 7
+ROUNDS, SHORT_ROUNDS = 7, 100
 Timer = Callable[[], float]
 
 
@@ -42,3 +42,13 @@ def medians(timers: dict[str, Timer]) -> dict[str, float]:
     """The timers take turns, so that a slow moment of the machine hits them all. The first turn warms up."""
     turns = [{name: timer() for name, timer in timers.items()} for _ in range(ROUNDS + 1)]
     return {name: statistics.median(turn[name] for turn in turns[1:]) for name in timers}
+
+
+def undisturbed(timers: dict[str, Timer]) -> dict[str, float]:
+    """Each timer's ninth decile over many turns, which should last some tens of milliseconds each.
+
+    Other work on the machine only ever slows a turn, and it slows code that needs a second core or the shared
+    cache far more than code that does not. A ratio of medians therefore moves with that work.
+    """
+    turns = [{name: timer() for name, timer in timers.items()} for _ in range(SHORT_ROUNDS + 1)]
+    return {name: statistics.quantiles([turn[name] for turn in turns[1:]], n=10)[-1] for name in timers}

@@ -16,7 +16,7 @@ import numpy as np
 
 import fog_env
 from benchmarks.measure import Measure
-from benchmarks.timing import Timer, calls, medians, scalar_steps
+from benchmarks.timing import Timer, calls, medians, scalar_steps, undisturbed
 from fog_env.network.allocator import closed_form
 
 ID, QUEUE_ID = "FogOffload-v0", "FogOffloadQueue-v0"
@@ -98,19 +98,20 @@ def _growth() -> Iterator[Measure]:
 
 
 def run() -> Iterator[Measure]:
-    rates = medians(
+    # Each of our turns is a whole number of episodes, so that every turn has its share of resets.
+    rates = undisturbed(
         {
-            "CartPole": scalar_steps(gym.make("CartPole-v1"), 20_000),
-            "mobile-env": scalar_steps(gym.make("mobile_env:mobile-small-central-v0"), 200),
-            "scalar": scalar_steps(gym.make(ID), 20_000),
-            "vector": _vector(ID, 256, 1000, None),
-            "one thread": _vector(ID, 256, 1000, 1),
-            "queue": scalar_steps(gym.make(QUEUE_ID), 20_000),
-            "queue vector": _vector(QUEUE_ID, 256, 1020, None),
-            "queue thread": _vector(QUEUE_ID, 256, 1020, 1),
-            **_allocators(),
+            "CartPole": scalar_steps(gym.make("CartPole-v1"), 3000),
+            "scalar": scalar_steps(gym.make(ID), 3000),
+            "vector": _vector(ID, 256, 60, None),
+            "one thread": _vector(ID, 256, 60, 1),
+            "queue": scalar_steps(gym.make(QUEUE_ID), 3000),
+            "queue vector": _vector(QUEUE_ID, 256, 60, None),
+            "queue thread": _vector(QUEUE_ID, 256, 60, 1),
+            "mobile-env": scalar_steps(gym.make("mobile_env:mobile-small-central-v0"), 20),
         }
     )
+    rates |= medians(_allocators())
     for what, ours, theirs, target in [
         ("Scalar steps, over CartPole's", "scalar", "CartPole", 0.25),
         ("Vector steps (256), over scalar CartPole's", "vector", "CartPole", 5),

@@ -193,8 +193,8 @@ def _percent(load: float) -> str:
 def _as_text(instance: Instance, placement: Sequence[int], evaluation: Evaluation) -> str:
     places: dict[int, list[str]] = {}
     for task, action in enumerate(placement):
-        label = f"{task}!" if is_late(evaluation.allocation[task]) else str(task)
-        places.setdefault(int(action), []).append(label)
+        marked = f"{task}!" if is_late(evaluation.allocation[task]) else str(task)
+        places.setdefault(int(action), []).append(marked)
     rows = [
         ("waiting" if action == UNPLACED else instance.action_names[action], " ".join(places[action]))
         for action in sorted(places)

@@ -7,9 +7,8 @@ import gymnasium as gym
 import baselines
 import fog_env
 from benchmarks.measure import Measure
-from benchmarks.solving import timed_cases
+from benchmarks.solving import cases, timed_cases
 from benchmarks.timing import medians, scalar_steps
-from tests.support import cases
 
 ID = "FogOffloadSlotted-v0"
 SLOTS, LIMIT_S = 100, 30
@@ -26,7 +25,7 @@ def _episode() -> Measure:
 
 
 def _large_cases() -> Iterator[Measure]:
-    for (case,) in (parameter.values for parameter in cases("slotted-large")):
+    for case in cases("slotted-large"):
         instance = fog_env.load_instance(case["instance"])
         preset, target = TARGETS[instance.data.devices, case["probability"]]
         solution = baselines.solve(instance, "oracle", LIMIT_S)

@@ -28,6 +28,7 @@ SUITES: dict[str, tuple[str, str, dict[str, int], int]] = {
     "queueing-crowded-v1": ("FogOffloadQueue-v0", "crowded", {}, 20),
     "split-default-v1": ("FogOffloadSplit-v0", "default", {}, 50),
     "graph-default-v1": ("FogOffloadGraph-v0", "default", {}, 200),
+    "slotted-default-v1": ("FogOffloadSlotted-v0", "default", {}, 20),
     "powered-default-v1": ("FogOffloadPowered-v0", "default", {}, 200),
 }
 

@@ -31,6 +31,7 @@ CHECKSUMS = {
     "powered-default-v1": "ea02c606f3d89685",
     "queueing-crowded-v1": "f9270fb21add4089",
     "queueing-default-v1": "765bb16369eedb6c",
+    "slotted-default-v1": "0e73e52df22f812e",
     "split-default-v1": "34e8e9e81dbb2410",
 }
 

@@ -2,6 +2,7 @@
 
 import functools
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def model_has_place(place: str, env_id: str) -> bool:
 
 
 @functools.cache
-def _usual_kinds(env: type[OffloadEnv[Instance]]) -> frozenset[str]:
+def _usual_kinds(env: type[OffloadEnv[Any]]) -> frozenset[str]:
     if issubclass(env, ModelEnv) and "action_kinds" not in env.instance_class.methods:
         return frozenset()
     # The user may never mean to draw from the default generator, so its faults are not reported here.

@@ -25,7 +25,16 @@ from fog_bench.methods.lookup import (
 from fog_bench.methods.method import Method
 
 _ALL = "all"
-_HEURISTICS = ("heft", "lookahead", "priced-greedy", "cheapest", "greedy", "nearest", "local")
+_HEURISTICS = (
+    "heft",
+    "value-iteration",
+    "lookahead",
+    "priced-greedy",
+    "cheapest",
+    "greedy",
+    "nearest",
+    "local",
+)
 _OPTION_CHECK_S = 1e-3
 
 

@@ -45,9 +45,9 @@ class Unlabelled(fog_env.Model):
     maximise, draw, step = True, Slots.draw, staticmethod(Slots.step)
 
 
-@pytest.fixture(scope="module")
-def slots():
-    fog_env.register("Slots-v0", Slots)
+@pytest.fixture
+def slots(register):
+    register("Slots-v0", Slots)
     return fog_env.generate("Slots-v0")
 
 

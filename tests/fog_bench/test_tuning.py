@@ -31,7 +31,7 @@ class Guess(fog_env.Model):
 
 
 @pytest.fixture
-def seen(monkeypatch):
+def seen(register, monkeypatch):
     """The instances that the rule "guess" is run on. It takes the action `scale * sum(weights)`."""
     instances = []
 
@@ -39,8 +39,7 @@ def seen(monkeypatch):
         instances.append(instance)
         return baselines.Answer([min(round(scale * sum(weights)), 99)])
 
-    if "Guess-v0" not in fog_env.registry.ENVIRONMENTS:
-        fog_env.register("Guess-v0", Guess)
+    register("Guess-v0", Guess)
     ranges = {"scale": (0.1, 100), "weights": [(0.5, 2), (0.5, 2)]}
     baselines.register_solver("guess", guess, env_id="Guess-v0", tunable=ranges)
     without_child_processes(monkeypatch)

@@ -90,5 +90,6 @@ def test_an_unreachable_reliability_is_explained_and_leaves_the_cloud():
         instance = fog_env.generate(ENV_ID, tasks=3, reliability=0.95)
     assert "less than 0.909091" in instance.evaluate([6, 0, 0]).violations[-1]
     for solver in baselines.solver_names(ENV_ID):
-        solution = baselines.solve(instance, solver)
+        options = {"evaluations": 20} if solver in ("ga", "pso") else {}
+        solution = baselines.solve(instance, solver, **options)
         assert (solution.placement, solution.objective) == ([0, 0, 0], 4.5)

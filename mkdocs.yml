@@ -1,5 +1,5 @@
 site_name: fog-offload
-site_description: Gymnasium environments for fog and cloud offloading, with provable optima
+site_description: Gymnasium environments for fog and cloud offloading that measure every method against an oracle
 use_directory_urls: false  # so that site/index.html also opens as a file
 
 nav:

@@ -23,7 +23,17 @@ MAX_SAMPLES = 1_000_000
 
 
 class Agent:
-    """A policy for one environment id. It runs at any number of tasks and nodes."""
+    """A trained policy for one environment id. It runs at any number of tasks and nodes.
+
+    `agents.load` and `PolicyNetwork.to_agent` make one.
+
+    Args:
+        description: its environment, architecture and history.
+        weights: its arrays, by name.
+
+    Raises:
+        AgentError: if the weights do not fit the architecture.
+    """
 
     #: The folder that `load` read it from, if any.
     folder: Path | None = None
@@ -46,7 +56,18 @@ class Agent:
         return self._description.commands
 
     def act(self, observation: Array, env: Any) -> int:
-        """The best legal action for an observation of `env`, which may also be given as its `Layout`."""
+        """Choose one action.
+
+        Args:
+            observation: one observation, as the environment gave it.
+            env: that environment, or its `Layout`.
+
+        Returns:
+            The best legal action.
+
+        Raises:
+            AgentError: if the observation has another size, or a number that is not finite.
+        """
         layout = env if isinstance(env, Layout) else env.unwrapped.layout
         try:
             numbers = np.asarray(observation, np.float32)
@@ -64,10 +85,21 @@ class Agent:
     def solve(
         self, instance: InstanceSource, samples: int = 1, seed: int = 0, time_limit: float | None = None
     ) -> Solution:
-        """One pass with the best action at each step, or the best of it and `samples - 1` sampled passes.
+        """Play an instance, with no solver or local search behind the policy.
 
-        `time_limit` ends the sampling early. Tasks that it leaves unplaced in the first pass take action 0.
-        In an online environment, choosing among whole passes is hindsight.
+        Args:
+            instance: an instance, a path or a dict.
+            samples: how many passes to make. The first takes the best actions, and the others sample.
+                In an online environment, choosing among whole passes is hindsight.
+            seed: seeds the sampling.
+            time_limit: in seconds. It ends the sampling, and tasks that it leaves unplaced in the first pass
+                take action 0.
+
+        Returns:
+            The best pass's solution.
+
+        Raises:
+            AgentError: if the instance belongs to another environment.
         """
         problem = load_instance(instance)
         Integer(1, MAX_SAMPLES).check(samples, "samples")
@@ -80,7 +112,11 @@ class Agent:
         return run(solver, problem, time_limit, seed, self.env_id)
 
     def save(self, folder: PathLike) -> None:
-        """Write `agent.json` and `agent.npz`, which `load` reads."""
+        """Write `agent.json` and `agent.npz`, which `load` reads.
+
+        Args:
+            folder: where to write them. It is made if it does not exist.
+        """
         write_agent(Path(folder), self._description, self._weights)
 
 
@@ -97,7 +133,17 @@ def locate(source: PathLike) -> Path:
 
 
 def load(source: PathLike) -> Agent:
-    """The shipped agent for an environment id, or the best agent of a training run's folder."""
+    """Open a trained agent. Nothing is unpickled, and no code is imported.
+
+    Args:
+        source: an environment's id, for its shipped agent, or a training run's folder, for its best agent.
+
+    Returns:
+        The agent.
+
+    Raises:
+        AgentError: if there is no such agent, its files are damaged, or its model has not been registered.
+    """
     folder = locate(source)
     description, weights = read_agent(folder)
     require_registered(description.env_id, folder)

@@ -22,15 +22,18 @@ _PICKLE_FORMAT = 1
 
 @dataclass(frozen=True)
 class Decision:
-    """What to do with one task."""
+    """What to do with one task.
 
-    #: The environment's action: 0 drops the task, 1 runs it on its device, and then come the nodes.
+    Attributes:
+        action: the environment's action: 0 drops the task, 1 runs it on its device, and then come the nodes.
+        place: that action's name: "drop", "device", a node's name, or "cloud via" and a node's name.
+        allocation: the device's `cpu_ghz` or transmit `power_w`, and the expected times and energy.
+        finish_s: when the result is expected, on the tasks' clock. For a dropped task it is the arrival.
+    """
+
     action: int
-    #: That action's name: "drop", "device", a node's name, or "cloud via" and a node's name.
     place: str
-    #: As in a solution: the device's `cpu_ghz` or transmit `power_w`, and the expected times and energy.
     allocation: Mapping[str, float]
-    #: When the result is expected, on the tasks' clock. For a dropped task it is the arrival.
     finish_s: float
 
 

@@ -17,9 +17,13 @@ _VALUE_PULL = 0.2  # on the layers that the policy shares, of a value's error in
 class MaskablePolicy(MaskableActorCriticPolicy):
     """`MaskablePPO(agents.MaskablePolicy, env)` trains the agents' network, as actor and as critic.
 
-    `policy_kwargs` may hold the sizes of `PolicyNetwork`, an `optimizer_class` and `optimizer_kwargs`, and
-    `raw_rewards=False` if a wrapper has brought the returns to about 1. Observations must not be normalised.
-    `model.policy.network.to_agent(env_id)` gives an agent that runs at any size.
+    Observations must not be normalised. `model.policy.network.to_agent(env_id)` gives an agent that runs at
+    any size. The trainer builds the policy, and passes its `policy_kwargs` as the keywords below.
+
+    Args:
+        *args: the spaces and the learning rate's schedule, from the trainer.
+        raw_rewards: set this false if a wrapper has brought the returns to about 1.
+        **kwargs: the sizes of `PolicyNetwork`, an `optimizer_class` and `optimizer_kwargs`.
     """
 
     def __init__(self, *args: Any, raw_rewards: bool = True, **kwargs: Any) -> None:

@@ -32,6 +32,10 @@ class PolicyNetwork(PlacementNetwork):
 
     On a CPU it runs compiled, on `threads` threads, and has first derivatives by its weights only. Set
     `compiled = False` for torch's own operations, which a GPU always gets.
+
+    Raises:
+        AgentError: if a wrapper has changed the observation space.
+        TypeError: if a keyword is unknown.
     """
 
     def __init__(self, observation_space: Any, **sizes: int) -> None:
@@ -46,5 +50,12 @@ class PolicyNetwork(PlacementNetwork):
         return super().forward(observations, layout or self.layout)
 
     def to_agent(self, env_id: str) -> Agent:
-        """An agent with the present weights. `compare` takes the folder that it is saved to."""
+        """Turn the present weights into an agent, which `compare` takes.
+
+        Args:
+            env_id: the environment that the agent plays.
+
+        Returns:
+            The agent.
+        """
         return Agent(Description(env_id, self.architecture, (), Seen()), weights_of(self))

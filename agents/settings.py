@@ -20,6 +20,13 @@ class Tuning(Parameters):
     """The hyperparameters that every algorithm has. `--tune name=value` changes one.
 
     An algorithm adds its own in a subclass, which is a frozen dataclass with `kw_only=True`.
+
+    Attributes:
+        pair_width: the network's features for each pair of a task and an action.
+        width: its features for each action.
+        rounds: its rounds of attention.
+        learning_rate: the rate at the start. It falls to zero.
+        batch_size: the observations in each update.
     """
 
     #: Keys of earlier releases, each with its present name.
@@ -35,9 +42,12 @@ class Tuning(Parameters):
     def defaults(cls, online: bool, few_instances: bool) -> Self:
         """The values before any `--tune`.
 
-        Arguments:
+        Args:
             online: whether the environment hides later tasks.
             few_instances: whether the run starts from scratch on fewer than five files.
+
+        Returns:
+            The hyperparameters.
         """
         return cls()
 

@@ -139,7 +139,7 @@ def make_vec_env(
 ) -> VecEnv:
     """`num_envs` environments for Stable-Baselines3, each as if in a `Monitor`.
 
-    Arguments:
+    Args:
         env_id: any registered id.
         num_envs: the number of environments.
         vectorization_mode: "sync" gives a `DummyVecEnv`, and "async" a `SubprocVecEnv`. Without it, the

@@ -32,11 +32,18 @@ class NormalisedReward(gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordCons
     A step earns what it gains over the fallback's same step, divided by the most that an episode can
     gain. Where the fallback is already optimal, both return 1. The last `info` adds `optimum`, `gap` and
     `proved`; where the optimum is not proved within `time_limit`, the solver's bound stands in for it.
-    For a user's `Model`, `split` and `graph`, the best known cost does, and a gap may then be negative. If a
+    For a `Model`, `split` and `graph`, the best known cost does, and a gap may then be negative. If a
     wrapper inside this one changes the reward, it warns, and `proved` is false.
 
-    `solver` names any exact solver. With `pool` (see `solved_pool`) episodes are drawn from it, and
-    nothing is solved during training.
+    Args:
+        env: an environment of this package.
+        solver: the name of an exact solver, which solves each episode's instance at its reset.
+        time_limit: that solver's seconds for an instance, or None for no limit.
+        pool: the result of `solved_pool`. Episodes are then drawn from it, and nothing is solved.
+
+    Raises:
+        TypeError: if the environment is not one of this package's.
+        SolverError: from `step`, if an episode beats a proved optimum.
     """
 
     def __init__(
@@ -109,6 +116,11 @@ class NormalisedReward(gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordCons
         return {"optimum": optimum, "proved": proved, "gap": episode_gap}
 
     def action_masks(self) -> Array:
+        """Which actions are legal now.
+
+        Returns:
+            The wrapped environment's mask.
+        """
         return self.env.get_wrapper_attr("action_masks")()
 
     def _fallback_rewards(self, instance: Instance) -> list[float]:

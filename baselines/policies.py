@@ -46,7 +46,18 @@ def following(placement: Sequence[int]) -> Policy:
 
 
 def replay(env: gym.Env[Array, Any], placement: Sequence[int]) -> float:
-    """Play a placement on the environment's current instance from its start, and return the total reward."""
+    """Play a placement on an environment's current instance, from its start.
+
+    Args:
+        env: the environment, with any wrappers.
+        placement: an action for each task, in file order.
+
+    Returns:
+        The total reward.
+
+    Raises:
+        SolverError: if the placement has the wrong length, or an illegal action.
+    """
     instance = env.get_wrapper_attr("instance")
     if len(placement) != instance.task_count:
         raise SolverError(f"the placement has {len(placement)} actions for {instance.task_count} tasks")

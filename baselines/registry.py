@@ -182,10 +182,23 @@ def solve(
     env_id: str | None = None,
     **options: Any,
 ) -> Solution:
-    """Run a solver on an instance, a path or a dict.
+    """Find a placement for an instance. By default that is the optimum, as far as it can be proved.
 
-    A solver stopped by `time_limit` (seconds) returns its best placement and bound. `env_id` chooses the
-    task order of the rules, as in "FogOffloadOnline-v0". Other keywords are the solver's own options.
+    Args:
+        instance: an instance, the path of its file, or a dict in the file's format.
+        solver: one of `solver_names(env_id)`. "oracle" is the model's fastest exact method.
+        time_limit: in seconds. A solver that it stops returns its best placement and bound.
+        seed: seeds a solver that uses random numbers.
+        env_id: the environment whose order of tasks a rule follows, such as "FogOffloadOnline-v0". By
+            default it is the instance's own.
+        **options: the solver's own options, such as `starts` for the oracle of a `Model`.
+
+    Returns:
+        The solution, as the model scores it. Its `status` is "optimal" only if that is proved.
+
+    Raises:
+        InstanceError: if the instance or an argument is malformed, or a user's `Model` breaks a rule.
+        SolverError: if the solver or an option is unknown, or the solver cannot handle this instance.
     """
     problem = load_instance(instance)
     if env_id is not None and env_class(env_id).plays != problem.env_id:

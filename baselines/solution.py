@@ -25,7 +25,19 @@ class SolverError(ValueError):
 
 
 class Job:
-    """One run of a solver. Its clock stands still while numba compiles."""
+    """One run of a solver: its clock, which stands still while numba compiles, and its random numbers.
+
+    `solve` passes one to the solver, which should draw from its `rng` and return once it has `expired`.
+
+    Args:
+        time_limit: in seconds, or None for no limit.
+        seed: seeds `rng`.
+        env_id: the environment whose task order a policy follows.
+        watch: receives the solver's reports, and may stop it.
+
+    Raises:
+        InstanceError: if the limit is not positive, or the seed is negative.
+    """
 
     def __init__(self, time_limit: float | None, seed: int, env_id: str, watch: Watch | None = None) -> None:
         unlimited = time_limit is None or time_limit == math.inf
@@ -52,15 +64,32 @@ class Job:
         return self._watch.stopped or self.seconds >= self.time_limit
 
     def report(self, cost: float = math.inf, bound: float = -math.inf) -> None:
-        """Tell whoever watches of a valid placement's cost, or of a bound. Negate a maximised objective."""
+        """Tell whoever watches how the search is going. Negate a maximised objective.
+
+        Args:
+            cost: the cost of a valid placement.
+            bound: a lower bound on the optimum.
+        """
         watch = self._reports_to
         watch.cost, watch.bound = min(watch.cost, cost), max(watch.bound, bound)
 
     def discount(self, seconds: float) -> None:
+        """Take time off the clock.
+
+        Args:
+            seconds: time that was spent, but is not the solver's own.
+        """
         self._start += seconds
 
     def stage(self, seconds: float) -> "Job":
-        """A part of this job that starts now, on the same clock. Its reports go nowhere."""
+        """Begin a part of this job, on the same clock.
+
+        Args:
+            seconds: the part's own time limit, from now.
+
+        Returns:
+            A job whose reports go nowhere.
+        """
         part = copy.copy(self)
         part._reports_to = Watch()
         part.time_limit, part._clock, part._start = seconds, lambda: self.seconds, self.seconds
@@ -83,14 +112,19 @@ class _CompileTimer(event.Listener):
 
 @dataclass(frozen=True)
 class Answer:
-    """A solver's claim, before it is scored."""
+    """What a solver returns, before the model's evaluator scores it.
+
+    Attributes:
+        placement: an action for each task in file order, or None if nothing was found.
+        bound: a valid bound on the optimum: from below, or from above if the objective is maximised.
+        proved: whether the placement is optimal or, if there is none, the instance is infeasible.
+        allocation: only from a solver that chooses its own resources. Otherwise the best one is computed.
+        work: counts of what the solver did, such as tree nodes.
+    """
 
     placement: Sequence[int] | Array | None = None
-    #: A valid bound on the optimum: from below, or from above if the objective is maximised.
     bound: float | None = None
-    #: The placement is optimal or, if there is none, the instance is infeasible.
     proved: bool = False
-    #: Only from a solver that chooses its own resources. Otherwise the best allocation is computed.
     allocation: Allocation | None = None
     work: Mapping[str, int] = field(default_factory=dict)
 
@@ -99,8 +133,18 @@ class Answer:
 class Solution:
     """A solver's answer, scored by the model's evaluator.
 
-    `status` is "optimal" or "infeasible" only when that is proved, "feasible" for a placement that keeps
-    every limit, "invalid" for one that does not (see `violations`), and "unknown" if nothing was found.
+    Attributes:
+        status: "optimal" or "infeasible" only when that is proved, "feasible" for a placement that keeps
+            every limit, "invalid" for one that does not, and "unknown" if nothing was found.
+        objective: the placement's cost, or its value if the model maximises.
+        bound: a bound on the optimum, if the solver has one.
+        placement: an action for each task, in file order.
+        allocation: each task's resources, delay and energy.
+        seconds: the solver's time, without any spent compiling.
+        missed: how many tasks miss their deadline.
+        violations: one sentence for each limit that is broken.
+        metrics: further measurements that the model reports.
+        work: counts of what the solver did, such as tree nodes, rounds and cuts.
     """
 
     status: Status
@@ -112,11 +156,14 @@ class Solution:
     missed: int = 0
     violations: tuple[str, ...] = ()
     metrics: Mapping[str, float] = field(default_factory=dict)
-    #: Counts of what the solver did: tree nodes, rounds, cuts, subproblems.
     work: Mapping[str, int] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain JSON values, with null for a number that is not finite."""
+        """The solution as `fog-offload solve --json` prints it.
+
+        Returns:
+            Plain JSON values, with None for a number that is not finite.
+        """
         return _finite({"format": SOLUTION_FORMAT, **asdict(self)})
 
 

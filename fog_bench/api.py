@@ -38,7 +38,7 @@ def compare(
 
     Each method runs in a child process, so one that crashes or overruns costs no other result.
 
-    Arguments:
+    Args:
         methods: a list, or a dict by label. Each is a name that the command takes, an `agents.Agent`, a
             Stable-Baselines3 model, `policy(observation, info)`, `solver(instance)` or a `PerDevice`. In a
             dict, a list is the seeds of one training. By default, the heuristics and the shipped agent.
@@ -66,6 +66,13 @@ def compare(
         progress: whether to show a progress bar on standard error.
         **parameters: any other keyword changes a parameter of the generator. With your own instances,
             `miss_penalty` applies to those whose deadlines are hard.
+
+    Returns:
+        The results, as tables and figures.
+
+    Raises:
+        InstanceError: if an instance, a parameter or an argument is malformed.
+        SolverError: if a method is unknown or beats a proved optimum, or `output` holds other results.
     """
     planner = Planner(**locals())
     return ComparisonReport(planner.study([planner.plan()]).run())
@@ -80,12 +87,19 @@ def sweep(
 ) -> SweepReport:
     """Compare methods at each value of one parameter of the generator, on the same instance numbers.
 
-    Arguments:
+    Args:
         methods: as for `compare`.
         parameter: a stock parameter, or one of your preset function, `Scenario` or `Model`.
         values: up to 50. A range is a pair `(low, high)`.
         env: an environment's id, by default "FogOffload-v0".
         **options: the other keywords of `compare`, apart from a suite, files and your own instances.
+
+    Returns:
+        The results, as tables and figures.
+
+    Raises:
+        InstanceError: if the parameter is unknown, or a value is out of range.
+        SolverError: as in `compare`.
     """
     arguments = inspect.signature(compare).bind(methods, env, **options)
     arguments.apply_defaults()

@@ -33,7 +33,15 @@ class _Report:
         self.folder = study.folder
 
     def save(self, folder: PathLike, overwrite: bool = False) -> None:
-        """Write the files that the command writes. Only `overwrite` replaces another comparison's."""
+        """Write the files that the command writes.
+
+        Args:
+            folder: where to write them.
+            overwrite: whether to replace another comparison's files there.
+
+        Raises:
+            SolverError: if the folder holds another comparison, and `overwrite` is false.
+        """
         self._study._replace(folder=Path(folder), overwrite=overwrite).save()
 
     def _table(self) -> Table:
@@ -47,7 +55,11 @@ class _Report:
 
 
 class ComparisonReport(_Report):
-    """The results of `compare`. It prints as the command's table, and Jupyter shows it as one."""
+    """The results of `compare`. It prints as the command's table, and Jupyter shows it as one.
+
+    Args:
+        study: the finished comparison. Only `compare` makes one.
+    """
 
     @cached_property
     def summary(self) -> "DataFrame":
@@ -77,12 +89,20 @@ class ComparisonReport(_Report):
             return {"comparison": rows.overview(results, wide=True), **draw_figures(results)}
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of results.json, with the placements, paired differences and notes."""
+        """All the results as plain values.
+
+        Returns:
+            The content of results.json, with the placements, paired differences and notes.
+        """
         return exports.as_json(*self._study.results)
 
 
 class SweepReport(_Report):
-    """The results of `sweep`. It prints as a table of mean gaps, and Jupyter shows it as one."""
+    """The results of `sweep`. It prints as a table of mean gaps, and Jupyter shows it as one.
+
+    Args:
+        study: the finished sweep. Only `sweep` makes one.
+    """
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
@@ -109,5 +129,9 @@ class SweepReport(_Report):
             return {"sweep": sweep_plots.overview(self._sweep, wide=True), **sweep_plots.singles(self._sweep)}
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of sweep.json."""
+        """All the results as plain values.
+
+        Returns:
+            The content of sweep.json.
+        """
         return exports.sweep_as_json(self._sweep)

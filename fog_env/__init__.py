@@ -18,7 +18,7 @@ from fog_env.wrappers import ContinuousActions
 if TYPE_CHECKING:
     from fog_env.multiagent.parallel import DevicesEnv
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "ContinuousActions",
     "Evaluation",

@@ -46,7 +46,7 @@ def whole_action(action: Any) -> int:
 class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
     """One step places one task and solves the allocation for all those placed so far.
 
-    Arguments:
+    Args:
         instance: play this instance (or path, or dict) every episode, or each of a list in turn.
         preset: otherwise draw a fresh instance from this generator: a built-in one's name, a preset
             function, a `Scenario` or its class, or a dict of parameters.
@@ -62,6 +62,9 @@ class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
 
     `info` has `task` (the file index of the task to place now, -1 at the end), `action_mask` and,
     after a step, `illegal_action`. The last one adds `objective` and `placement`, in file order.
+
+    Raises:
+        InstanceError: if an argument, a parameter or an instance is malformed.
     """
 
     metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": 2}  # noqa: RUF012
@@ -134,6 +137,18 @@ class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
 
     @classmethod
     def scenario_from(cls, preset: Preset, parameters: Mapping[str, Any]) -> Scenario:
+        """Build this environment's generator.
+
+        Args:
+            preset: as for the constructor.
+            parameters: changes to the generator's parameters.
+
+        Returns:
+            The generator.
+
+        Raises:
+            InstanceError: if the preset or a parameter is unknown, or a value is out of range.
+        """
         if isinstance(preset, Mapping):
             preset, stored = preset_in(preset)
             return cls.scenario_from(preset, stored | dict(parameters))
@@ -156,13 +171,30 @@ class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
         return self._instance
 
     def instance_number(self, seed: int) -> Problem:
-        """An instance of this environment's stream, or of its list."""
+        """Look up an instance without playing it.
+
+        Args:
+            seed: its number in this environment's stream, or in its list.
+
+        Returns:
+            The instance, with the miss penalty that applies.
+        """
         if self.scenario is None:
             return self.instances[seed % len(self.instances)]
         return self.playable(self.scenario.draw(self.first_key + seed))
 
     def playable(self, source: InstanceSource) -> Problem:
-        """The instance as this environment would play it. One of another model or size is refused."""
+        """Read an instance as this environment would play it.
+
+        Args:
+            source: an instance, a path or a dict.
+
+        Returns:
+            The instance, with the miss penalty that applies.
+
+        Raises:
+            InstanceError: if it belongs to another model, or has another size.
+        """
         instance = self._admit(source)
         self._require_same_size(instance)
         return instance
@@ -215,17 +247,27 @@ class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
         return observation, reward, ended, False, self._in_full(info) if self.uniform_info else info
 
     def action_masks(self) -> Array:
-        """Which actions are legal now. After the last step, only action 0."""
+        """Which actions are legal now.
+
+        Returns:
+            A boolean for each action. After the last step only action 0 is legal.
+        """
         return self._mask.copy()
 
     @abstractmethod
     def action_costs(self) -> Array:
-        """Minus the reward that each action would earn now, and infinity where it is illegal."""
+        """Preview every action.
+
+        Returns:
+            Minus the reward that each action would earn now, and infinity where it is illegal.
+        """
 
     def raw_observation(self) -> dict[str, Any]:
         """What an online method may know now, in the file's units. A compared policy finds it in `info`.
 
-        By default that is the `current_task`, as in the file. After the last step there is nothing.
+        Returns:
+            A dict, whose keys depend on the model. By default it has the `current_task`, as in the file.
+            It is empty after the last step.
         """
         task = self._placed < self.task_count and self.instance.task_entry(self._order[self._placed])
         return {"current_task": task} if task else {}
@@ -259,7 +301,11 @@ class OffloadEnv(KeepsSpec, gym.Env[Array, Any], ABC, Generic[Problem]):
         return self._placement.copy()
 
     def evaluation(self) -> Evaluation:
-        """The allocation, delays, energies and loads of the tasks placed so far."""
+        """Score the tasks that have been placed so far.
+
+        Returns:
+            Their objective, allocation, delays, energies and loads.
+        """
         return self.instance.evaluate(self.placement)
 
     def render(self) -> Any:

@@ -26,20 +26,25 @@ Allocation = Sequence[Mapping[str, float]]
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A placement, scored by its model."""
+    """A placement, scored by its model.
+
+    Attributes:
+        objective: its cost, or its value if the model maximises.
+        allocation: for each task in file order, its resources, delay and energy, with units in the keys. An
+            unplaced task's entry is empty.
+        missed: how many tasks miss their deadline.
+        violations: one sentence for each limit that is broken. A valid placement has none.
+        loads: the name and use of each shared node or resource, where 1 is full.
+        metrics: further measurements that the model reports, such as Jain's index.
+        penalty: how much worse miss penalties make the objective.
+    """
 
     objective: float
-    #: Per task, in file order: its resources, delay and energy, with units in the keys. Empty if unplaced.
     allocation: Allocation
-    #: How many tasks miss their deadline.
     missed: int = 0
-    #: One sentence for each limit that is broken. A valid placement has none.
     violations: tuple[str, ...] = ()
-    #: Name and use of each shared node or resource, where 1 is full.
     loads: tuple[tuple[str, float], ...] = ()
-    #: Further figures that the model reports, such as Jain's index.
     metrics: Mapping[str, float] = field(default_factory=dict)
-    #: How much worse miss penalties make the objective.
     penalty: float = 0.0
 
 
@@ -59,7 +64,16 @@ def frozen(array: Array) -> Array:
 
 
 class Instance(ABC):
-    """One offloading problem: validated when it is built, and immutable after."""
+    """One offloading problem. It is validated when it is built, and immutable after.
+
+    `load_instance` and `generate` choose the subclass, of which each model has its own.
+
+    Args:
+        data: the content of the instance's file.
+
+    Raises:
+        InstanceError: if that is malformed. The message names the field.
+    """
 
     FIELDS: ClassVar[Record]
     #: "module:function" of `draw(instance, placement, figure)`, where the model has its own picture of a
@@ -101,10 +115,18 @@ class Instance(ABC):
     def _evaluate(self, placement: list[int], allocation: Allocation | None) -> Evaluation: ...
 
     def evaluate(self, placement: Sequence[int] | Array, allocation: Allocation | None = None) -> Evaluation:
-        """Score one action per task, in file order. A task with action -1 is left out.
+        """Score a placement.
 
-        The resources in `allocation` are put into the model's equations as they are. Without it,
-        the best allocation for the placement is computed.
+        Args:
+            placement: one action for each task, in file order. A task with action -1 is left out.
+            allocation: resources to put into the model's equations as they are. Without it, the best
+                allocation for the placement is computed.
+
+        Returns:
+            The objective, the allocation, and any limits that are broken.
+
+        Raises:
+            InstanceError: if the placement has the wrong length, or an action that does not exist.
         """
         rule = ListOf(Integer(UNPLACED, self.action_count - 1), self.task_count, self.task_count)
         return self._evaluate(rule.check(placement, "placement"), allocation)
@@ -128,20 +150,47 @@ class Instance(ABC):
         return self._data.get("miss_penalty")
 
     def with_miss_penalty(self, penalty: float) -> Self:
-        """This instance with `penalty` in place of hard deadlines. A penalty of its own stays."""
+        """Soften hard deadlines.
+
+        Args:
+            penalty: what a missed deadline is to cost.
+
+        Returns:
+            A copy with that penalty, or this instance if it has a penalty already or has no deadlines.
+        """
         if self.miss_penalty is not None or "miss_penalty" not in self.FIELDS.optional:
             return self
         return type(self)({**self._data, "miss_penalty": penalty})
 
     def to_dict(self) -> dict[str, Any]:
+        """The instance in its file format.
+
+        Returns:
+            A copy, which may be edited and given to `load_instance`.
+        """
         return copy.deepcopy(self._data)
 
     def task_entry(self, index: int) -> dict[str, Any] | None:
-        """A copy of one task or user, as in the file. None if the file has no list of them."""
+        """Look up one task or user.
+
+        Args:
+            index: its position in the file.
+
+        Returns:
+            A copy of its entry, or None if the file has no list of tasks or users.
+        """
         entries = self._data.get("tasks", self._data.get("users"))
         return copy.deepcopy(entries[index]) if isinstance(entries, list | tuple) else None
 
     def save(self, path: PathLike) -> None:
+        """Write the instance as a JSON file, atomically.
+
+        Args:
+            path: the file, which is replaced if it exists.
+
+        Raises:
+            OSError: if it cannot be written.
+        """
         write_json(path, self._data)
 
     @cached_property

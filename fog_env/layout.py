@@ -46,6 +46,14 @@ class Layout:
     - `owner`: a label in [0, 1], equal for tasks whose costs are coupled.
     - `legal`: 1 if the task could take the action now. If not, all the pair's features are 0.
     - `cost`: what the action would cost the task now.
+
+    Attributes:
+        rows: the number of tasks that the observation has room for.
+        actions: the number of actions.
+        status_features: the names of the `status` block's entries.
+        action_features: the names of the `actions` block's columns.
+        task_features: the names of the `tasks` block's columns.
+        pair_features: the names of the `pairs` block's last axis.
     """
 
     rows: int
@@ -73,15 +81,35 @@ class Layout:
         return self._ends[-1]
 
     def space(self) -> Box:
+        """The observation space.
+
+        Returns:
+            A flat `Box`, whose attribute `layout` is this object.
+        """
         space = Box(-BOUND, BOUND, (self.size,), np.float32)
         space.layout = self  # type: ignore[attr-defined]  # a trainer hands its policy nothing but the spaces
         return space
 
     def blank(self) -> Array:
+        """An observation to fill in.
+
+        Returns:
+            A new vector of zeros.
+        """
         return np.zeros(self.size, np.float32)
 
     def split(self, observation: Any) -> Blocks:
-        """Views of the four blocks of a numpy array or a torch tensor, batched or not."""
+        """Divide an observation into its blocks.
+
+        Args:
+            observation: a NumPy array or a torch tensor, with any batch axes.
+
+        Returns:
+            A named tuple of the views `status`, `actions`, `tasks` and `pairs`.
+
+        Raises:
+            InstanceError: if the observation has another size.
+        """
         if tuple(observation.shape[-1:]) != (self.size,):
             raise InstanceError(
                 f"observation: expected {self.size} numbers for {self.rows} rows and {self.actions} actions, "
@@ -92,11 +120,26 @@ class Layout:
         return Blocks(*(observation[..., start:end].reshape(batch + shape) for start, end, shape in spans))
 
     def mask(self, observation: Any) -> Any:
-        """The action mask that an observation holds."""
+        """Read the action mask from an observation.
+
+        Args:
+            observation: a NumPy array or a torch tensor, with any batch axes.
+
+        Returns:
+            For each action, whether the current task may take it.
+        """
         return self.split(observation).pairs[..., 0, :, LEGAL] > 0
 
     def pad(self, observation: Array, larger: "Layout") -> Array:
-        """The observation in a layout with more rows or actions. The added actions are illegal."""
+        """Fit an observation into a layout with more rows or actions.
+
+        Args:
+            observation: a single observation in this layout.
+            larger: a layout with the same features.
+
+        Returns:
+            A new observation, in which the added actions are illegal.
+        """
         padded = larger.blank()
         for block, target in zip(self.split(observation), larger.split(padded), strict=True):
             target[tuple(map(slice, block.shape))] = block

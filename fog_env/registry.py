@@ -175,9 +175,18 @@ def env_class(env_id: str) -> type[OffloadEnv[Any]]:
 
 
 def make_scenario(env_id: str = "FogOffload-v0", preset: Preset = "default", **parameters: Any) -> Scenario:
-    """An environment's generator, with any of its parameters changed.
+    """Build a generator of instances.
 
-    `preset` is a built-in generator's name, a preset function, or a `Scenario` or its class.
+    Args:
+        env_id: the environment whose generator it is.
+        preset: a built-in generator's name, a preset function, or a `Scenario` or its class.
+        **parameters: changes to the generator's parameters.
+
+    Returns:
+        The generator, which any `preset` argument takes.
+
+    Raises:
+        InstanceError: if the id, the preset or a parameter is unknown, or a value is out of range.
     """
     return env_class(env_id).scenario_from(preset, parameters)
 
@@ -189,5 +198,20 @@ def generate(
     preset: Preset = "default",
     **parameters: Any,
 ) -> Instance:
-    """Instance number `seed` of the "train", "validation" or "test" stream of a generator."""
+    """Draw a random instance. The same arguments always give the same one.
+
+    Args:
+        env_id: the environment whose generator draws it.
+        seed: its number in the stream, from 0.
+        split: the stream: "train", "validation" or "test". No two streams share an instance.
+        preset: a built-in generator's name, a preset function, or a `Scenario` or its class.
+        **parameters: changes to the generator's parameters, such as `tasks=50`. The command
+            `fog-offload presets --env ID` lists them.
+
+    Returns:
+        The instance, which `baselines.solve` and `gym.make(env_id, instance=...)` take.
+
+    Raises:
+        InstanceError: if the id, the preset or a parameter is unknown, or a value is out of range.
+    """
     return make_scenario(env_id, preset, **parameters).generate(seed, split)

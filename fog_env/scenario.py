@@ -57,7 +57,11 @@ class Parameters:
 
     @classmethod
     def declarations(cls) -> dict[str, tuple[Field, str]]:
-        """Each parameter's rule and meaning. A subclass that only changes a default keeps both."""
+        """Describe the parameters. A subclass that only changes a default keeps its description.
+
+        Returns:
+            Each parameter's rule and meaning, by its name.
+        """
         declared: dict[str, tuple[Field, str]] = {}
         for base in filter(dataclasses.is_dataclass, reversed(cls.__mro__)):
             for field in dataclasses.fields(base):
@@ -72,6 +76,17 @@ class Parameters:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def replace(self, **changes: Any) -> Self:
+        """Change some parameters.
+
+        Args:
+            **changes: the new values.
+
+        Returns:
+            A checked copy.
+
+        Raises:
+            InstanceError: if a name is unknown, or a value is out of range.
+        """
         known = self.parameters
         for name in changes:
             if name not in known:
@@ -101,10 +116,28 @@ class Scenario(Parameters, ABC):
 
     @abstractmethod
     def draw(self, key: int) -> Instance:
-        """The instance with this key: the same one every time."""
+        """Draw an instance.
+
+        Args:
+            key: the seed of all that is random in it.
+
+        Returns:
+            The instance, which is the same one every time.
+        """
 
     def generate(self, seed: int, split: str = "test") -> Instance:
-        """Instance number `seed` of the "train", "validation" or "test" stream."""
+        """Draw an instance from one of three streams, which share none.
+
+        Args:
+            seed: its number in the stream.
+            split: "train", "validation" or "test".
+
+        Returns:
+            The instance.
+
+        Raises:
+            InstanceError: if the seed is negative, or the split is unknown.
+        """
         return self.draw(instance_key(split, seed))
 
 

@@ -36,7 +36,7 @@ class OffloadVectorEnv(KeepsSpec, VectorEnv):
     `info` holds the scalar one's keys as arrays. All episodes have one length, so they end together.
     `reset(options={"instance": ...})` takes one instance for all, or a list with one (or None) for each.
 
-    Arguments:
+    Args:
         num_envs: the number of episodes.
         threads: the most cores to use. Default: all.
         autoreset_mode: "NextStep", "SameStep" or "Disabled".

@@ -29,6 +29,12 @@ class Learner(ABC):
         tuning: the hyperparameters, as an object of `tuning_class`.
         device: the network's.
         batch_size: `tuning.batch_size`, or less for very large instances.
+
+    Args:
+        network: the network to train.
+        optimizer: its optimiser.
+        data: the run's environments and instances.
+        seed: is passed on to `prepare`.
     """
 
     #: The algorithm's hyperparameters.
@@ -47,19 +53,44 @@ class Learner(ABC):
 
     @classmethod
     def make_optimizer(cls, network: PlacementNetwork, tuning: Tuning) -> torch.optim.Optimizer:
-        """SOAP, unless a subclass returns another optimiser with one group of parameters."""
+        """Make the optimiser. A subclass may return another one.
+
+        Args:
+            network: the network to train.
+            tuning: the hyperparameters.
+
+        Returns:
+            An optimiser with one group of parameters. By default it is SOAP.
+        """
         return Soap(network.parameters(), tuning.learning_rate)
 
     @abstractmethod
     def prepare(self, seed: int) -> None:
-        """Make environments and buffers, and seed all that is random."""
+        """Make environments and buffers.
+
+        Args:
+            seed: the seed for all that is random.
+        """
 
     @abstractmethod
     def advance(self, learning_rate: float, remaining: float) -> tuple[int, dict[str, float]]:
-        """Learn for a moment, with the share `remaining` of the run to go. Return the steps, and metrics."""
+        """Learn for a moment.
+
+        Args:
+            learning_rate: its present value in the schedule.
+            remaining: the share of the run that is still to go.
+
+        Returns:
+            How many steps of the environment were made, and any metrics to log.
+        """
 
     def descend(self, loss: torch.Tensor, learning_rate: float) -> None:
-        """Take one step of the optimiser, with the gradient's norm clipped to 1."""
+        """Take one step of the optimiser, with the gradient's norm clipped to 1.
+
+        Args:
+            loss: the scalar to reduce.
+            learning_rate: the size of the step.
+        """
         self.optimizer.param_groups[0]["lr"] = learning_rate
         self.optimizer.zero_grad()
         loss.backward()

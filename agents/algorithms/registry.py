@@ -13,9 +13,12 @@ _ALGORITHMS: dict[str, Any] = {}
 def register_algorithm(name: str, learner: type | str) -> None:
     """Add a training algorithm, which `train` then takes as `algo`.
 
-    Arguments:
+    Args:
         name: what a run's folder knows it by. Registering one of your own again replaces it.
         learner: a subclass of `Learner`, or "module:class" to import it on its first use.
+
+    Raises:
+        AgentError: if the name is built in, or the learner is no subclass of `Learner`.
     """
     if registrations.is_built_in(_ALGORITHMS.get(name)):
         raise AgentError(f"{name} is built in, and cannot be replaced: choose another name")

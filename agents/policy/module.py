@@ -78,7 +78,11 @@ class PlacementNetwork(nn.Module):
         return Output(*eager.outputs(self, self.architecture, observations, layout))
 
     def snapshot(self) -> CompiledNetwork:
-        """The present weights, to act with."""
+        """Copy the present weights, to act with.
+
+        Returns:
+            The network in compiled form.
+        """
         with torch.no_grad():
             return CompiledNetwork(self.architecture, self._flat(True).cpu().numpy(), self.threads)
 

@@ -37,7 +37,7 @@ def train(
 ) -> Path:
     """Train an agent, and return the run's folder, which `load` and `fog_bench.compare` take.
 
-    Arguments:
+    Args:
         folder: a new or empty one. Default: a new one in `runs/`.
         resume: continue the interrupted run in `folder`, or in the folder given here. It keeps its settings,
             and any that are repeated must be the same. Give your own `env`, `preset` or `algo` again.
@@ -67,6 +67,13 @@ def train(
         reference (str): the solver that their gap is measured from. Default "oracle"; a heuristic is quicker.
         oracle_time_limit (float): its seconds for an instance. Default 10, or 1 for a best known reference.
         tuning (dict): the algorithm's hyperparameters, which `fog-offload train --tune list` shows.
+
+    Returns:
+        The run's folder.
+
+    Raises:
+        AgentError: if the folder is in use, or a resumed run's settings or inputs have changed.
+        InstanceError: if a setting, a parameter or a file is malformed.
     """
     from agents.training import creation, launch, run, run_folder  # These import torch.
 

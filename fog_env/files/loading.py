@@ -15,7 +15,17 @@ MODELS: dict[str, Any] = {}
 
 
 def load_instance(source: InstanceSource) -> Instance:
-    """Read an instance from a JSON file, or from a dict in the same format."""
+    """Read and validate an instance of any model.
+
+    Args:
+        source: the path of a JSON file, or a dict in the same format. An instance is returned as it is.
+
+    Returns:
+        The instance. A model of your own must have been registered first, since a file never imports code.
+
+    Raises:
+        InstanceError: if the file cannot be read or is malformed. The message names the file and the field.
+    """
     if isinstance(source, Instance):
         return source
     if not isinstance(source, str | os.PathLike):

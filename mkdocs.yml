@@ -4,22 +4,20 @@ use_directory_urls: false  # so that site/index.html also opens as a file
 
 nav:
   - Home: index.md
-  - tutorial.md
-  - Guide:
+  - Get started:
+      - tutorial.md
+      - published.md
+  - Guides:
       - environments.md
       - own-problems.md
-      - published.md
-      - clients.md
       - training.md
-      - deployment.md
+      - clients.md
       - multi-agent.md
-      - solvers.md
-      - queueing-oracle.md
       - comparing.md
-      - formats.md
+      - solvers.md
       - importing.md
+      - deployment.md
       - cluster.md
-      - upgrading.md
   - Models: []  # docs/hooks.py fills it
   - Measurements:
       - results.md
@@ -27,12 +25,17 @@ nav:
       - papers.md
   - Examples: []  # docs/hooks.py fills it
   - Reference:
+      - formats.md
+      - reference/reports.md
+      - reference/importing.md
+      - reference/oracles.md
+      - queueing-oracle.md
       - reference/environments.md
       - fog_env: reference/fog_env.md
       - baselines: reference/baselines.md
       - agents: reference/agents.md
       - fog_bench: reference/fog_bench.md
-      - fog_bench.importing: reference/importing.md
+      - upgrading.md
   - Development:
       - architecture.md
       - CONTRIBUTING.md

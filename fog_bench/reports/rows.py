@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import PercentFormatter
 
 from fog_bench.comparison.estimates import Estimate, per_instance
@@ -24,6 +25,9 @@ _SCREEN_INCHES = 9.0
 _BAR = 0.6
 _PENALTY: dict[str, Any] = {"facecolor": "white", "hatch": "//////", "linewidth": 0.5}
 _EXTRA: dict[str, Any] = _PENALTY | {"hatch": "......"}
+#: The white outline keeps an interval visible on a dark bar.
+_OUTLINE = [withStroke(linewidth=1.3, foreground="white")]
+_INTERVAL: dict[str, Any] = {"color": "black", "lw": 0.7, "ms": 3, "mew": 0.7, "path_effects": _OUTLINE}
 
 Panel = Callable[[Axes, Results], None]
 
@@ -76,7 +80,7 @@ def _cost_legend(results: Results) -> canvas.Legend:
 
 def _interval(axes: Axes, row: int, found: Estimate | None) -> None:
     if found and found.low is not None and found.high is not None and found.low < found.high:
-        axes.plot([found.low, found.high], [row, row], "|-", color="black", lw=0.7, ms=3, mew=0.7)
+        axes.plot([found.low, found.high], [row, row], "|-", **_INTERVAL)
 
 
 def _bars(axes: Axes, results: Results, name: str, measurement: str) -> None:

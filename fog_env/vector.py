@@ -14,7 +14,7 @@ from fog_env.fields import Choice, InstanceError, Integer, require_length
 from fog_env.files.specs import KeepsSpec
 from fog_env.instance import UNPLACED, Instance
 from fog_env.jit import Array, compiled_in_place
-from fog_env.jit.threads import BalancedParts, cores
+from fog_env.jit.threads import cores, in_parts
 from fog_env.scenario import STREAM_LENGTH
 from fog_env.sub_envs import KernelEnv
 
@@ -68,7 +68,6 @@ class OffloadVectorEnv(KeepsSpec, VectorEnv):
         self.action_space = batch_space(source.action_space, num_envs)
         wanted = cores() if threads is None else Integer(low=1).check(threads, "threads")
         self._threads = min(wanted, cores(), 1 + num_envs * self.layout.size // _FEATURES_PER_THREAD)
-        self._parts = BalancedParts(self._threads, self.num_envs)
         self._seeds: Array | None = None
         self._chosen: list[Instance] = []  # for this episode, in place of the stream's
         self._actions = np.zeros((source.task_count, num_envs), np.int64)  # in the order of the steps
@@ -77,7 +76,7 @@ class OffloadVectorEnv(KeepsSpec, VectorEnv):
         self._envs, self._scratch = source.make_sub_envs(self.num_envs)
 
     def _each_sub_env(self, kernel: Callable[..., None], *arguments: Any) -> None:
-        self._parts.run(kernel, self._envs, *arguments)
+        in_parts(kernel, self._threads, self.num_envs, self._envs, *arguments)
 
     def instance(self, index: int) -> Instance:
         """The instance that one of the environments is playing."""

@@ -4,7 +4,7 @@ import multiprocessing
 import os
 import subprocess
 import sys
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
@@ -73,21 +73,6 @@ def test_a_failure_in_one_part_waits_for_the_others():
     with pytest.raises(KeyboardInterrupt):
         threads.in_parts(kernel, 3, 7)
     assert sorted(finished) == [(2, 4), (4, 7)]
-
-
-@pytest.mark.parametrize(("thread_count", "count"), [(1, 5), (2, 9), (3, 2), (4, 50)])
-def test_balanced_parts_cover_the_range_once_even_if_no_other_thread_starts(thread_count, count, monkeypatch):
-    def kernel(first, end, visits):
-        assert first < end
-        visits[first:end] += 1
-
-    parts, visits = threads.BalancedParts(thread_count, count), np.zeros(count)
-    for _ in range(40):
-        parts.run(kernel, visits)
-    monkeypatch.setattr(threads._pool(), "submit", lambda *_: Future())
-    for _ in range(60):
-        parts.run(kernel, visits)
-    assert (visits == 100).all()
 
 
 @every_id

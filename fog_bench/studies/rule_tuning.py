@@ -39,11 +39,13 @@ def with_stored_values(plan: Plan, journal: Journal) -> Plan:
     earlier, now = journal.earlier, journal.settings
     if not (plan.tuned and earlier) or any(earlier.get(key) != now[key] for key in ("env", "instances")):
         return plan
-    with_results = {name for name, _ in journal.outcomes}
+    with_results, digests = {name for name, _ in journal.outcomes}, earlier["methods"]
     stored = {
         name: values
         for name, values in earlier.get("tuned", {}).items()
-        if name in plan.tuned and (name in with_results or earlier["methods"][name] == now["methods"][name])
+        if values
+        and name in plan.tuned
+        and (name in with_results or digests.get(name) == now["methods"][name])
     }
     return _with_values(plan, journal, stored)
 

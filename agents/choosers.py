@@ -94,7 +94,7 @@ def chooser_of(policy: Agent | str | Policy, seed: int, options: Mapping[str, An
     return _PolicyChooser(policy)
 
 
-class _ClosurePickler(cloudpickle.Pickler):  # type: ignore[misc]
+class _ClosurePickler(cloudpickle.Pickler):
     """Pickles closures, such as rules, but only names the kernels that they call.
 
     A kernel that was pickled whole would lose its cache, and be compiled again.
@@ -102,9 +102,9 @@ class _ClosurePickler(cloudpickle.Pickler):  # type: ignore[misc]
 
     def reducer_override(self, value: Any) -> Any:
         if is_jitted(value) and value.__module__ != "__main__":
-            module = sys.modules.get(value.__module__)
-            if getattr(module, value.__name__, None) is value:
-                return value.__name__
+            name = value.py_func.__name__
+            if getattr(sys.modules.get(value.__module__), name, None) is value:
+                return name
         return super().reducer_override(value)
 
 

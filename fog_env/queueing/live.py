@@ -85,7 +85,7 @@ class LiveQueues:
             yield
         except BaseException:
             for array, content in zip(arrays, contents, strict=True):
-                array.flat = np.frombuffer(content, array.dtype)
+                array.flat[:] = np.frombuffer(content, array.dtype)
             self._reports = reports
             raise
 

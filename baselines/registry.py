@@ -57,7 +57,8 @@ def register_solver(
         solver: `solver(instance, job, **options) -> Answer`, or "module:function" to import on first use.
             The model's evaluator scores its placement. Its `bound` and `proved` are taken on trust.
         env_id: the id whose instances it solves. Without one, it serves every id.
-        online: whether it places one task at a time, and reads only what its environment shows.
+        online: whether it places one task at a time, and reads only what its environment shows. An
+            oracle that proves nothing runs such a solver too, so as to be no worse.
         offered: `offered(env_id)` says whether `solver_names`, and so "all", list it for an id. It can
             still be asked for by name, and should then raise a `SolverError` that says what it lacks.
         note: what a comparison's reports say of it, as the rest of a sentence that begins with its label.
@@ -149,6 +150,18 @@ def solver_note(solver: str, env_id: str) -> str:
 def is_online(solver: str, env_id: str) -> bool:
     """Whether a solver decides without knowledge of later tasks in this environment."""
     return env_class(env_id).online and _solvers(env_id)[solver].online
+
+
+def online_rules(env_id: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """An id's solvers that place one task at a time: its own or a user's, and those that every id has."""
+    own: dict[str, Any] = {}
+    common: dict[str, Any] = {}
+    solvers = _solvers(env_id)
+    for name in solver_names(env_id):
+        if (entry := solvers[name]).online and name != "oracle":
+            is_common = entry is _SOLVERS[None].get(name) and registrations.is_built_in(entry.solver)
+            (common if is_common else own)[name] = registrations.resolve(entry.solver)
+    return own, common
 
 
 def solver_digest(solver: str, env_id: str) -> str:

@@ -11,13 +11,16 @@ from typing import Any, Literal
 import numpy as np
 from numba.core import event
 
+from baselines.gap import gap
 from baselines.watch import Watch, watching
-from fog_env.fields import POSITIVE, Integer
+from fog_env.fields import POSITIVE, SMALLEST, Integer
 from fog_env.instance import Allocation, Instance
 from fog_env.jit import Array
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown", "invalid"]
 SOLUTION_FORMAT = 1
+#: A proof's bound may be this gap from its objective. No exact solver may be given a tolerance above 1e-4.
+_LOOSEST_PROOF = 2e-4
 
 
 class SolverError(ValueError):
@@ -117,7 +120,8 @@ class Answer:
     Attributes:
         placement: an action for each task in file order, or None if nothing was found.
         bound: a valid bound on the optimum: from below, or from above if the objective is maximised.
-        proved: whether the placement is optimal or, if there is none, the instance is infeasible.
+        proved: whether the placement is optimal or, if there is none, the instance is infeasible. A
+            placement whose objective does not meet `bound` is not called optimal.
         allocation: only from a solver that chooses its own resources. Otherwise the best one is computed.
         work: counts of what the solver did, such as tree nodes.
     """
@@ -177,6 +181,13 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _meets(bound: float, objective: float, instance: Instance) -> bool:
+    """A fairness objective may be near 0, so its gap is what counts, and not its relative difference."""
+    if math.isclose(bound, objective, rel_tol=_LOOSEST_PROOF, abs_tol=SMALLEST):
+        return True
+    return instance.maximise and abs(gap(instance, bound, objective)) <= _LOOSEST_PROOF
+
+
 def run(
     solver: Callable[[Any, Job], Answer],
     instance: Instance,
@@ -201,12 +212,13 @@ def run(
     violations = score.violations + tuple(
         f"task {task} is not placed" for task, a in enumerate(placement) if a < 0
     )
-    status: Status = "invalid" if violations else "optimal" if answer.proved else "feasible"
-    if not violations and (answer.proved or bound is not None):
+    proved = answer.proved and (answer.bound is None or _meets(answer.bound, score.objective, instance))
+    status: Status = "invalid" if violations else "optimal" if proved else "feasible"
+    if not violations and (proved or bound is not None):
         # Rounding may carry a bound a hair past the objective, but no further.
         bound = score.objective if bound is None else bound
         past = bound < score.objective if instance.maximise else bound > score.objective
-        if (past or answer.proved) and math.isclose(bound, score.objective, rel_tol=1e-9):
+        if (past or proved) and math.isclose(bound, score.objective, rel_tol=1e-9):
             bound = score.objective
     return Solution(
         status,

@@ -7,11 +7,15 @@ more states dominate each other.
 """
 
 import math
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from baselines.graph.bound import Problem, look_ahead, lower_bound, problem_of
 from baselines.graph.rules import heft, rollout
+from baselines.safeguard import no_worse_than
+from baselines.search.beam import root_bound
 from baselines.search.oracle import search
 from baselines.solution import Answer, Job
 from fog_env.dynamics import Dynamics, Functions
@@ -21,7 +25,7 @@ from fog_env.graph.physics import FREE, MAKESPAN, PARENTS_SENT, RADIO, READY, fi
 from fog_env.jit import Array, compiled_inline
 
 _LOOK_AHEAD_TASKS = 64
-_MOST_STORED_ENTRIES = 20_000_000  # The search stores a state for each task, several times over.
+_MOST_STORED_ENTRIES = 20_000_000  # Scoring a placement stores a state for each task.
 
 
 @compiled_inline
@@ -69,20 +73,21 @@ def dynamics_of(instance: GraphInstance) -> Dynamics:
 
 
 def oracle(instance: GraphInstance, job: Job, patience: float = 1.0) -> Answer:
-    """The best placement in HEFT's order. A graph too large to search gets the better rule's, with a bound.
+    """The best placement in HEFT's order. A graph too large to search gets the best rule's, with a bound.
 
     It stops before its time limit once a proof is out of reach, and the placement has long stopped
     improving. `patience` multiplies that wait.
     """
     patience = Number().check(patience, "patience")
-    starts = (np.array(rule(instance, job).placement) for rule in (rollout, heft))
+    return no_worse_than([], partial(_solve, patience=patience), instance, job)
+
+
+def _solve(instance: GraphInstance, job: Job, patience: float) -> Answer:
+    starts = [np.array(rule(instance, job).placement) for rule in (heft, rollout)]
     placement = min(starts, key=lambda start: instance.evaluate(start).objective)
     dynamics = dynamics_of(instance)
-    state = dynamics.state.copy()
-    _arrive(dynamics.data, state, 0)
-    bound = lower_bound(dynamics.data, state, 0)
-    if dynamics.tasks * len(state) > _MOST_STORED_ENTRIES:
-        return Answer(placement, bound)
-    answer = search(dynamics, job, [placement[instance.order]], bound=bound, patience=patience)
+    if dynamics.tasks * len(dynamics.state) > _MOST_STORED_ENTRIES:
+        return Answer(placement, root_bound(dynamics))
+    answer = search(dynamics, job, [placement[instance.order]], patience=patience)
     placement[instance.order] = answer.placement
-    return Answer(placement, answer.bound, answer.proved, work=answer.work)
+    return replace(answer, placement=placement)

@@ -1,18 +1,38 @@
 """List scheduling of a task graph."""
 
-from baselines.policies import follow_rule, play
+import numpy as np
+
+from baselines.policies import play
 from baselines.solution import Answer, Job
 from fog_env.graph.env import GraphEnv
+from fog_env.graph.instance import GraphInstance
+from fog_env.graph.physics import first_state, place_task, times_at
+from fog_env.graph.system import Graph
 from fog_env.instance import Instance
+from fog_env.jit import Array, compiled_in_place
 
 
-def heft(instance: Instance, job: Job) -> Answer:
+def heft(instance: GraphInstance, job: Job) -> Answer:
     """HEFT (Topcuoglu, Hariri and Wu, 2002): each task, in order of rank, goes where it is done soonest.
 
     It departs from the paper as this model does: a rank sums least times and not mean ones, leaves out the
     edges' data, and no task is inserted into an earlier gap. Energy plays no part.
     """
-    return follow_rule(instance, job, lambda env: env.previews()["done_s"].argmin())
+    places = np.zeros(instance.task_count, np.int64)
+    _place_soonest(instance.graph, first_state(instance.graph), places)
+    return Answer(places[np.argsort(instance.order)])
+
+
+@compiled_in_place
+def _place_soonest(graph: Graph, state: Array, places: Array) -> None:
+    """This builds no observation, which with many nodes is nearly all the work of an episode."""
+    for task in range(len(places)):
+        soonest_s = np.inf
+        for place in range(len(graph.s_per_mbit)):
+            done_s = times_at(graph, state, task, place).done_s
+            if done_s < soonest_s:
+                places[task], soonest_s = place, done_s
+        place_task(graph, state, task, places[task])
 
 
 def rollout(instance: Instance, job: Job) -> Answer:

@@ -1,124 +1,95 @@
-"""Simulated annealing over placements.
+"""Simulated annealing over placements, in *sweeps* that try one move at each task from first to last.
 
-A move changes one action, changes two that are near each other, or swaps two. The later tasks are then played
-again, but only until the state rejoins the old trajectory, after which nothing differs. On the way, an action
-that has become illegal gives way to the cheapest, and in some moves so does one that was expensive.
+Moves are made in batches, after each of which the true cost is known. If that is much more than the moves
+promised, their replays ended too soon: the horizon grows, and a batch that did harm is undone. Otherwise the
+horizon shrinks a little. So it settles at how far an action's effects reach in this model.
 """
 
-import math
-from collections.abc import Generator
-from typing import Any, NamedTuple
+import itertools
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from baselines.search.beam import first_layer, steps_per_call
+from baselines.search.beam import steps_per_call
 from baselines.search.incumbent import RELATIVE_GAP, Incumbent
-from baselines.search.kernels import CHEAPEST, take
-from fog_env.dynamics import Functions, copy_state, kernel
+from baselines.search.kernels import CHEAPEST
+from baselines.search.moves import Batch, Replayer, draw_moves
 from fog_env.jit import Array
 
-_HOTTEST, _COLDEST = 1.0, 0.03  # These are temperatures, in units of a task's mean cost.
-_NEARBY_TASKS = 8
-_EXPENSIVE = 2.0  # This is in the same units.
-_HOPELESS = 4.0  # A move is abandoned once it is this far, in the same units, from being accepted.
-#: The columns of a move's uniform random numbers.
-_TASK, _KIND, _DISTANCE, _ACTION, _SECOND_ACTION, _REPAIR, _ACCEPTANCE = range(7)
+#: A run's last temperature, in units of a task's typical cost.
+_COLDEST = 0.015
+#: The typical cost is at most this many times the median of what a worsening move adds.
+_MOST_MEDIAN_RISES = 4.0
+#: A batch was misled if it costs this many times the temperature more than its moves promised.
+_MISLED = 10.0
+_FIRST_HORIZON, _HORIZON_GROWTH, _HORIZON_DECAY = 200.0, 1.5, 0.97
+#: Each batch plays the whole episode once, so it makes at least this many steps for each task.
+_BATCH_STEPS_PER_TASK, _BATCH_STEPS_PER_TASK_AS_PYTHON = 10, 3
+_RANDOM_STARTS = 3
 
 
-class Trajectory(NamedTuple):
-    actions: Array
-    #: The state in which each task is placed, and then the last.
-    states: Array
-    costs: Array
+class Annealer:
+    """Improves an incumbent. Its generators yield the number of steps of the model that they have made."""
 
+    def __init__(self, best: Incumbent, rng: np.random.Generator) -> None:
+        self._best, self._rng, self._dynamics = best, rng, best.dynamics
+        self._replayer = Replayer(best.dynamics)
+        self._horizon = min(_FIRST_HORIZON, best.dynamics.tasks)
+        self._steps_per_move = self._horizon
+        self._median_rise = np.inf
+        #: The steps of the model that all its runs have made.
+        self.steps = 0
 
-def anneal(
-    best: Incumbent, start: Array, steps: int, rng: np.random.Generator
-) -> Generator[int, None, Array]:
-    """Cool from `start` over about so many steps of the model, and return the best placement that is met."""
-    dynamics = best.dynamics
-    current = Trajectory(start.copy(), *dynamics.trajectory(start))
-    first_arrival = first_layer(dynamics).costs[0]  # No move changes this cost, or plays it again.
-    current.costs[0] -= first_arrival
-    trial, cheapest = Trajectory._make(map(np.copy, current)), start.copy()
-    mean_cost, least, done = np.abs(current.costs).mean(), current.costs.sum(), 0
-    moves = 1 + min(steps // 20, steps_per_call(dynamics)) // (dynamics.tasks + dynamics.actions)
-    while done < steps:
-        temperature = mean_cost * _HOTTEST * (_COLDEST / _HOTTEST) ** (done / steps)
-        arrays = rng.random((moves, _ACCEPTANCE + 1)), np.zeros(1, np.int64), current, trial, cheapest
-        excess = current.costs.sum() - least + RELATIVE_GAP * abs(least)
-        made, improved = dynamics.run(_make_moves, dynamics.actions, mean_cost, temperature, excess, *arrays)
-        if improved:
-            least = best.offer(cheapest) - first_arrival
-        done += made
-        yield made
-    return cheapest
+    def try_plain_placements(self) -> Iterator[int]:
+        """Offer the cheapest actions, each constant action, and some random placements."""
+        tasks, actions = self._dynamics.tasks, self._dynamics.actions
+        constant = (np.full(tasks, action) for action in (CHEAPEST, *range(1, actions)))
+        for plan in itertools.chain(constant, self._rng.integers(actions, size=(_RANDOM_STARTS, tasks))):
+            played = self._replayer.follow(plan)
+            self._best.keep(played.actions, played.cost)
+            yield played.steps
 
+    def anneal(self, start: Array, sweeps: int, hottest: float) -> Generator[int, None, Array]:
+        """Cool from `start` over so many sweeps, and return the last placement.
 
-@kernel
-def _same(one: Array, other: Array) -> bool:
-    for entry in range(len(one)):  # noqa: SIM110, as numba cannot compile a generator.
-        if one[entry] != other[entry]:
-            return False
-    return True
+        `hottest` is the first temperature, in units of a task's typical cost.
+        """
+        dynamics, total = self._dynamics, sweeps * self._dynamics.tasks
+        current = self._replayer.follow(start)
+        typical_cost = self._typical_cost(current)
+        for numbers in self._batches(total):
+            temperatures = typical_cost * hottest * (_COLDEST / hottest) ** (numbers / total)
+            moves = draw_moves(dynamics, numbers % dynamics.tasks, temperatures, typical_cost, self._rng)
+            batch = self._replayer.make(moves, current.actions, int(self._horizon), typical_cost)
+            misled = batch.cost - current.cost - batch.expected_change > _MISLED * temperatures[-1]
+            if not misled or batch.cost < current.cost:
+                current = batch
+            self._record(batch, misled)
+            yield batch.steps
+        # A smaller change than this is mere rounding.
+        if len(rises := batch.changes[batch.changes > RELATIVE_GAP * batch.mean_cost]):
+            self._median_rise = float(np.median(rises))
+        return current.actions
 
+    def _typical_cost(self, played: Batch) -> float:
+        """A task's mean cost, unless moves change far less: most of the cost may be beyond their reach."""
+        sizes = played.mean_cost, _MOST_MEDIAN_RISES * self._median_rise
+        return min((size for size in sizes if 0 < size < np.inf), default=0.0)
 
-@kernel
-def _make_moves(
-    model: Functions,
-    data: Any,
-    tasks: int,
-    actions: int,
-    mean_cost: float,
-    temperature: float,
-    excess: float,
-    moves: Array,
-    position: Array,
-    current: Trajectory,
-    trial: Trajectory,
-    cheapest: Array,
-) -> tuple[int, bool]:
-    """Return the steps made, and whether `cheapest` now holds a better placement.
+    def _batches(self, moves: int) -> Iterator[Array]:
+        """The numbers of so many moves, in batches that are short enough to keep a time limit."""
+        dynamics, done = self._dynamics, 0
+        per_task = _BATCH_STEPS_PER_TASK if dynamics.functions.compiled else _BATCH_STEPS_PER_TASK_AS_PYTHON
+        steps = max(steps_per_call(dynamics), per_task * dynamics.tasks)
+        while done < moves:
+            first, done = done, min(done + 1 + int(steps / self._steps_per_move), moves)
+            yield np.arange(first, done)
 
-    `excess` is how much more `current` costs than `cheapest` does.
-    `position` counts the moves, so that a call that fails in the user's code can go on from the same move.
-    """
-    steps, improved = 0, False
-    while position[0] < len(moves):
-        move = moves[position[0]]
-        first = int(move[_TASK] * tasks)
-        second = min(first + 1 + int(move[_DISTANCE] ** 2 * _NEARBY_TASKS), tasks - 1)
-        first_action, second_action = int(move[_ACTION] * actions), int(move[_SECOND_ACTION] * actions)
-        if move[_KIND] < 0.35:
-            second, second_action = first, first_action
-        elif move[_KIND] < 0.6:
-            first_action, second_action = current.actions[second], current.actions[first]
-        elif move[_KIND] < 0.8:
-            second_action = current.actions[first]  # The second task takes the place that the first leaves.
-        allowance = -temperature * math.log(1.0 - move[_ACCEPTANCE])
-        expensive = _EXPENSIVE * mean_cost if move[_REPAIR] < 0.5 else math.inf
-
-        change, end = 0.0, first
-        copy_state(current.states[first], trial.states[first])
-        while end < tasks and change < allowance + _HOPELESS * mean_cost:
-            wanted = CHEAPEST if current.costs[end] > expensive else current.actions[end]
-            wanted = first_action if end == first else second_action if end == second else wanted
-            action, cost = take(
-                model, data, tasks, end, actions, wanted, trial.states[end], trial.states[end + 1]
-            )
-            trial.actions[end], trial.costs[end] = action, cost
-            change, end = change + cost - current.costs[end], end + 1
-            steps += 2 if action == wanted else actions + 2
-            if end > second and _same(trial.states[end], current.states[end]):
-                break
-        if change < allowance:
-            for task in range(first, end):
-                current.actions[task], current.costs[task] = trial.actions[task], trial.costs[task]
-                copy_state(trial.states[task + 1], current.states[task + 1])
-            excess += change
-            if excess < 0:
-                for task in range(tasks):
-                    cheapest[task] = current.actions[task]
-                excess, improved = 1e-9 * mean_cost, True
-        position[0] += 1
-    return steps + len(moves), improved
+    def _record(self, batch: Batch, misled: bool) -> None:
+        """Keep a batch's placement if it is the best, and adapt the horizon and the size of a batch."""
+        if batch.cost < self._best.cutoff:
+            self._best.keep(batch.actions, batch.cost)
+        longer = min(_HORIZON_GROWTH * self._horizon + 1, self._dynamics.tasks)
+        self._horizon = longer if misled else _HORIZON_DECAY * self._horizon
+        self._steps_per_move = (self._steps_per_move + batch.steps / len(batch.changes)) / 2
+        self.steps += batch.steps

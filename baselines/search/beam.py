@@ -26,7 +26,9 @@ from fog_env.jit import Array
 DominanceCheck = Callable[[int, Array, Array], None]
 _MEMORY_BYTES = 400_000_000
 _MOST_CHILDREN = 2_000_000
-_ENTRIES_PER_CALL = 5_000_000  # Each step copies a state.
+_MOST_CHILDREN_AS_PYTHON = 200_000
+_WORK_PER_CALL, _WORK_PER_CALL_AS_PYTHON = 50_000, 2_000
+_ENTRIES_PER_STEP = 100  # Copying this much of a state takes about as long as a step of a model.
 _ROLLOUT_TASKS = 8
 _ROLLOUTS_PER_KEPT_STATE = 4
 _CHECKED_PAIRS = 64
@@ -51,15 +53,25 @@ class Layer(NamedTuple):
 
 def steps_per_call(dynamics: Dynamics) -> int:
     """A kernel returns after about this many steps, so that the time limit is kept."""
-    return min(
-        100_000 if dynamics.functions.compiled else 2_000, 1 + _ENTRIES_PER_CALL // (1 + len(dynamics.state))
-    )
+    work = _WORK_PER_CALL if dynamics.functions.compiled else _WORK_PER_CALL_AS_PYTHON
+    return 1 + work // copy_work(dynamics)
+
+
+def copy_work(dynamics: Dynamics) -> int:
+    """A step on a copy of the state takes about as long as this many steps in place."""
+    return 1 + len(dynamics.state) // _ENTRIES_PER_STEP
+
+
+def beam_work(dynamics: Dynamics, width: int, rollouts: bool = False) -> int:
+    """What it takes a beam to reach the end of the episode, in steps in place."""
+    work = width * dynamics.tasks * dynamics.actions * copy_work(dynamics)
+    return work * (1 + _ROLLOUTS_PER_KEPT_STATE * _ROLLOUT_TASKS) if rollouts else work
 
 
 def widest_beam(dynamics: Dynamics) -> int:
     """The most states whose children, and whose origins at every task, fit in memory."""
     bytes_per_state = 8 * dynamics.actions * (len(dynamics.state) + 6) + 4 * dynamics.tasks
-    children = _MOST_CHILDREN if dynamics.functions.compiled else _MOST_CHILDREN // 10
+    children = _MOST_CHILDREN if dynamics.functions.compiled else _MOST_CHILDREN_AS_PYTHON
     return max(min(_MEMORY_BYTES // bytes_per_state, children // dynamics.actions), 1)
 
 
@@ -69,9 +81,17 @@ def first_layer(dynamics: Dynamics) -> Layer:
     return Layer(states[:1], costs, np.full(1, -math.inf), np.zeros(1, np.int32))
 
 
+def root_bound(dynamics: Dynamics) -> float:
+    """What the model's `bound` says of the whole episode."""
+    layer = first_layer(dynamics)
+    replace(dynamics, tasks=1).run(kernels.bounds_along, layer.states, layer.bounds)
+    return float(layer.costs[0] + layer.bounds[0])
+
+
 def children_of(
     dynamics: Dynamics, states: Array, costs: Array, task: int, cutoff: float, allowed: Array | None = None
 ) -> Generator[int, None, Layer]:
+    """The next layer: the states that the allowed actions lead to, whose bounds are below the cutoff."""
     allowed = np.ones(dynamics.actions, bool) if allowed is None else allowed
     actions, count = int(allowed.sum()), 0
     size = len(states) * actions
@@ -138,7 +158,9 @@ def guided_beam(
             kept = kept[np.argsort(layer.costs[kept] + values, kind="stable")[:width]]
         layer = layer.subset(kept)
         origins.append(layer.origins)
-    layer = yield from children_of(dynamics, layer.states, layer.costs, dynamics.tasks - 1, math.inf)
+    layer = yield from children_of(
+        dynamics, layer.states, layer.costs, dynamics.tasks - 1, math.inf, allowed[-1]
+    )
     return _actions_of(dynamics, layer, origins) if len(layer.costs) else np.zeros(dynamics.tasks, np.int64)
 
 
@@ -151,8 +173,11 @@ def _best_of(layer: Layer, ranks: Array, width: int, dominance: bool) -> Generat
 
 def _rollout_values(dynamics: Dynamics, states: Array, task: int) -> Generator[int, None, Array]:
     end, values = min(task + _ROLLOUT_TASKS, dynamics.tasks), np.empty(len(states))
-    steps, plan = (end - task) * (dynamics.actions + 1), np.full(dynamics.tasks, kernels.CHEAPEST)
-    stride, scratch = 1 + steps_per_call(dynamics) // steps, (plan.copy(), np.empty((2, states.shape[1])))
+    steps, scratch = (
+        (end - task) * (dynamics.actions + 1),
+        (np.empty(dynamics.tasks, np.int64), np.empty((2, states.shape[1]))),
+    )
+    stride, plan = 1 + steps_per_call(dynamics) // steps, np.full(dynamics.tasks, kernels.CHEAPEST)
     for first in range(0, len(states), stride):
         part = slice(first, first + stride)
         dynamics.run(
@@ -160,16 +185,6 @@ def _rollout_values(dynamics: Dynamics, states: Array, task: int) -> Generator[i
         )
         yield len(values[part]) * steps
     return values
-
-
-def follow(dynamics: Dynamics, plan: Array) -> Array:
-    """The placement that follows a plan, and takes the cheapest action wherever the plan's is illegal."""
-    taken, scratch = plan.copy(), np.empty((2, len(dynamics.state)))
-    states = first_layer(dynamics).states
-    dynamics.run(
-        kernels.roll_out, 0, dynamics.tasks, dynamics.actions, plan, states, np.empty(1), taken, scratch
-    )
-    return taken
 
 
 def _actions_of(dynamics: Dynamics, last: Layer, origins: list[Array]) -> Array:

@@ -8,7 +8,8 @@ import math
 import numpy as np
 
 from baselines.search import kernels
-from baselines.search.beam import first_layer, follow
+from baselines.search.beam import first_layer
+from baselines.search.moves import Replayer
 from fog_env.custom.errors import wrong_result
 from fog_env.custom.instance import ModelInstance
 from fog_env.dynamics import Dynamics
@@ -38,10 +39,11 @@ def check_bound(instance: ModelInstance, actions: Array) -> None:
 
 def check_bound_at_random(instance: ModelInstance, rng: np.random.Generator) -> None:
     """Check it on episodes that begin at random, and end with the cheapest actions."""
+    replayer = Replayer(instance.dynamics)
     for random_tasks in np.linspace(0, instance.task_count, _RANDOM_EPISODES).astype(int):
         plan = rng.integers(instance.action_count, size=instance.task_count)
         plan[random_tasks:] = kernels.CHEAPEST
-        check_bound(instance, follow(instance.dynamics, plan))
+        check_bound(instance, replayer.follow(plan).actions)
 
 
 def check_monotone(instance: ModelInstance, task: int, smaller: Array, larger: Array) -> None:

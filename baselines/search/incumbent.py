@@ -39,8 +39,6 @@ class Incumbent:
         """
         costs = self.dynamics.trajectory(actions)[1].tolist()
         cost = sum(costs)
-        if cost == -math.inf:
-            raise overflow_error(self.dynamics)
         # Sums in another order may differ by rounding.
         rounding = sum(RELATIVE_GAP * abs(each) for each in costs if each < math.inf)
         if expected_cost is not None and abs(cost - expected_cost) > rounding:
@@ -50,10 +48,16 @@ class Incumbent:
                 f"{sign * expected_cost:.9g} and then {sign * cost:.9g}. Draw all that is random in draw(), "
                 "and keep all that changes in the state"
             )
-        if cost < self.cost:
-            self.cost, self.actions = cost, np.array(actions, np.int64)
-            self._job.report(cost=cost)
+        self.keep(actions, cost)
         return cost
+
+    def keep(self, actions: Sequence[int] | Array, cost: float) -> None:
+        """`offer`, for a placement that has just been played."""
+        if cost == -math.inf:
+            raise overflow_error(self.dynamics)
+        if cost < self.cost:
+            self.cost, self.actions = float(cost), np.array(actions, np.int64)
+            self._job.report(cost=self.cost)
 
     def raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, min(bound, self.cost))

@@ -63,27 +63,36 @@ def bounds_along(model: Functions, data: Any, tasks: int, states: Array, bounds:
 
 
 @kernel
-def take(
+def cheapest_action(
+    model: Functions, data: Any, tasks: int, task: int, actions: int, first: int, state: Array, scratch: Array
+) -> int:
+    """The action that `greedy` would take. Of several, it is the next from `first` on, in a circle."""
+    cheapest, least = 0, math.inf
+    for turn in range(first, first + actions):
+        action = turn if turn < actions else turn - actions
+        copy_state(state, scratch)
+        cost = model.step(data, scratch, task, action)
+        if cost < math.inf and task + 1 == tasks:
+            cost += model.final(data, scratch)
+        if cost < least:
+            cheapest, least = action, cost
+    return cheapest
+
+
+@kernel
+def _take(
     model: Functions, data: Any, tasks: int, task: int, actions: int, wanted: int, state: Array, after: Array
 ) -> tuple[int, float]:
     """Take the wanted action, or the cheapest if that is illegal. Return the action and its cost."""
-    action = wanted
     while True:
-        searched = action == CHEAPEST
-        if searched:
-            action, least = 0, math.inf
-            for other in range(actions):
-                copy_state(state, after)
-                cost = model.step(data, after, task, other)
-                if cost < least and task + 1 == tasks:
-                    cost += model.final(data, after)
-                if cost < least:
-                    action, least = other, cost
+        action = wanted
+        if wanted == CHEAPEST:
+            action = cheapest_action(model, data, tasks, task, actions, 0, state, after)
         copy_state(state, after)
         cost = advance(model, data, tasks, after, task, action)
-        if searched or cost < math.inf:
+        if wanted == CHEAPEST or cost < math.inf:
             return action, cost
-        action = CHEAPEST
+        wanted = CHEAPEST
 
 
 @kernel
@@ -109,7 +118,7 @@ def roll_out(
         state, after, value = scratch[0], scratch[1], 0.0
         copy_state(states[index], state)
         for task in range(first, end):
-            taken[task], cost = take(model, data, tasks, task, actions, plan[task], state, after)
+            taken[task], cost = _take(model, data, tasks, task, actions, plan[task], state, after)
             state, after, value = after, state, value + cost
         bound = model.bound(data, state, end) if end < tasks else 0.0
         values[index] = value + bound if bound > -math.inf else value

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from baselines.policies import greedy
+from baselines.safeguard import no_worse_than
 from baselines.search.incumbent import Incumbent
 from baselines.search.oracle import checked_starts, search
 from baselines.slotted.annealing import anneal
@@ -39,6 +41,10 @@ def oracle(
         InstanceError: if `patience` is negative, or one of `starts` is not a placement of this instance.
     """
     patience = Number().check(patience, "patience")
+    return no_worse_than([], partial(_solve, patience=patience, starts=starts), instance, job)
+
+
+def _solve(instance: ModelInstance, job: Job, patience: float, starts: Iterable[Sequence[int]]) -> Answer:
     best = Incumbent(instance.dynamics, job)
     for placement in (*checked_starts(instance, starts), *_placements_of_rules(instance, job)):
         best.offer(placement)

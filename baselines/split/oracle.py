@@ -9,6 +9,7 @@ import numpy as np
 
 from baselines.queueing import time_prices
 from baselines.queueing.time_prices import Subproblem, TimePrices
+from baselines.safeguard import no_worse_than
 from baselines.search.oracle import search
 from baselines.solution import Answer, Job
 from baselines.split.dynamics import dynamics_of, pieces_of
@@ -23,7 +24,7 @@ from fog_env.split.physics import MAIN
 _PRICING_SHARE = 0.4  # The prices get at most this share of the time.
 _SLOWDOWN = 15  # The fine stage takes about this many times as long as the rough one.
 #: Many actions are nearly alike, so the search waits far less for each than it does in a user's model.
-_PATIENCE, _PROOF_STEPS = 0.04, 10_000_000
+_PATIENCE, _PROOF_STEPS = 0.03, 10_000_000
 
 
 def oracle(instance: SplitInstance, job: Job, patience: float = 1.0) -> Answer:
@@ -33,6 +34,10 @@ def oracle(instance: SplitInstance, job: Job, patience: float = 1.0) -> Answer:
     improving. `patience` multiplies that wait, and the work that is spent on a proof.
     """
     patience = NON_NEGATIVE.check(patience, "patience")
+    return no_worse_than([], partial(_solve, patience=patience), instance, job)
+
+
+def _solve(instance: SplitInstance, job: Job, patience: float) -> Answer:
     pieces, hard = pieces_of(instance), instance.miss_penalty is None
     if hard:  # The search needs a drop to be legal. It may then find invalid placements, so it reports none.
         pieces["fixed_cost"][:, DROP, MAIN], job = 2 * _cost_limit(instance), job.stage(job.remaining)
@@ -58,7 +63,8 @@ def oracle(instance: SplitInstance, job: Job, patience: float = 1.0) -> Answer:
 def _good_prices(system: System, pieces: Array, start: Array, job: Job) -> tuple[TimePrices, Subproblem]:
     """Prices, and the subproblem to bound with. The placement `start` gives the units of time and cost.
 
-    A rough stage comes first. If time allows, a second refines its prices on shorter slots.
+    A rough stage comes first. If time allows, a second refines its prices on shorter slots. The prices guide
+    the search, so its course depends on the time limit and on the machine's speed.
     """
     arrivals_s, deadlines_s = system.tasks["arrival_s"].copy(), system.tasks["deadline_s"]
     pricer, budget = Pricer(pieces, arrivals_s, job), job.stage(_PRICING_SHARE * job.remaining)

@@ -13,8 +13,10 @@ import baselines
 import fog_env
 from baselines import solution
 from baselines.search import beam, oracle
+from baselines.search.annealing import Annealer
 from baselines.search.dominance import select
 from baselines.search.incumbent import Incumbent
+from baselines.search.moves import Replayer, draw_moves
 from fog_env.registry import ENVIRONMENTS
 from tests.support.models import ClaimedTables, Dues, Rewards, Tables, claiming, exhaustive_optimum
 
@@ -232,3 +234,93 @@ def test_an_episode_that_beats_a_proved_optimum_is_an_error():
     with pytest.raises(baselines.SolverError, match=r"beats the proved optimum.*bound or monotone"):
         for action in best.placement:
             env.step(action)
+
+
+class Promise(fog_env.Model):
+    """Action 1 is the cheaper at once, but may cost more `delay` tasks later. The state never rejoins."""
+
+    delay: int = 1
+
+    def draw(self, rng):
+        state = np.zeros(301)  # It is large enough to be played in blocks.
+        fines = rng.choice([0.0, 3.0], 300) * (np.arange(300) + self.delay < 300)
+        return {"tasks": 300, "actions": 2, "state": state, "fines": fines, "delay": self.delay}
+
+    @staticmethod
+    def arrive(data, state, task):
+        return state[task - data.delay] * data.fines[task - data.delay] if task >= data.delay else 0.0
+
+    @staticmethod
+    def step(data, state, task, action):
+        state[task] = action
+        return 2.0 - action
+
+
+@pytest.mark.parametrize("delay", [3, 250])
+def test_annealing_finds_how_far_an_actions_effects_reach(delay, register):
+    register("Promise-v0", Promise)
+    instance = fog_env.generate("Promise-v0", delay=delay)
+    best = Incumbent(instance.dynamics, baselines.Job(None, 0, ""))
+    annealer = Annealer(best, np.random.default_rng(0))
+    finish(annealer.anneal(best.actions, 400, 0.3))
+    assert (
+        best.cost == 300 + np.count_nonzero(instance.data.fines) == instance.evaluate(best.actions).objective
+    )
+    if delay == 3:  # Replaying to the end would take 150 steps for each move.
+        assert annealer.steps < 50 * 400 * 300
+
+
+@pytest.mark.parametrize("servers", [3, 250], ids=["a task to a block", "three"])
+def test_moves_give_legal_placements_and_their_true_costs(servers):
+    rng, instance = np.random.default_rng(0), fog_env.generate("Tables-v0", tasks=40, servers=servers)
+    dynamics, replayer = instance.dynamics, Replayer(instance.dynamics)
+    batch, seen = replayer.follow(rng.integers(3, size=40)), set()
+    for horizon in (0, 3, 40) * 10:
+        moves = draw_moves(dynamics, np.arange(80) % 40, np.ones(80), 1.0, rng)
+        before, batch = batch, replayer.make(moves, batch.actions, horizon, 1.0)
+        score = instance.evaluate(batch.actions)
+        assert not score.violations and batch.cost == pytest.approx(score.objective)
+        assert horizon < 40 or batch.cost == pytest.approx(before.cost + batch.expected_change)
+        seen.add(batch.cost)
+    assert len(seen) > 20
+
+
+def test_a_wide_guided_beam_finds_the_best_of_the_allowed_actions():
+    narrow_misses = 0
+    for seed in range(8):
+        instance = fog_env.generate("Tables-v0", seed, twist=2.0)
+        allowed = np.random.default_rng(seed).random((6, 3)) < 0.8
+        allowed[:, 0] = True
+        scores = map(instance.evaluate, itertools.product(*map(np.flatnonzero, allowed)))
+        least = min(score.objective for score in scores if not score.violations)
+        narrow, wide = (
+            finish(beam.guided_beam(instance.dynamics, each, False, allowed)) for each in (1, 999)
+        )
+        assert allowed[range(6), wide].all() and allowed[range(6), narrow].all()
+        assert instance.evaluate(wide).objective == pytest.approx(least)
+        narrow_misses += instance.evaluate(narrow).objective > least + 1e-9
+    assert narrow_misses
+
+
+def test_a_models_oracle_starts_from_a_registered_rule_and_outlives_a_broken_one(ticks):
+    instance = fog_env.generate("Tables-v0", tasks=60, actions=5, servers=4)
+    good = baselines.solve(instance, time_limit=ticks(1000))
+    assert baselines.solve(instance, time_limit=ticks(30)).objective > good.objective
+
+    def planning(instance, job):  # It calls the oracle, which must not call it back for ever.
+        baselines.solve(instance, time_limit=ticks(10))
+        return baselines.Answer(good.placement)
+
+    baselines.register_solver("broken", lambda *_: 1 / 0, env_id="Tables-v0", online=True)
+    baselines.register_solver("planning", planning, env_id="Tables-v0", online=True)
+    with pytest.warns(UserWarning, match="left out the rule broken, which raised ZeroDivisionError"):
+        assert baselines.solve(instance, time_limit=ticks(30)).objective <= good.objective
+
+
+@pytest.mark.parametrize(
+    ("factor", "status"), [(1 - 1e-5, "optimal"), (0.99, "feasible"), (1.01, "feasible")]
+)
+def test_optimal_requires_the_bound_to_meet_the_objective(factor, status):
+    instance = fog_env.generate("Tables-v0")
+    answer = baselines.Answer([0] * 6, factor * instance.evaluate([0] * 6).objective, proved=True)
+    assert solution.run(lambda *_: answer, instance).status == status

@@ -1,6 +1,7 @@
 """What an exact solver answers, and reports, when it is stopped early."""
 
 import itertools
+from functools import partial
 
 import pytest
 
@@ -8,6 +9,7 @@ import baselines
 import fog_env
 from baselines import solution as clocked
 from baselines.packing import search
+from baselines.safeguard import no_worse_than
 from baselines.watch import Watch, watching
 from benchmarks.shapes import city, few_kinds
 from tests.baselines.test_optima import EXACT
@@ -83,3 +85,14 @@ def test_priced_greedy_acts_as_it_would_in_the_environment(env_id):
         assert (
             baselines.solve(instance, "priced-greedy", env_id=env_id, price=7).placement == played.placement
         )
+
+
+@pytest.mark.parametrize(
+    "env_id", [ENERGY, MULTI, MINMAX, "FogOffloadQueue-v0", "FogOffloadSplit-v0", "FogOffloadGraph-v0"]
+)
+def test_a_search_that_proves_nothing_gives_way_to_any_online_rule(env_id):
+    instance = fog_env.generate(env_id, 0, "validation")
+    rules = [name for name in baselines.solver_names(env_id) if name in (*RULES[:3], "all-edge", "lyapunov")]
+    rules = [name for name in rules if (env_id, name) != (MULTI, "greedy")]  # That one is not online.
+    found = clocked.run(partial(no_worse_than, [], baselines.policies.fallback), instance)
+    assert found.objective <= min(baselines.solve(instance, name).objective for name in rules)

@@ -66,7 +66,7 @@ def test_the_bound_of_every_state_is_below_its_best_completion(enumerated):
 @pytest.mark.parametrize("alone", [False, True], ids=["whole", "exact beam alone"])
 def test_the_oracle_equals_exhaustive_search(enumerated, alone, monkeypatch):
     if alone:  # Annealing would find the optimum even if the proof had wrongly dropped it.
-        monkeypatch.setattr(oracle, "_improving", lambda *_: iter(()))
+        monkeypatch.setattr(oracle, "_until_stalled", lambda *_: iter(()))
     assert len(enumerated) > 80
     for instance, costs in enumerated:
         solution = baselines.solve(instance)

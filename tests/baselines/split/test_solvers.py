@@ -15,19 +15,28 @@ from fog_env.queueing.system import server_count
 from fog_env.split.physics import place_pieces, serve_pieces
 from tests.support import assert_matches, cases
 from tests.support.queueing import samples
-from tests.support.split.equations import ID, awkward
+from tests.support.split.equations import ID, awkward, place, tasks_in_order
 
 
-def least_cost(instance, pieces, task=0, free_s=None):
-    """Exhaustive search from a task on, with no pruning."""
-    if task == instance.task_count:
-        return 0.0
-    free_s, least = np.zeros(server_count(instance.system)) if free_s is None else free_s, math.inf
-    for own in pieces[task, instance.miss_penalty is None :]:
-        after = free_s.copy()
-        if (cost := place_pieces(own, after, instance.system.tasks["arrival_s"][task])) < math.inf:
-            least = min(least, cost + least_cost(instance, pieces, task + 1, after))
-    return least
+def least_cost(instance, first_actions=()):
+    """The least cost of the tasks after the first ones, by exhaustive search on the file's own numbers."""
+    data, free = instance.to_dict(), {}
+    tasks = tasks_in_order(data)
+    for task, action in zip(tasks, first_actions, strict=False):
+        free = place(data, task, action, free)[1]
+
+    def least(index, free, limit):
+        """Costs are at least 0, so a branch ends once it reaches `limit`."""
+        if index == len(tasks):
+            return 0.0
+        outcomes = [place(data, tasks[index], action, free) for action in range(instance.action_count)]
+        best = math.inf
+        for cost, after in sorted(outcomes, key=lambda outcome: outcome[0]):
+            if cost < min(best, limit):
+                best = min(best, cost + least(index + 1, after, min(best, limit) - cost))
+        return best
+
+    return least(len(first_actions), free, math.inf)
 
 
 def random_prices(instance, rng):
@@ -52,8 +61,8 @@ def test_the_oracle_equals_exhaustive_search():
     outcomes = set()
     for seed in range(40):
         instance = fog_env.load_instance(awkward(seed, tasks=4))
-        optimum, solution = least_cost(instance, pieces_of(instance)), baselines.solve(instance)
-        assert_matches(solution, optimum if optimum < math.inf else None, 1e-8)
+        optimum, solution = least_cost(instance), baselines.solve(instance)
+        assert_matches(solution, optimum if optimum < math.inf else None)
         outcomes.add((instance.miss_penalty is None, solution.status))
     assert outcomes == {(False, "optimal"), (True, "optimal"), (True, "infeasible")}
 
@@ -103,11 +112,11 @@ def test_the_bound_of_a_state_holds_at_any_prices(seed):
     pieces, prices = pieces_of(instance), random_prices(instance, rng)
     prices.cumulative[:] *= 0.03  # Higher random prices would only give a negative bound.
     dynamics = dynamics_of(instance, pieces, prices, priced_costs(instance, pieces, prices))
-    states = dynamics.trajectory(np.array(baselines.solve(instance, "random").placement)[instance.order])[0]
-    bounds = np.empty(5)
+    actions = np.array(baselines.solve(instance, "random").placement)[instance.order]
+    states, bounds = dynamics.trajectory(actions)[0], np.empty(5)
     dynamics.run(bounds_along, states, bounds)
     for task in range(2, 5):
-        assert bounds[task] <= least_cost(instance, pieces, task, states[task]) + 1e-9
+        assert bounds[task] <= least_cost(instance, actions[:task].tolist()) + 1e-9
 
 
 def test_a_default_instance_is_certified_and_beats_whole_tasks():

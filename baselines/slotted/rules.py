@@ -46,14 +46,8 @@ def value_iteration(
         The rule.
     """
     data, price = instance.data, NON_NEGATIVE.check(price, "price")
-    deadline, uplink_mbit_per_slot = data.deadline_slots, data.uplink_mbps * data.slot_s
-    values = _values(
-        FRACTION.check(probability, "probability"),
-        price,
-        Interval(AMOUNT).check(size_mbit, "size_mbit"),
-        (data.device_mbit_per_slot, uplink_mbit_per_slot),
-        deadline,
-    )
+    deadline, probability = data.deadline_slots, FRACTION.check(probability, "probability")
+    values = wait_values(data, probability, price, Interval(AMOUNT).check(size_mbit, "size_mbit"))
 
     @cache
     def gain_from_sending(waits: tuple[float, ...], needed: tuple[int, ...]) -> float:
@@ -71,6 +65,12 @@ def value_iteration(
         return data.device[task] % data.nodes + 1 if sends else 0
 
     return rule
+
+
+def wait_values(data: Any, probability: float, price: float, size_mbit: tuple[float, float]) -> Array:
+    """The relative value of each pair of waits, under the criterion of the long-run average cost."""
+    rates = data.device_mbit_per_slot, data.uplink_mbps * data.slot_s
+    return _iterate(probability, price, size_mbit, rates, data.deadline_slots)
 
 
 def _action_values(values: Array, waits: Any, needed: Any, charge: Any, deadline: int) -> tuple[Any, Any]:
@@ -92,14 +92,13 @@ def _next_value(values: Array, processor_wait: Any, uplink_wait: Any) -> Any:
 
 
 @lru_cache(maxsize=64)
-def _values(
+def _iterate(
     probability: float,
     price: float,
     size_mbit: tuple[float, float],
     rates: tuple[float, float],
     deadline: int,
 ) -> Array:
-    """The relative value of each pair of waits, under the criterion of the long-run average cost."""
     sizes = np.interp(np.arange(_SIZES) + 0.5, (0, _SIZES), size_mbit)[:, None, None]
     needed = [np.ceil(sizes / rate - TOLERANCE).clip(1, deadline + 1).astype(int) for rate in rates]
     values = np.zeros((min(deadline, _LONGEST_WAIT),) * 2)

@@ -1,7 +1,8 @@
-"""`python -m benchmarks.slotted_teacher RUN` makes the shipped slotted agent, which imitates a tuned rule.
+"""`python -m benchmarks.slotted_teacher RUN` makes the first weights of the shipped slotted agent.
 
-The rule values a device's waits as `value-iteration` does. In place of that rule's fixed node and price, it
-charges each node a weighted sum of terms in its action features. `--tune` searches for those weights instead.
+They imitate a rule, which this file registers as the solver `teacher`. It values a device's waits as
+`value-iteration` does, but in place of a fixed node and price, it charges each node a weighted sum of terms
+in its action features. `--tune` searches for those weights, from the present ones.
 """
 
 import argparse
@@ -116,6 +117,9 @@ def as_solver(instance: fog_env.Instance, job: baselines.Job) -> baselines.Answe
     return baselines.Answer(follow(instance, WEIGHTS)[1])
 
 
+baselines.register_solver("teacher", as_solver, env_id=ID)
+
+
 def tune(generations: int = 600, pairs: int = 10) -> None:
     """An evolution strategy, with a fresh training instance in each generation."""
     rng, centre = np.random.default_rng(0), WEIGHTS.copy()
@@ -130,31 +134,23 @@ def tune(generations: int = 600, pairs: int = 10) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.slotted_teacher", description=__doc__)
     parser.add_argument("run", nargs="?", default="runs/slotted", metavar="RUN")
-    parser.add_argument(
-        "--init", metavar="RUN", help="go on from this run's weights, at a lower learning rate"
-    )
     parser.add_argument("--tune", action="store_true")
     options = parser.parse_args()
     if options.tune:
         tune()
         return
-    baselines.register_solver("teacher", as_solver, env_id=ID)
-    arguments = f"{options.run} --init {options.init}" if options.init else options.run
-    tuning = {"learning_rate": 0.003, "batch_size": 512} if options.init else {"learning_rate": 0.01}
     agents.train(
         options.run,
-        command=f"python -m benchmarks.slotted_teacher {arguments}",
+        command=f"python -m benchmarks.slotted_teacher {options.run}",
         env=ID,
-        init=options.init,
-        seed=1 if options.init else 0,
         algo="imitation",
         variants=[{"probability": 0.5}, {"devices": 100}],
         normaliser="teacher",
         reference="teacher",
         pool=200,
-        steps=1_500_000 if options.init else 1_000_000,
-        validation=6 if options.init else 3,
-        tuning=tuning | {"plan_weight": 0.0, "rounds": 1, "pair_width": 32},
+        steps=1_000_000,
+        validation=3,
+        tuning={"learning_rate": 0.01, "plan_weight": 0.0, "rounds": 1, "pair_width": 32},
     )
 
 

@@ -54,7 +54,7 @@ class Slotted(Model):
     devices: int = 50
     slots: int = 100
     probability: float = 0.3
-    size_mbit: tuple[float, float] = (2.0, 5.0)
+    size_mbit: Sequence[float] = [2.0, 5.0]
     nodes: int = 5
     deadline_slots: int = 10
     slot_s: float = 0.1

@@ -89,7 +89,9 @@ def test_uniform_infos_have_the_same_keys_shapes_and_types(env_id):
     last = finish(plain, plain.reset(seed=0)[1])[-1][4]
     np.testing.assert_equal(infos[-1], {key: last[key] for key in last.keys() - {"task_costs", "metrics"}})
 
-    envs = gym.make_vec(env_id, 2, uniform_info=True)
+    # Placements can be stacked only if they are equally long.
+    fixed = {"instance": env.unwrapped.instance} if env_id == "FogOffloadSlotted-v0" else {}
+    envs = gym.make_vec(env_id, 2, uniform_info=True, **fixed)
     batched = [envs.reset(seed=0)[1], *(envs.step([0, 1])[4] for _ in infos)]
     assert len({frozenset(info) for info in batched}) == 1
     assert {value.dtype.kind for info in batched for value in info.values()} == set("bif")

@@ -1,5 +1,6 @@
 """What holds for every environment id."""
 
+import functools
 import subprocess
 import sys
 import warnings
@@ -118,10 +119,11 @@ def test_stock_algorithms_run_unchanged(env_id):
     from sb3_contrib import MaskablePPO
     from stable_baselines3 import DQN, PPO
 
+    make = functools.partial(gym.make, env_id, **PROVABLE.get(env_id, {}))  # An episode must end in time.
     for model in (
-        PPO("MlpPolicy", gym.make(env_id), n_steps=32, batch_size=32, n_epochs=1),
-        MaskablePPO("MlpPolicy", gym.make(env_id), n_steps=32, batch_size=32, n_epochs=1),
-        DQN("MlpPolicy", gym.make(env_id), buffer_size=64, learning_starts=16),
+        PPO("MlpPolicy", make(), n_steps=32, batch_size=32, n_epochs=1),
+        MaskablePPO("MlpPolicy", make(), n_steps=32, batch_size=32, n_epochs=1),
+        DQN("MlpPolicy", make(), buffer_size=64, learning_starts=16),
     ):
         assert np.isfinite([episode["r"] for episode in model.learn(64).ep_info_buffer]).all()
         assert model.ep_info_buffer

@@ -84,7 +84,7 @@ def test_every_id_has_one_spelling(env_id):
     masks, info = envs.call("action_masks"), envs.step([1, 1, 1])[4]
     assert type(masks) is tuple and len(masks) == 3
     np.testing.assert_array_equal(envs.call("action_masks"), info["action_mask"])
-    assert envs.get_attr("task_count") == (envs.get_attr("instance")[2].task_count,) * 3
+    assert envs.get_attr("task_count") == tuple(each.task_count for each in envs.get_attr("instance"))
 
 
 @every_id

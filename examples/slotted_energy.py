@@ -53,4 +53,4 @@ fog_env.register("SlottedEnergy-v0", SlottedEnergy)
 if __name__ == "__main__":
     small = {"devices": 4, "slots": 6, "nodes": 2}
     results = fog_bench.compare(["value-iteration", "greedy"], env="SlottedEnergy-v0", instances=3, **small)
-    print(results.summary[["method", "mean_gap", "dropped_share", "mean_energy_j"]])
+    print(results.summary[["method", "mean_energy_j", "dropped_share", "mean_gap"]])

@@ -29,6 +29,8 @@ def anneal(best: Incumbent, tasks: Array, starts: Array, prices: Array, sweeps: 
 
     The run ends early if it reaches the bound of `best`, to which it offers its cheapest placement.
     """
+    if best.proved or job.expired:
+        return
     data = best.dynamics.data
     nodes, planner = empty_nodes(tasks, data), new_planner(starts, data.deadline_slots)
     stream, devices = job.rng.integers(2**62, size=1), list(pairwise(starts))
@@ -43,7 +45,7 @@ def anneal(best: Incumbent, tasks: Array, starts: Array, prices: Array, sweeps: 
     for move in range(moves):
         if least <= best.bound or job.expired:
             break
-        progress = min(max(move / moves, (job.seconds - began_s) / allowed_s), 1.0)
+        progress = min(max(move / moves, (job.seconds - began_s) / max(allowed_s, 1e-9)), 1.0)
         noise, weight, temperature = _FIRST_SETTINGS + progress * (_LAST_SETTINGS - _FIRST_SETTINGS)
         first, end = devices[move % len(devices)]
         cost += _plan_again(nodes, planner, stream, first, end, noise, weight, prices)

@@ -8,9 +8,10 @@ from typing import Any
 from baselines.policies import greedy
 from baselines.safeguard import no_worse_than
 from baselines.search.incumbent import Incumbent
-from baselines.search.oracle import checked_starts, search
+from baselines.search.oracle import checked_starts
 from baselines.slotted.annealing import anneal
 from baselines.slotted.bound import lagrangian_bound
+from baselines.slotted.branch_and_bound import prove
 from baselines.slotted.planning import tasks_by_device
 from baselines.slotted.rules import TUNED_OPTIONS, value_iteration
 from baselines.solution import Answer, Job
@@ -20,7 +21,7 @@ from fog_env.fields import Number
 _SHARE_FOR_THE_BOUND = 0.3  # This is the most of the time limit that the prices may take.
 #: The sweeps of each run of annealing. The short ones often reach the bound, where the nodes are rarely full.
 _SHORT_RUNS, _LONG_RUN = (20, 200), 1500
-_MOST_TASKS_FOR_EXACT_SEARCH = 30
+_MOST_TASKS_FOR_EXACT_SEARCH, _EXACT_STEPS = 50, 100_000_000
 
 
 def oracle(
@@ -31,7 +32,7 @@ def oracle(
     Args:
         instance: the instance to solve.
         job: the solver's run.
-        patience: multiplies the length of the last search, after which the oracle ends without a proof.
+        patience: multiplies the length of the last searches, after which the oracle ends without a proof.
         starts: placements that the answer will be no worse than.
 
     Returns:
@@ -54,12 +55,11 @@ def _solve(instance: ModelInstance, job: Job, patience: float, starts: Iterable[
     bound, prices = lagrangian_bound(instance.data, tasks, device_starts, stage)
     best.raise_bound(bound)
 
-    is_small = instance.task_count <= _MOST_TASKS_FOR_EXACT_SEARCH
-    for sweeps in _SHORT_RUNS if is_small else (*_SHORT_RUNS, math.ceil(patience * _LONG_RUN)):
-        if not (best.proved or job.expired):
-            anneal(best, tasks, device_starts, prices, sweeps, job)
-    if is_small and not (best.proved or job.expired):
-        return search(instance.dynamics, job, [best.actions], bound=best.bound, patience=patience / 100)
+    for sweeps in _SHORT_RUNS:
+        anneal(best, tasks, device_starts, prices, sweeps, job)
+    if instance.task_count <= _MOST_TASKS_FOR_EXACT_SEARCH and not best.proved:
+        prove(best, instance.data, patience * _EXACT_STEPS, job)
+    anneal(best, tasks, device_starts, prices, math.ceil(patience * _LONG_RUN), job)
     return Answer(best.actions, best.bound, best.proved)
 
 

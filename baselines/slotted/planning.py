@@ -64,6 +64,12 @@ def least_cost(delay: int, sends: int, deadline: int) -> int:
     return delay + sends if delay + sends <= deadline else 2 * deadline
 
 
+@compiled_inline
+def wait_after(busy_slots: int, task: Any, deadline: int) -> int:
+    """The wait of the device's next task, at a server that has this much to do when this task has come."""
+    return max(min(busy_slots, deadline) - task.gap, 0)
+
+
 @compiled_in_place
 def extend(planner: Planner, stage: int, task: Any, deadline: int) -> None:
     """Make the next stage's labels. `node_costs` must be set for every label's `upload_delay`."""
@@ -76,8 +82,8 @@ def extend(planner: Planner, stage: int, task: Any, deadline: int) -> None:
             cost = old.cost + least_cost(uplink if sends else processor, sends, deadline)
             if sends and uplink <= deadline:
                 cost += planner.node_costs[uplink]
-            processor = max(min(processor, deadline) - task.gap, 0)
-            uplink = max(min(uplink, deadline) - task.gap, 0)
+            processor = wait_after(processor, task, deadline)
+            uplink = wait_after(uplink, task, deadline)
             count = _insert(labels, count, processor, uplink, cost, parent, sends)
     planner.counts[stage + 1] = count
 
@@ -101,13 +107,8 @@ def _insert(
         processor, uplink = min(processor, other.processor_wait), min(uplink, other.uplink_wait)
         cost = min(cost, other.cost)
     new = labels[position]
-    new.processor_wait, new.uplink_wait, new.cost, new.parent, new.sends = (
-        processor,
-        uplink,
-        cost,
-        parent,
-        sends,
-    )
+    new.processor_wait, new.uplink_wait, new.cost = processor, uplink, cost
+    new.parent, new.sends = parent, sends
     return min(count + 1, len(labels))
 
 
@@ -145,5 +146,5 @@ def run_device(tasks: Array, deadline: int) -> None:
                 least_cost(uplink, 1, deadline),
                 uplink if uplink <= deadline else 0,
             )
-        processor = max(min(processor, deadline) - task.gap, 0)
-        uplink = max(min(uplink, deadline) - task.gap, 0)
+        processor = wait_after(processor, task, deadline)
+        uplink = wait_after(uplink, task, deadline)

@@ -87,9 +87,6 @@ class Slotted(Model):
         rates = np.array([data["device_ghz"] * mbit_per_ghz, data["uplink_mbps"] * data["slot_s"]])
         slots_needed = np.ceil(mbit[:, None] / rates - TOLERANCE).clip(1, deadline + 1).astype(np.int64)
 
-        least_delays = (slots_needed + np.array([0, 1])).min(axis=1)  # A node takes at least one slot.
-        least_costs = np.where(least_delays > deadline, 2.0 * deadline, least_delays)
-
         by_device, previous = np.argsort(device, kind="stable"), np.full(tasks, -1)
         previous[by_device[1:]] = np.where(np.diff(device[by_device]) == 0, by_device[:-1], -1)
 
@@ -107,7 +104,6 @@ class Slotted(Model):
             "device": device,
             "mbit": mbit,
             "slots_needed": slots_needed,  # by task, on the processor and on the uplink
-            "least_cost_left": least_costs[::-1].cumsum()[::-1],  # by task, of it and all later ones
             "previous": previous,  # the same device's task before this one, or -1
             "first_task": first_task,  # by slot: the number of tasks in earlier slots
             "device_mbit_per_slot": rates[PROCESSOR],
@@ -135,11 +131,6 @@ class Slotted(Model):
     def final(data: Any, state: Array) -> float:
         """Run the slots until every task has left."""
         return run_slots(data, state, data.tasks - 1, state[:0])
-
-    @staticmethod
-    def bound(data: Any, state: Array, task: int) -> float:
-        """What the remaining tasks would cost if none of them had to wait."""
-        return data.least_cost_left[task]
 
     @staticmethod
     def observe(data: Any, state: Array, task: int) -> Array:

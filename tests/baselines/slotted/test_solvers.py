@@ -10,6 +10,7 @@ from baselines.search.incumbent import Incumbent
 from baselines.slotted import planning
 from baselines.slotted.annealing import anneal
 from baselines.slotted.bound import lagrangian_bound
+from baselines.slotted.branch_and_bound import prove
 from baselines.slotted.rules import TUNED_OPTIONS
 from tests.support import assert_matches, cases
 from tests.support.slotted.simulator import ID, file_with, odd_file, optimum, simulate
@@ -34,6 +35,17 @@ def test_the_oracle_and_its_bound_agree_with_exhaustive_search(seed):
     instance, least = fog_env.load_instance(content), optimum(content["data"])
     assert bound_of(instance) <= least
     assert_matches(baselines.solve(instance), least)
+    job = baselines.Job(None, 0, ID)
+    unaided = Incumbent(instance.dynamics, job)
+    prove(unaided, instance.data, math.inf, job)
+    assert unaided.proved and unaided.cost == least
+
+
+def test_the_exact_search_proves_nothing_when_it_is_stopped():
+    instance, job = fog_env.load_instance(odd_file(1, 40)), baselines.Job(None, 0, ID)
+    best = Incumbent(instance.dynamics, job)
+    prove(best, instance.data, 1, job)
+    assert not best.proved
 
 
 def test_a_task_pays_for_its_whole_share():

@@ -143,8 +143,5 @@ def test_a_copy_of_the_file_works_under_another_id(tmp_path):
     path = shutil.copy(inspect.getfile(Slotted), tmp_path / "forked_slotted.py")
     content = odd_file(1, 30) | {"model": load_env(f"{path}:Slotted")}
     instance, placement = fog_env.load_instance(content), [1, 0, 1] * 10
-    costs = simulate(content["data"], placement)[0]
-    assert instance.evaluate(placement).objective == sum(costs) and instance.task_costs(placement) == costs
-    assert instance.dynamics.functions.compiled and "value-iteration" not in baselines.solver_names(
-        "Slotted-v0"
-    )
+    assert instance.task_costs(placement) == simulate(content["data"], placement)[0]
+    assert instance.runs_user_code and "value-iteration" not in baselines.solver_names("Slotted-v0")

@@ -27,7 +27,7 @@ COUNT_UNIT = 10.0
 TOLERANCE = 1e-9
 MAX_DEVICE_SLOTS = 10_000_000
 AMOUNT = Number(1e-9, 1e9)
-SYSTEM_KEYS = {
+SYSTEM_KEYS: dict[str, Integer | Number] = {
     "nodes": Integer(1, 1000),
     "deadline_slots": Integer(1, 1000),
     **dict.fromkeys(("slot_s", "device_ghz", "node_ghz", "uplink_mbps", "gcycles_per_mbit"), AMOUNT),

@@ -1,6 +1,7 @@
 """The picture of a `slotted` placement: where each task ran, how busy the nodes were, and the delays."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import ListedColormap
@@ -26,7 +27,7 @@ def draw(instance: ModelInstance, placement: Sequence[int], figure: Figure | Sub
 
     cells = np.full(data.arrivals_mbit.shape, np.nan)
     cells[data.slot, data.device] = fates
-    style = {"aspect": "auto", "interpolation": "nearest"}
+    style: dict[str, Any] = {"aspect": "auto", "interpolation": "nearest"}
     colours = ListedColormap(list(_COLOURS.values()))
     panels["tasks"].imshow(cells.T, colours, vmin=0, vmax=len(_COLOURS) - 1, **style)
     panels["tasks"].set(xlabel="slot of arrival", ylabel="device")
@@ -45,7 +46,7 @@ def draw(instance: ModelInstance, placement: Sequence[int], figure: Figure | Sub
 
     # A dropped task is drawn just past the deadline.
     delays = [np.minimum(costs, data.deadline_slots + 1)[fates == fate] for fate in (_LOCAL, _SENT, _DROPPED)]
-    edges = np.arange(data.deadline_slots + 2) + 0.5
+    edges = [delay + 0.5 for delay in range(data.deadline_slots + 2)]
     panels["delays"].hist(delays, edges, stacked=True, rwidth=0.85, color=list(_COLOURS.values())[:_WAITING])
     panels["delays"].set(xlabel="delay in slots", ylabel="tasks")
 

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from fog_env import Model
+from fog_env import InstanceError, Model
 from fog_env.fields import Integer, Interval, Number
 from fog_env.jit import Array, compiled_in_place
 
@@ -196,7 +196,7 @@ class Slotted(Model):
         """Each task's delay in slots, or twice `deadline_slots` if it is dropped."""
         actions, costs = np.array(placement, np.int64), np.zeros(data.tasks)
         if actions.shape != costs.shape or actions.min() < 0 or actions.max() > data.nodes:
-            raise ValueError(f"placement: expected {data.tasks} actions from 0 to {data.nodes}")
+            raise InstanceError(f"placement: expected {data.tasks} actions from 0 to {data.nodes}")
         replay(data, np.array(data.state), actions, costs)
         return costs
 
@@ -215,17 +215,17 @@ def checked(data: dict[str, Any]) -> dict[str, Any]:
         if key not in data:
             others = ", ".join(str(other) for other in data if other not in known)
             hint = f". Is it misspelt as one of: {others}?" if others else ""
-            raise ValueError(f"data.{key}: this key is required, and missing{hint}")
+            raise InstanceError(f"data.{key}: this key is required, and missing{hint}")
     arrivals = np.asarray(data["arrivals_mbit"])
     if arrivals.ndim != 2 or arrivals.dtype == bool or arrivals.size > MAX_DEVICE_SLOTS:
-        raise ValueError(
+        raise InstanceError(
             f"data.arrivals_mbit: expected at most {MAX_DEVICE_SLOTS} sizes, in a row for each slot and a "
             f"column for each device, got {arrivals.dtype} values in the shape {arrivals.shape}"
         )
     for slot, device in np.argwhere(~((arrivals >= 0) & (arrivals <= AMOUNT.high))):
         Number(0, AMOUNT.high).check(arrivals[slot, device].item(), f"data.arrivals_mbit[{slot}][{device}]")
     if not arrivals.any():
-        raise ValueError("data.arrivals_mbit: expected at least one task, with a size above 0")
+        raise InstanceError("data.arrivals_mbit: expected at least one task, with a size above 0")
     system = {key: rule.check(data[key], f"data.{key}") for key, rule in SYSTEM_KEYS.items()}
     return data | system | {"arrivals_mbit": arrivals.astype(float)}
 

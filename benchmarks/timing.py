@@ -47,8 +47,8 @@ def medians(timers: dict[str, Timer]) -> dict[str, float]:
 def undisturbed(timers: dict[str, Timer]) -> dict[str, float]:
     """Each timer's ninth decile over many turns, which should last some tens of milliseconds each.
 
-    Other work on the machine only ever slows a turn, and it slows code that needs a second core or the shared
-    cache far more than code that does not. A ratio of medians therefore moves with that work.
+    Other work on the machine, or on a virtual machine's host, only ever slows a turn, and it does not slow
+    all code alike. A ratio of medians therefore moves with that work.
     """
     turns = [{name: timer() for name, timer in timers.items()} for _ in range(SHORT_ROUNDS + 1)]
     return {name: statistics.quantiles([turn[name] for turn in turns[1:]], n=10)[-1] for name in timers}

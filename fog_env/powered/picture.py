@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Patch
-from matplotlib.ticker import EngFormatter, PercentFormatter
+from matplotlib.ticker import EngFormatter, LogFormatter, PercentFormatter
 
 from fog_env.custom.instance import ModelInstance
 from fog_env.instance import UNPLACED
@@ -45,6 +45,9 @@ def draw(instance: ModelInstance, placement: Sequence[int], figure: Figure | Sub
     gain_axes.scatter(devices, data.gain, min(3000 / data.tasks + 4, 60), colours, lw=0)
     if data.gain.any():
         gain_axes.set_yscale("log", nonpositive="mask")
+        # The default labels are typeset as mathematics, which older releases of matplotlib warn about.
+        gain_axes.yaxis.set_major_formatter("{x:g}")
+        gain_axes.yaxis.set_minor_formatter(LogFormatter())
     rate_axes.bar(devices, rates, color=colours)
     rate_axes.yaxis.set_major_formatter(EngFormatter("bit/s"))
     rate_axes.set(xlim=(-0.7, data.tasks - 0.3), xlabel="device")

@@ -13,7 +13,8 @@ from functools import partial
 import numpy as np
 
 from baselines.graph.bound import Problem, look_ahead, lower_bound, problem_of
-from baselines.graph.rules import heft, rollout
+from baselines.graph.rules import finish_by_heft, rollout
+from baselines.policies import CUT_OFF
 from baselines.safeguard import no_worse_than
 from baselines.search.beam import root_bound
 from baselines.search.oracle import search
@@ -83,7 +84,9 @@ def oracle(instance: GraphInstance, job: Job, patience: float = 1.0) -> Answer:
 
 
 def _solve(instance: GraphInstance, job: Job, patience: float) -> Answer:
-    starts = [np.array(rule(instance, job).placement) for rule in (heft, rollout)]
+    planned = rollout(instance, job)  # The time limit may stop it before its last tasks.
+    placed = instance.task_count - planned.work.get(CUT_OFF, 0)
+    starts = [finish_by_heft(instance, np.array(planned.placement, np.int64), kept) for kept in (0, placed)]
     placement = min(starts, key=lambda start: instance.evaluate(start).objective)
     dynamics = dynamics_of(instance)
     if dynamics.tasks * len(dynamics.state) > _MOST_STORED_ENTRIES:

@@ -18,15 +18,22 @@ def heft(instance: GraphInstance, job: Job) -> Answer:
     It departs from the paper as this model does: a rank sums least times and not mean ones, leaves out the
     edges' data, and no task is inserted into an earlier gap. Energy plays no part.
     """
-    places = np.zeros(instance.task_count, np.int64)
-    _place_soonest(instance.graph, first_state(instance.graph), places)
-    return Answer(places[np.argsort(instance.order)])
+    return Answer(finish_by_heft(instance, np.zeros(instance.task_count, np.int64), placed=0))
+
+
+def finish_by_heft(instance: GraphInstance, placement: Array, placed: int) -> Array:
+    """A placement whose first tasks, in order of rank, keep their places. HEFT places the rest."""
+    places = placement[instance.order]
+    _place_soonest(instance.graph, first_state(instance.graph), places, placed)
+    return places[np.argsort(instance.order)]
 
 
 @compiled_in_place
-def _place_soonest(graph: Graph, state: Array, places: Array) -> None:
+def _place_soonest(graph: Graph, state: Array, places: Array, first: int) -> None:
     """This builds no observation, which with many nodes is nearly all the work of an episode."""
-    for task in range(len(places)):
+    for task in range(first):
+        place_task(graph, state, task, places[task])
+    for task in range(first, len(places)):
         soonest_s = np.inf
         for place in range(len(graph.s_per_mbit)):
             done_s = times_at(graph, state, task, place).done_s

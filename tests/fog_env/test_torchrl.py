@@ -21,7 +21,7 @@ EXAMPLE = Path(__file__).parents[2] / "examples" / "multiagent" / "mappo.py"
 def test_an_id_is_made_by_name(env_id):
     env = envs.GymEnv(env_id, categorical_action_encoding=True)
     envs.check_env_specs(env)
-    assert len(env.rollout(1000)) == env.unwrapped.task_count
+    assert len(env.rollout(5000)) == env.unwrapped.task_count
 
 
 @pytest.mark.parametrize("env_id", VECTOR_ENVIRONMENTS)

@@ -2,12 +2,14 @@
 
 import math
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
 import baselines
 import fog_env
 from baselines.graph.oracle import dynamics_of
+from baselines.graph.rules import finish_by_heft
 from baselines.search import beam, oracle
 from fog_env.graph.physics import MAKESPAN, first_state, place_task
 from tests.support import assert_matches, cases
@@ -80,3 +82,13 @@ def test_a_graph_too_large_to_search_gets_the_better_rules_placement_and_a_bound
     rollout, heft = (baselines.solve(instance, rule).objective for rule in ("rollout", "heft"))
     assert solution.status == "feasible"
     assert 0 < solution.bound < solution.objective == rollout < heft
+
+
+def test_heft_finishes_a_placement_that_is_cut_short():
+    instance = fog_env.generate("FogOffloadGraph-v0", 0, "validation")
+    given = np.random.default_rng(0).integers(instance.action_count, size=instance.task_count)
+    env = gym.make("FogOffloadGraph-v0", instance=instance).unwrapped
+    info = env.reset()[1]
+    for placed in range(instance.task_count):
+        info = env.step(given[info["task"]] if placed < 7 else env.raw_observation()["done_s"].argmin())[4]
+    assert finish_by_heft(instance, given, 7).tolist() == info["placement"]

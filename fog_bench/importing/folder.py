@@ -3,15 +3,13 @@
 import re
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from filelock import FileLock, Timeout
-
 from fog_bench.importing.progress import progress
 from fog_env.fields import InstanceError
-from fog_env.files import writing_to
+from fog_env.files import locked, writing_to
 from fog_env.instance import Instance
 
 
@@ -50,18 +48,19 @@ def _scratch_in(target: Path) -> Iterator[Path]:
     """A hidden folder for one import at a time. It is removed afterwards, with what a killed import left."""
     scratch, existed = target / ".importing", target.exists()
     scratch.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = FileLock(scratch / "lock").acquire(timeout=0)
-    except Timeout:
-        raise InstanceError(f"{target}: another import is writing to this folder") from None
-    try:
-        with lock:
-            yield scratch
-    finally:
-        for hidden in (scratch, *target.glob(".importing-*")):  # Earlier releases added a random suffix.
-            shutil.rmtree(hidden, ignore_errors=True)
-        if not (existed or any(target.iterdir())):
-            target.rmdir()
+    busy = InstanceError(f"{target}: another import is writing to this folder")
+    # Only the import that got the lock cleans up, and it does so once the lock's file is closed.
+    with ExitStack() as cleanup, locked(scratch, busy, lock_name="lock"):
+        cleanup.callback(_remove_scratch, scratch, keep_empty_target=existed)
+        yield scratch
+
+
+def _remove_scratch(scratch: Path, keep_empty_target: bool) -> None:
+    target = scratch.parent
+    for hidden in (scratch, *target.glob(".importing-*")):  # Earlier releases added a random suffix.
+        shutil.rmtree(hidden, ignore_errors=True)
+    if not (keep_empty_target or any(target.iterdir())):
+        target.rmdir()
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:

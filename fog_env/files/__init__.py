@@ -116,12 +116,12 @@ def _move_into_place(scratch: Path, target: Path) -> None:
 
 
 @contextmanager
-def locked(folder: Path, busy: Exception) -> Iterator[None]:
+def locked(folder: Path, busy: Exception, lock_name: str = ".lock") -> Iterator[None]:
     """Keep other processes that ask for it out of a folder, and raise `busy` if one is there already."""
     from filelock import FileLock, Timeout
 
     try:
-        lock = FileLock(folder / ".lock").acquire(timeout=0)
+        lock = FileLock(folder / lock_name).acquire(timeout=0)
     except Timeout:
         raise busy from None
     with lock:

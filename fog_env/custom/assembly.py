@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import warnings
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -38,10 +39,15 @@ class ModelScenario(Scenario):
     def source_digest(self) -> str:
         return source_hash(self._model_class) if self._instance_class.runs_user_code else ""
 
+    @cached_property
+    def _parameters_as_text(self) -> str:
+        """Every reset looks this up, and a parameter may be a large array."""
+        return repr(self)
+
     def draw(self, key: int) -> ModelInstance:
         instance = self._draw(key)
-        if instance.runs_user_code and (parameters := repr(self)) not in self._tried_twice:
-            self._tried_twice.add(parameters)
+        if instance.runs_user_code and self._parameters_as_text not in self._tried_twice:
+            self._tried_twice.add(self._parameters_as_text)
             if self._draw(key) != instance:
                 warnings.warn(
                     f"{self._model_class.__name__}.draw gave two different instances for one seed, so "
@@ -69,7 +75,8 @@ def environment_class(
     """The arguments are those of `register`, and the environments of the models that are `built_in`."""
     definition = read_definition(model)
     base = built_in.get(definition.built_in_base or Model)
-    users = base is not None or definition.built_in_base is not model
+    # A built-in model's class counts as the user's too, if it is registered again under another id.
+    runs_user_code = base is not None or definition.built_in_base is not model
     if base and definition.same_problem:
         picture = picture or base.instance_class.PICTURE
     instance_members = {
@@ -80,8 +87,8 @@ def environment_class(
         "methods": definition.methods,
         "maximise": definition.maximise,
         "cautions": definition.cautions,
-        "claims": definition.claims if users else (),
-        "runs_user_code": users,
+        "claims": definition.claims if runs_user_code else (),
+        "runs_user_code": runs_user_code,
         "_functions": {},
     }
     instance_class = type(f"{model.__name__}Instance", (ModelInstance,), instance_members)
@@ -98,7 +105,7 @@ def environment_class(
         "online": definition.online,
     }
     env = type(f"{model.__name__}Env", (ModelEnv,), env_members)
-    if not users:  # Python's pickle finds a class again only if a module has it by name.
+    if not runs_user_code:  # Python's pickle finds a class again only if a module has it by name.
         for made in (env, type(default)):
             made.__module__ = __name__
             globals()[made.__name__] = made

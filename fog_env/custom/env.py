@@ -11,13 +11,13 @@ from fog_env.custom import kernels
 from fog_env.custom.errors import ModelError, wrong_result
 from fog_env.custom.instance import ModelInstance
 from fog_env.custom.model import Model
-from fog_env.custom.observation import layout_of, sizes_of
+from fog_env.custom.observation import STEP_ONLY, WITH_FINAL, layout_of, sizes_of
 from fog_env.env import OffloadEnv
 from fog_env.fields import InstanceError
 from fog_env.files.loading import InstanceSource
 from fog_env.instance import UNPLACED
 from fog_env.jit import Array
-from fog_env.layout import Layout
+from fog_env.layout import STATUS_FEATURES, Layout
 
 _LARGEST_SCALE = 2.0**1000
 
@@ -65,24 +65,20 @@ class ModelEnv(OffloadEnv[ModelInstance]):
     def action_costs(self) -> Array:
         """Minus the reward that each action would earn now, apart from what `arrive` returns."""
         self._require_pending_task()
-        return self._costs[1].copy()
+        return self._costs[WITH_FINAL].copy()
 
     def raw_observation(self) -> dict[str, Any]:
         """The `action_costs`, and the `state` or, where `observe` may hide part of that, what it returns."""
         if "observe" not in self._example.methods:
-            return {"state": self._state.copy(), "action_costs": self._costs[1].copy()}
+            return {"state": self.current_state().copy(), "action_costs": self._costs[WITH_FINAL].copy()}
         if self._placed == self.task_count:
             return {}
-        start = self.layout.status_features.index("pending_share") + 1
+        start = len(STATUS_FEATURES)
         observed = self._observation[start : start + self._example.size.observe]
-        return {"observed": observed.astype(float), "action_costs": self._costs[1].copy()}
+        return {"observed": observed.astype(float), "action_costs": self._costs[WITH_FINAL].copy()}
 
     def current_state(self) -> Array:
         """The model's whole state, in which the current task is to be placed. It must not be changed."""
-        return self._state
-
-    @property
-    def _state(self) -> Array:
         return self._previews[self._turn, -1]
 
     def _admit(self, source: InstanceSource) -> ModelInstance:
@@ -113,43 +109,44 @@ class ModelEnv(OffloadEnv[ModelInstance]):
         if self._previews.shape[2] != len(instance.data.state):
             self._previews = np.zeros((*self._previews.shape[:2], len(instance.data.state)))
         self._previews[1, 0], self._turn = instance.data.state, 1  # It is as if action 0 had led there.
-        observation, self._unpaid = self._go_on(0)
+        observation, self._first_arrival_cost = self._next_task(0)
         return observation
 
     def _place(self, task: int, action: int) -> tuple[Array, float]:
-        self.step_costs[task] = self._costs.item(0, action)
-        cost, self._unpaid = self._costs.item(1, action) + self._unpaid, 0.0
-        observation, due = self._go_on(action)
+        self.step_costs[task] = self._costs.item(STEP_ONLY, action)
+        cost = self._costs.item(WITH_FINAL, action) + self._first_arrival_cost
+        self._first_arrival_cost = 0.0  # Only the first step pays it.
+        observation, due = self._next_task(action)
         return observation, -(cost + due)
 
     def _step_several(self, actions: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         first, taken = self._placed, np.empty(len(actions), np.int64)
         known = np.where((actions >= 0) & (actions < len(self._mask)), actions, 0).astype(np.int64)
-        end, scratch = first + len(actions), np.empty((2, len(self._state)))
+        end, scratch = first + len(actions), np.empty((2, len(self.current_state())))
         arrays = known, taken, self.step_costs[first:end], scratch
-        cost, self._unpaid = (
-            self._run(kernels.place_several, first, self._state, *arrays) + self._unpaid,
-            0.0,
+        cost = (
+            self._run(kernels.place_several, first, self.current_state(), *arrays) + self._first_arrival_cost
         )
+        self._first_arrival_cost = 0.0
         self._placement[first:end], self._placed = taken.tolist(), end
         self._previews[self._turn, 0] = scratch[0]
-        observation, due = self._go_on(0)
+        observation, due = self._next_task(0)
         return self._transition(observation, -(cost + due), self._placement[first:end] != actions.tolist())
 
     def observe_several(self, rows: Array, observations: Array, masks: Array) -> None:
         """Observe each of the next few tasks in the present state, into these rows of the two arrays."""
         scratch = np.empty_like(self._previews[0]), np.empty_like(self._costs)
-        arrays = self._state, self._blank, *scratch, rows, observations, masks
+        arrays = self.current_state(), self._blank, *scratch, rows, observations, masks
         failed = self._run(kernels.observe_several, self._sizes, self._placed, self._scale, *arrays)
         if failed >= 0:
             raise self._changed_length(scratch[0][-1], failed)
 
-    def _go_on(self, taken: int) -> tuple[Array, float]:
+    def _next_task(self, taken: int) -> tuple[Array, float]:
         """Take up the state that an action led to. Return the next observation, and what fell due."""
         self._turn = turn = 1 - self._turn
         self._observation = observation = self._blank.copy()
         due = self._functions.run_with_same_types(
-            kernels.go_on,
+            kernels.next_task,
             self._data,
             self.task_count,
             self._sizes,
@@ -163,7 +160,7 @@ class ModelEnv(OffloadEnv[ModelInstance]):
             observation,
         )
         if math.isnan(due):  # The kernel returns NaN for a vector of another length.
-            raise self._changed_length(self._state, self._placed)
+            raise self._changed_length(self.current_state(), self._placed)
         return observation, due
 
     def _run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
@@ -190,7 +187,7 @@ class ModelEnv(OffloadEnv[ModelInstance]):
         else:
             outcome["task_costs"] = (0.0 - self._sign * self.step_costs).tolist()
         if "metrics" in instance.methods:
-            outcome["metrics"] = instance.metrics_of(self._state)
+            outcome["metrics"] = instance.metrics_of(self.current_state())
         return outcome
 
     def __getstate__(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from fog_env.jit import Array
 
 
 @kernel
-def go_on(
+def next_task(
     model: Functions,
     data: Any,
     tasks: int,

@@ -21,6 +21,8 @@ from fog_env.layout import (
     Layout,
 )
 
+#: The rows of the previewed costs: what `step` returns, and that plus `final` if it ends the episode.
+STEP_ONLY, WITH_FINAL = range(2)
 _MOST_INDICATORS = 64
 _COMMON_STATUS, _COMMON_PAIR = len(STATUS_FEATURES), len(PAIR_FEATURES)
 #: The entries of a kernel's `sizes`, which `sizes_of` makes.
@@ -128,12 +130,13 @@ def observe_task(
     for action in range(len(mask)):
         after = previews[action]
         copy_state(state, after)
-        cost = costs[0, action] = model.step(data, after, task, action)
+        cost = costs[STEP_ONLY, action] = model.step(data, after, task, action)
         if cost < math.inf and ends_episode:
             cost += model.final(data, after)
-        costs[1, action], mask[action] = cost, cost < math.inf
+        costs[WITH_FINAL, action], mask[action] = cost, cost < math.inf
         if cost < math.inf:
-            shown = costs[0 if sizes[_HIDES_TASK_COUNT] else 1, action]  # `final` would reveal the last task.
+            # Showing `final` would reveal that this is the last task.
+            shown = costs[STEP_ONLY if sizes[_HIDES_TASK_COUNT] else WITH_FINAL, action]
             usual &= _describe_action(
                 model, data, sizes, task, action, shown / scale, state, after, observation
             )
